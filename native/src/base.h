@@ -1,0 +1,132 @@
+/* Portability, and the small integer functions that every part of the encoder uses. */
+#ifndef HYCUBE_BASE_H
+#define HYCUBE_BASE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#if __STDC_HOSTED__
+#include <string.h>
+#else
+void *memcpy(void *restrict to, const void *restrict from, size_t size);
+void *memset(void *to, int value, size_t size);
+#endif
+
+/* cppcheck-suppress shiftNegativeLHS */
+_Static_assert((-7 >> 1) == -4, "the format needs arithmetic right shifts");
+_Static_assert(sizeof(int) >= 4, "the arithmetic needs an int of 32 bits or more");
+
+#if defined(__GNUC__)
+#define HYC_INLINE static inline __attribute__((always_inline))
+#else
+#define HYC_INLINE static inline
+#endif
+
+/* At most one set of accelerated kernels is built. Only AVX2 is chosen at run time. */
+#if defined(__GNUC__) && defined(__x86_64__)
+#define HYC_AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt")))
+#define HYC_FAST_NAME "avx2"
+#elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
+#define HYC_NEON
+#define HYC_FAST_NAME "neon"
+#elif defined(__ARM_FEATURE_SIMD32)
+#define HYC_DSP
+#define HYC_FAST_NAME "dsp"
+#endif
+
+/* Hands out the workspace. With no base it only adds up the size. */
+typedef struct hyc_arena {
+    uint8_t *base;
+    uint64_t used;
+} hyc_arena;
+
+enum { HYC_ALIGNMENT = 32 };
+
+static inline void *hyc_take(hyc_arena *arena, uint64_t size) {
+    void *start = arena->base ? arena->base + (size_t)arena->used : NULL;
+    arena->used += (size + HYC_ALIGNMENT - 1) & ~(uint64_t)(HYC_ALIGNMENT - 1);
+    return start;
+}
+
+HYC_INLINE uint32_t hyc_min(uint32_t a, uint32_t b) { return a < b ? a : b; }
+
+HYC_INLINE uint32_t hyc_max(uint32_t a, uint32_t b) { return a > b ? a : b; }
+
+HYC_INLINE uint32_t hyc_abs(int32_t value) {
+    return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
+}
+
+HYC_INLINE int64_t hyc_clamp(int64_t value, int64_t low, int64_t high) {
+    return value < low ? low : value > high ? high : value;
+}
+
+HYC_INLINE uint32_t hyc_divide_up(uint32_t value, uint32_t unit) {
+    return (value + unit - 1) / unit;
+}
+
+/* Position of the highest set bit; the value is not zero. */
+HYC_INLINE uint32_t hyc_log2(uint32_t value) {
+#if defined(__GNUC__)
+    return 31u - (uint32_t)__builtin_clz(value);
+#else
+    uint32_t position = 0;
+    while (value >>= 1) {
+        position++;
+    }
+    return position;
+#endif
+}
+
+static inline uint32_t hyc_sqrt(uint64_t value) {
+    uint32_t root = 0;
+    for (uint32_t bit = 1u << 31; bit; bit >>= 1) {
+        if ((uint64_t)(root | bit) * (root | bit) <= value) {
+            root |= bit;
+        }
+    }
+    return root;
+}
+
+/* Log codes hold a size in eighths of an octave. */
+static inline uint32_t hyc_expand(uint32_t code) {
+    return (uint32_t)((uint64_t)(8 + (code & 7)) << (code >> 3) >> 3);
+}
+
+static inline uint32_t hyc_log_code(uint64_t value) {
+    uint32_t octave = 0;
+    while (value >> octave > 1) {
+        octave++;
+    }
+    return 8 * octave + (uint32_t)(((value << 3) >> octave) & 7);
+}
+
+/* The seeded numbers behind every matrix: a function of position, so they need no state. */
+HYC_INLINE uint32_t hyc_mix(uint32_t x) {
+    x = (x ^ (x >> 16)) * 0x7FEB352Du;
+    x = (x ^ (x >> 15)) * 0x846CA68Bu;
+    return x ^ (x >> 16);
+}
+
+enum hyc_stream { HYC_ROWS = 1, HYC_PROBES, HYC_ORDER, HYC_PICKS, HYC_PILOTS };
+
+HYC_INLINE uint32_t hyc_draw(uint32_t seed, enum hyc_stream stream, uint32_t index) {
+    return hyc_mix(hyc_mix(seed + (uint32_t)stream * 0x9E3779B9u) + index);
+}
+
+static inline uint32_t hyc_load(const uint8_t *bytes, uint32_t size) {
+    uint32_t value = 0;
+    for (uint32_t i = 0; i < size; i++) {
+        value = value << 8 | bytes[i];
+    }
+    return value;
+}
+
+static inline uint8_t *hyc_store(uint8_t *bytes, uint32_t value, uint32_t size) {
+    for (uint32_t i = 0; i < size; i++) {
+        bytes[i] = (uint8_t)(value >> (8 * (size - 1 - i)));
+    }
+    return bytes + size;
+}
+
+#endif

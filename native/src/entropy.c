@@ -1,0 +1,137 @@
+#include "entropy.h"
+
+/* Each class is a logistic law whose mean magnitude is the middle of the class's scales. */
+void hyc_tables_build(hyc_tables *tables) {
+    for (uint32_t index = 0; index < HYC_CLASSES; index++) {
+        bool bypassed = index >= 40;
+        uint64_t mean = (uint64_t)(9 + 2 * (index & 3)) << hyc_min(index >> 2, 9); /* in 1/2048 */
+        uint64_t root = (mean * (mean + 640) << 16) / (mean * (mean + 1984) + 2621440);
+        uint64_t ratio = root * root >> 16;
+        uint64_t odds = bypassed ? ratio << 8 : root << 8;
+        uint16_t *cumulative = tables->cumulative + HYC_TABLE_SIZE * index;
+        cumulative[0] = 0;
+        for (uint32_t token = 1; token <= HYC_ESCAPE; token++) {
+            uint64_t tail = 2 * 32736 * odds / ((1u << 24) + odds);
+            cumulative[token] = (uint16_t)(32736 + token - tail);
+            odds = odds * ratio >> 16;
+        }
+        cumulative[HYC_ESCAPE + 1] = HYC_TOTAL;
+    }
+}
+
+hyc_quantiser hyc_quantiser_at(uint32_t level) {
+    uint32_t step = (128 + (level & 127)) << (level >> 7) >> 1;
+    return (hyc_quantiser){level, step, (uint32_t)(((uint64_t)1 << 36) / step)};
+}
+
+hyc_writer hyc_writer_at(uint8_t *bytes) { return (hyc_writer){0, HYC_WINDOW, bytes}; }
+
+void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count) {
+    writer->range >>= count;
+    writer->low += writer->range * bits;
+    hyc_renormalise(writer);
+}
+
+void hyc_put_escape(hyc_writer *writer, int32_t value) {
+    uint32_t magnitude = hyc_abs(value);
+    uint32_t length = hyc_log2(magnitude);
+    uint32_t low_length = length / 2;
+    uint32_t rest = magnitude - (1u << length);
+    hyc_put_bits(writer, length << 1 | (value < 0), 6);
+    hyc_put_bits(writer, rest >> low_length, length - low_length);
+    hyc_put_bits(writer, rest & ((1u << low_length) - 1), low_length);
+}
+
+void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale) {
+    hyc_put_inline(writer, tables, value, scale);
+}
+
+/* Readers supply zeros past the end, so the shortest number in the range is enough. */
+uint8_t *hyc_writer_end(hyc_writer *writer) {
+    uint32_t size = 0;
+    uint64_t point;
+    do {
+        uint64_t grain = HYC_WINDOW >> (8 * ++size);
+        point = (writer->low + grain - 1) & ~(grain - 1);
+    } while (point >= writer->low + writer->range);
+    if (point >= HYC_WINDOW) {
+        hyc_carry(writer->next);
+    }
+    return hyc_store(writer->next, (uint32_t)(point >> (62 - 8 * size)), size);
+}
+
+static uint32_t next_word(hyc_reader *reader) {
+    uint32_t word = 0;
+    for (int i = 0; i < 4; i++) {
+        word = word << 8 | (reader->next < reader->end ? *reader->next++ : 0u);
+    }
+    return word;
+}
+
+/* The reader's window is two bits longer than the writer's, to stay on whole words. */
+hyc_reader hyc_reader_at(const uint8_t *bytes, uint32_t size) {
+    hyc_reader reader = {0, HYC_WINDOW, bytes, bytes + size};
+    reader.offset = (uint64_t)next_word(&reader) << 32;
+    reader.offset |= next_word(&reader);
+    return reader;
+}
+
+static void refill(hyc_reader *reader) {
+    if (reader->range < HYC_RANGE_FLOOR) {
+        reader->offset = reader->offset << 32 | next_word(reader);
+        reader->range <<= 32;
+    }
+}
+
+static uint32_t take_bits(hyc_reader *reader, uint32_t count) {
+    reader->range >>= count;
+    uint64_t bits = (reader->offset >> 2) / reader->range;
+    bits = (bits >> count) ? (1u << count) - 1 : bits;
+    reader->offset -= reader->range * bits << 2;
+    return (uint32_t)bits;
+}
+
+static uint32_t get_bits(hyc_reader *reader, uint32_t count) {
+    uint32_t bits = take_bits(reader, count);
+    refill(reader);
+    return bits;
+}
+
+static int64_t get_value(hyc_reader *reader, const hyc_tables *tables, uint32_t scale) {
+    uint32_t bypass, token = 0;
+    const uint16_t *cumulative = hyc_table_for(tables, scale, &bypass);
+    uint64_t unit = reader->range >> 15;
+    while (token < HYC_ESCAPE && reader->offset >> 2 >= unit * cumulative[token + 1]) {
+        token++;
+    }
+    reader->offset -= unit * cumulative[token] << 2;
+    reader->range = unit * (uint32_t)(cumulative[token + 1] - cumulative[token]);
+    if (token == HYC_ESCAPE) {
+        uint32_t head = get_bits(reader, 6), length = head >> 1;
+        uint32_t high = get_bits(reader, length - length / 2);
+        int64_t magnitude = 1u << length | high << (length / 2) | get_bits(reader, length / 2);
+        return head & 1 ? -magnitude : magnitude;
+    }
+    int64_t magnitude = token << bypass | take_bits(reader, bypass);
+    return get_bits(reader, magnitude != 0) ? -magnitude : magnitude;
+}
+
+bool hyc_get_vector(hyc_reader *reader, const hyc_tables *tables, int32_t *vector, uint32_t count) {
+    uint32_t order = get_bits(reader, 2), shift = 1 + get_bits(reader, 2);
+    uint32_t scale = 128u << get_bits(reader, 4);
+    int32_t last = 0, before = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        int64_t residual = get_value(reader, tables, scale);
+        int32_t guess = order == 0   ? 0
+                        : order == 1 ? last
+                        : order == 2 ? 2 * last - before
+                                     : last >> 1;
+        if (guess + residual < -65535 || guess + residual > 65535) {
+            return false;
+        }
+        scale = hyc_adapt(scale, hyc_abs((int32_t)residual), shift);
+        before = last;
+        last = vector[i] = (int32_t)(guess + residual);
+    }
+    return true;
+}

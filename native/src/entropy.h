@@ -1,0 +1,142 @@
+/* The range coder and its quantiser. See "Entropy code" in docs/format.md. */
+#ifndef HYCUBE_ENTROPY_H
+#define HYCUBE_ENTROPY_H
+
+#include "base.h"
+
+enum {
+    HYC_CLASSES = 44,
+    HYC_ESCAPE = 31,
+    HYC_TABLE_SIZE = HYC_ESCAPE + 2,
+    HYC_TOTAL = 32768,
+    HYC_ACTIVITY_LIMIT = 8191,
+    HYC_SCALE_ONE = 1024, /* a scale is an expected magnitude in 1/1024 */
+    HYC_SCALE_LIMIT = HYC_ACTIVITY_LIMIT * HYC_SCALE_ONE,
+    HYC_VALUE_BYTES = 7, /* the most that one value can cost */
+    HYC_LEVELS = 2560
+};
+
+#define HYC_WINDOW ((uint64_t)1 << 62)
+#define HYC_RANGE_FLOOR ((uint64_t)1 << 30)
+
+typedef struct hyc_tables {
+    uint16_t cumulative[HYC_CLASSES * HYC_TABLE_SIZE];
+} hyc_tables;
+
+typedef struct hyc_writer {
+    uint64_t low, range;
+    uint8_t *next;
+} hyc_writer;
+
+typedef struct hyc_reader {
+    uint64_t offset, range;
+    const uint8_t *next, *end;
+} hyc_reader;
+
+typedef struct hyc_quantiser {
+    uint32_t level, step, reciprocal; /* the step is in sixteenths */
+} hyc_quantiser;
+
+void hyc_tables_build(hyc_tables *tables);
+hyc_quantiser hyc_quantiser_at(uint32_t level);
+
+hyc_writer hyc_writer_at(uint8_t *bytes);
+void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count);
+void hyc_put_escape(hyc_writer *writer, int32_t value);
+void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale);
+uint8_t *hyc_writer_end(hyc_writer *writer);
+
+hyc_reader hyc_reader_at(const uint8_t *bytes, uint32_t size);
+/* Returns false if an entry lies beyond 16 bits and a sign. */
+bool hyc_get_vector(hyc_reader *reader, const hyc_tables *tables, int32_t *vector, uint32_t count);
+
+/* Rounding is in 1/32 of a step: 16 rounds to nearest, less widens the zero bin. */
+HYC_INLINE uint32_t hyc_quantise(uint32_t magnitude, uint32_t reciprocal, uint32_t rounding) {
+    return (uint32_t)(((uint64_t)magnitude * reciprocal + ((uint64_t)rounding << 27)) >> 32);
+}
+
+HYC_INLINE uint32_t hyc_adapt(uint32_t scale, uint32_t magnitude, uint32_t shift) {
+    int32_t target = (int32_t)hyc_min(magnitude, HYC_ACTIVITY_LIMIT) * HYC_SCALE_ONE;
+    return (uint32_t)((int32_t)scale + ((target - (int32_t)scale) >> shift));
+}
+
+/* Returns the scale's table, and how many low bits of a magnitude bypass it. */
+HYC_INLINE const uint16_t *hyc_table_for(const hyc_tables *tables, uint32_t scale,
+                                         uint32_t *bypass) {
+    uint32_t octave = hyc_log2(scale + 4) - 2;
+    uint32_t row = hyc_min(octave, 10);
+    *bypass = hyc_max(octave, 9) - 9;
+    return tables->cumulative + HYC_TABLE_SIZE * (4 * row + (((scale + 4) >> octave) & 3));
+}
+
+HYC_INLINE void hyc_carry(uint8_t *next) {
+    while (*--next == 255) {
+        *next = 0;
+    }
+    ++*next;
+}
+
+#if defined(HYC_AVX2) /* compilers fail to see the byte swap in the portable form */
+HYC_INLINE uint32_t hyc_get_word(const uint8_t *at) {
+    uint32_t word;
+    __builtin_memcpy(&word, at, 4);
+    return __builtin_bswap32(word);
+}
+
+HYC_INLINE void hyc_put_word(uint8_t *at, uint32_t word) {
+    word = __builtin_bswap32(word);
+    __builtin_memcpy(at, &word, 4);
+}
+#else
+HYC_INLINE uint32_t hyc_get_word(const uint8_t *at) { return hyc_load(at, 4); }
+
+HYC_INLINE void hyc_put_word(uint8_t *at, uint32_t word) { hyc_store(at, word, 4); }
+#endif
+
+/* Carries are too frequent to branch on, so one is always added to the word before, which for
+ * the first word is a part of the packet's head that gets zero added. */
+HYC_INLINE void hyc_renormalise(hyc_writer *writer) {
+    if (writer->range < HYC_RANGE_FLOOR) {
+        uint8_t *last = writer->next - 4;
+        uint64_t sum = hyc_get_word(last) + (writer->low >> 62);
+        if (sum >> 32) {
+            hyc_carry(last);
+        }
+        hyc_put_word(last, (uint32_t)sum);
+        hyc_put_word(writer->next, (uint32_t)(writer->low >> 30));
+        writer->next += 4;
+        writer->low = (writer->low & (HYC_RANGE_FLOOR - 1)) << 32;
+        writer->range <<= 32;
+    }
+}
+
+/* Codes a value whose place in its table is known. `rest` holds its `bypass` lowest bits. */
+HYC_INLINE void hyc_put_token(hyc_writer *writer, const uint16_t *entry, int32_t value,
+                              uint32_t bypass, uint32_t rest) {
+    const uint64_t unit = writer->range >> 15;
+    const uint32_t start = entry[0], end = entry[1];
+    writer->low += unit * start;
+    writer->range = unit * (end - start);
+    if (end == HYC_TOTAL) {
+        hyc_writer copy = *writer; /* so that the caller's writer can stay in registers */
+        hyc_put_escape(&copy, value);
+        *writer = copy;
+        return;
+    }
+    writer->range >>= bypass;
+    writer->low += writer->range * rest;
+    writer->range >>= value != 0;
+    writer->low += writer->range & (0 - (uint64_t)(value < 0));
+    hyc_renormalise(writer);
+}
+
+/* hyc_put_value, for the loops that spend their time in it. */
+HYC_INLINE void hyc_put_inline(hyc_writer *writer, const hyc_tables *tables, int32_t value,
+                               uint32_t scale) {
+    uint32_t bypass;
+    const uint16_t *cumulative = hyc_table_for(tables, scale, &bypass);
+    const uint32_t magnitude = hyc_abs(value), token = hyc_min(magnitude >> bypass, HYC_ESCAPE);
+    hyc_put_token(writer, cumulative + token, value, bypass, magnitude - (token << bypass));
+}
+
+#endif

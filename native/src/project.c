@@ -1,0 +1,50 @@
+#include "project.h"
+
+#ifndef HYC_AVX2
+bool hyc_fast_available(void) {
+#ifdef HYC_FAST_NAME
+    return true;
+#else
+    return false;
+#endif
+}
+#endif
+
+void hyc_stage(const hyc_staging *job, bool fast) {
+    uint32_t done = 0;
+#ifdef HYC_AVX2
+    done = fast ? hyc_stage_avx2(job) : 0;
+#endif
+    (void)fast;
+    const size_t stride = job->band_stride, bands = job->bands;
+    const uint16_t flip = job->flip;
+    for (uint32_t pixel = 0; pixel < job->pixels && done < bands; pixel++) {
+        const uint16_t *from = job->first + (size_t)pixel * job->pixel_stride;
+        uint16_t *to = (uint16_t *)job->spectra + (size_t)pixel * job->width;
+        for (size_t band = done; band < bands; band++) {
+            to[band] = from[band * stride] ^ flip;
+        }
+    }
+}
+
+void hyc_project(const hyc_projection *job, bool fast) {
+#ifdef HYC_FAST_NAME
+    if (fast) {
+        hyc_project_fast(job);
+        return;
+    }
+#endif
+    (void)fast;
+    for (uint32_t pixel = 0; pixel < job->pixels; pixel++) {
+        const int16_t *spectrum = job->spectra + (size_t)pixel * job->spectrum_stride;
+        const int16_t *row = job->rows;
+        for (uint32_t index = 0; index < job->row_count; index++, row += job->width) {
+            int32_t sum = 0;
+            for (uint32_t band = 0; band < job->width; band += 4) {
+                sum += row[band] * spectrum[band] + row[band + 1] * spectrum[band + 1] +
+                       row[band + 2] * spectrum[band + 2] + row[band + 3] * spectrum[band + 3];
+            }
+            job->sums[(size_t)pixel * job->sum_stride + index] = sum;
+        }
+    }
+}

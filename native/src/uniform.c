@@ -1,0 +1,214 @@
+/* The uniform scheme: a row of tiles is buffered, then each source of each tile is shuffled,
+ * Walsh-Hadamard transformed and subsampled. */
+#include "state.h"
+
+enum { SOURCE_LIMIT = 1 << 21 }; /* leaves room for the transform's gain of 2^9 */
+
+static uint32_t kept(const hyc_plan *plan, uint32_t pixels) {
+    return (uint32_t)(((uint64_t)pixels * plan->sampling + 65535) >> 16);
+}
+
+static uint32_t width_at(const hyc_plan *plan, uint32_t left) {
+    return hyc_min(plan->block, plan->samples - left);
+}
+
+static int32_t *plane(const hycube_encoder *encoder, uint32_t left, uint32_t source) {
+    const hyc_plan *plan = &encoder->plan;
+    return encoder->uniform.strip +
+           (size_t)plan->block * ((size_t)left * plan->rank + source * width_at(plan, left));
+}
+
+void hyc_uniform_reserve(hycube_encoder *encoder, hyc_arena *arena) {
+    const hyc_plan *plan = &encoder->plan;
+    hyc_uniform *uniform = &encoder->uniform;
+    const uint32_t pixels = plan->block * width_at(plan, 0);
+    uniform->strip =
+        hyc_take(arena, (uint64_t)sizeof(int32_t) * plan->rank * plan->block * plan->samples);
+    uniform->work = hyc_take(arena, sizeof(int32_t) * pixels);
+    uniform->order = hyc_take(arena, sizeof(uint16_t) * pixels);
+    uniform->picks = hyc_take(arena, sizeof(uint16_t) * kept(plan, pixels));
+    uniform->scale_codes = hyc_take(arena, sizeof(int16_t) * plan->rank);
+    uniform->packet = hyc_take(arena, hyc_packet_room(plan, 2 * plan->rank));
+}
+
+void hyc_uniform_take_line(hycube_encoder *encoder) {
+    const hyc_plan *plan = &encoder->plan;
+    const uint32_t slots = encoder->bank.slots, shift = plan->shift;
+    while (encoder->column < plan->samples) {
+        const uint32_t pixels = hyc_measure_chunk(encoder);
+        for (uint32_t done = 0, count; done < pixels; done += count) {
+            const uint32_t column = encoder->column + done, left = column - column % plan->block;
+            count = hyc_min(pixels - done, left + plan->block - column);
+            const uint32_t start = encoder->uniform.height * width_at(plan, left) + column - left;
+            for (uint32_t source = 0; source < plan->rank; source++) {
+                const int32_t *sums = encoder->sums + done * slots + source;
+                const int64_t offset = encoder->bank.offsets[source];
+                int32_t *to = plane(encoder, left, source) + start;
+                for (uint32_t i = 0; i < count; i++) {
+                    to[i] = (int32_t)hyc_clamp((sums[i * slots] - offset) >> shift, -SOURCE_LIMIT,
+                                               SOURCE_LIMIT);
+                }
+            }
+        }
+        for (uint32_t i = 0; i < pixels; i++) {
+            hyc_prefetch(encoder, encoder->column++);
+        }
+    }
+    encoder->uniform.height++;
+}
+
+static uint32_t below(uint32_t draw, uint32_t bound) {
+    return (uint32_t)((uint64_t)draw * bound >> 32);
+}
+
+/* Shuffles the pixels and picks rows. The shuffled tile is cut into blocks whose sizes are the
+ * powers of two in its size, so any size is measured without padding. */
+static void arrange(const hyc_plan *plan, hyc_uniform *uniform, uint32_t pixels) {
+    for (uint32_t i = 0; i < pixels; i++) {
+        uint32_t other = below(hyc_draw(plan->seed, HYC_ORDER, i), i + 1);
+        uniform->order[i] = uniform->order[other];
+        uniform->order[other] = (uint16_t)i;
+    }
+    uint32_t picked = 0;
+    for (uint32_t start = 0, end; start < pixels; start = end) {
+        end = start + (1u << hyc_log2(pixels - start));
+        const uint32_t total = kept(plan, end);
+        for (uint32_t row = start; picked < total; row++) {
+            if (row == start ||
+                below(hyc_draw(plan->seed, HYC_PICKS, row), end - row) < total - picked) {
+                uniform->picks[picked++] = (uint16_t)row;
+            }
+        }
+    }
+    uniform->arranged = pixels;
+}
+
+HYC_INLINE void butterflies(int32_t *restrict a, int32_t *restrict b, int32_t *restrict c,
+                            int32_t *restrict d, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        int32_t sum_ab = a[i] + b[i], gap_ab = a[i] - b[i];
+        int32_t sum_cd = c[i] + d[i], gap_cd = c[i] - d[i];
+        a[i] = (sum_ab + sum_cd) >> 1;
+        b[i] = (gap_ab + gap_cd) >> 1;
+        c[i] = (sum_ab - sum_cd) >> 1;
+        d[i] = (gap_ab - gap_cd) >> 1;
+    }
+}
+
+HYC_INLINE void two_stages(int32_t *values, size_t size, size_t span) {
+    for (int32_t *at = values; at < values + size; at += 4 * span) {
+        butterflies(at, at + span, at + 2 * span, at + 3 * span, span);
+    }
+}
+
+/* Halving after every second stage keeps the transform orthonormal, or root two above it. */
+static void transform(int32_t *values, size_t size) {
+    size_t span = 1;
+    if (size >= 16) { /* constant spans let the compiler drop the short inner loops */
+        two_stages(values, size, 1);
+        two_stages(values, size, 4);
+        span = 16;
+    }
+    for (; 4 * span <= size; span *= 4) {
+        two_stages(values, size, span);
+    }
+    for (size_t i = 0; span < size && i < span; i++) {
+        int32_t first = values[i], second = values[span + i];
+        values[i] = first + second;
+        values[span + i] = first - second;
+    }
+}
+
+static bool is_present(const hycube_encoder *encoder, uint32_t source, const int32_t *values,
+                       uint32_t pixels) {
+    const uint32_t peak = hyc_expand((uint32_t)encoder->bank.settings[HYC_SPREAD][source]);
+    int64_t floor = hyc_expand((uint32_t)encoder->bank.settings[HYC_ACTIVITY][source]), sum = 0;
+    for (uint32_t i = 0; i < pixels; i++) {
+        if (hyc_abs(values[i]) >= peak) {
+            return true;
+        }
+        sum += values[i];
+    }
+    return (sum < 0 ? -sum : sum) >= floor * pixels;
+}
+
+/* Replaces the start of a source's plane by its quantised measurements; returns their scale. */
+static int16_t measure_source(hycube_encoder *encoder, uint32_t source, int32_t *values,
+                              uint32_t pixels) {
+    const hyc_uniform *uniform = &encoder->uniform;
+    const uint32_t count = kept(&encoder->plan, pixels);
+    const uint32_t rounding = (uint32_t)encoder->bank.settings[HYC_ROUNDING][source];
+    for (uint32_t i = 0; i < pixels; i++) {
+        uniform->work[i] = values[uniform->order[i]];
+    }
+    for (uint32_t start = 0, size; start < pixels; start += size) {
+        size = 1u << hyc_log2(pixels - start);
+        transform(uniform->work + start, size);
+    }
+    uint64_t total = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        int32_t value = uniform->work[uniform->picks[i]];
+        uint32_t size = hyc_quantise(hyc_abs(value), encoder->quantiser.reciprocal, rounding);
+        values[i] = value < 0 ? -(int32_t)size : (int32_t)size;
+        total += i ? hyc_min(size, HYC_ACTIVITY_LIMIT) : 0; /* the first is the tile's sum */
+    }
+    encoder->symbols += count;
+    return (int16_t)hyc_log_code(total * HYC_SCALE_ONE / count);
+}
+
+static void measure_tile(hycube_encoder *encoder, uint32_t pixels) {
+    hyc_uniform *uniform = &encoder->uniform;
+    if (uniform->arranged != pixels) {
+        arrange(&encoder->plan, uniform, pixels);
+    }
+    for (uint32_t source = 0; source < encoder->plan.rank; source++) {
+        int32_t *values = plane(encoder, uniform->column, source);
+        uniform->scale_codes[source] = -1;
+        if (is_present(encoder, source, values, pixels)) {
+            uniform->scale_codes[source] = measure_source(encoder, source, values, pixels);
+        }
+    }
+}
+
+bool hyc_uniform_send(hycube_encoder *encoder) {
+    const hyc_plan *plan = &encoder->plan;
+    hyc_uniform *uniform = &encoder->uniform;
+    const uint32_t width = width_at(plan, uniform->column), pixels = uniform->height * width;
+    const uint32_t first = uniform->next, total = kept(plan, pixels);
+    if (!first) {
+        measure_tile(encoder, pixels);
+    }
+    hyc_writer writer = hyc_writer_at(uniform->packet + HYC_TILE_HEAD);
+    for (uint32_t source = 0; source < plan->rank; source++) {
+        hyc_put_bits(&writer, uniform->scale_codes[source] >= 0, 1);
+        if (uniform->scale_codes[source] >= 0) {
+            hyc_put_bits(&writer, (uint32_t)uniform->scale_codes[source], 8);
+        }
+    }
+    const uint8_t *full = writer.next + plan->packet_bytes;
+    do {
+        const int32_t *index = plane(encoder, uniform->column, 0) + uniform->next++;
+        for (uint32_t source = 0; source < plan->rank; source++) {
+            if (uniform->scale_codes[source] >= 0) {
+                hyc_put_value(&writer, encoder->tables, index[(size_t)source * plan->block * width],
+                              hyc_expand((uint32_t)uniform->scale_codes[source]));
+            }
+        }
+    } while (uniform->next < total && writer.next < full && uniform->next - first < HYC_MOST_ITEMS);
+
+    uint8_t *at = hyc_store(uniform->packet + HYC_PACKET_HEAD, encoder->line - uniform->height, 3);
+    at = hyc_store(at, uniform->column, 2);
+    at = hyc_store(at, uniform->next - first, 2);
+    at = hyc_store(at, encoder->quantiser.level, 2);
+    at = hyc_store(at, first, 2);
+    hyc_store(at, uniform->height - 1, 1);
+    hyc_link_send(&encoder->link, HYC_KIND_TILE, uniform->packet, hyc_writer_end(&writer));
+    if (uniform->next == total) {
+        uniform->next = 0;
+        uniform->column += width;
+    }
+    if (uniform->column == plan->samples) {
+        uniform->column = uniform->height = 0;
+    }
+    return uniform->height != 0;
+}

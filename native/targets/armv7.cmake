@@ -1,0 +1,5 @@
+set(CMAKE_SYSTEM_PROCESSOR arm)
+set(CMAKE_C_COMPILER arm-linux-gnueabihf-gcc)
+set(CMAKE_C_FLAGS_INIT "-mcpu=cortex-a9 -mfpu=neon")
+set(CMAKE_CROSSCOMPILING_EMULATOR qemu-arm -cpu cortex-a9)
+include(${CMAKE_CURRENT_LIST_DIR}/linux.cmake)

@@ -1,0 +1,7 @@
+set(CMAKE_SYSTEM_PROCESSOR arm)
+set(CMAKE_C_COMPILER arm-none-eabi-gcc)
+set(CMAKE_C_FLAGS_INIT "-mcpu=cortex-m4 -mthumb")
+set(board qemu-system-arm -M mps2-an386)
+set(flash 0)
+set(ram 0x20000000)
+include(${CMAKE_CURRENT_LIST_DIR}/bare-metal.cmake)

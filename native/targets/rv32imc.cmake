@@ -1,0 +1,7 @@
+set(CMAKE_SYSTEM_PROCESSOR riscv32)
+set(CMAKE_C_COMPILER riscv64-unknown-elf-gcc)
+set(CMAKE_C_FLAGS_INIT "-march=rv32imc -mabi=ilp32")
+set(board qemu-system-riscv32 -M virt -bios none)
+set(flash 0x80000000)
+set(ram 0x80400000)
+include(${CMAKE_CURRENT_LIST_DIR}/bare-metal.cmake)
