@@ -1,0 +1,1 @@
+"""The bytes of hycube, written and read. Internal: programs import from `hycube` itself."""

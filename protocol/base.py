@@ -1,0 +1,34 @@
+"""What every part of hycube shares. Imports nothing heavy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Array: TypeAlias = NDArray[Any]
+else:
+    Array = Any
+
+FORMAT_VERSION = 1
+MOST_LINES = 2**24 - 1
+MOST_SAMPLES = 65535
+MOST_BANDS = 2048
+
+
+class HycubeError(ValueError):
+    """The input cannot be used; the message names the cause."""
+
+
+class HycubeWarning(UserWarning):
+    """The job was done, but not quite as asked; the message says how."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise HycubeError(message)
+
+
+def ceil_div(value: int, unit: int) -> int:
+    return -(-value // unit)

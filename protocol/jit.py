@@ -1,0 +1,30 @@
+"""One way to compile kernels: no GIL, no threads of their own, cached where that is possible."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast("Function", numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no cache directory is writable
+        return cast("Function", numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """A small step that is compiled into the kernels that call it."""
+    return _compile(function, forceinline=True)
+
+
+def float_kernel(function: Function) -> Function:
+    """A kernel that may reorder sums, which lets it use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})

@@ -1,0 +1,97 @@
+"""Scene metadata: msgpack that flight code carries unread. See "Metadata" in docs/format.md."""
+
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from hycube.protocol.base import Array, HycubeError, require
+
+MOST_INFLATED = 32 << 20
+TYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
+
+
+@dataclass(frozen=True)
+class Holes:
+    """Runs of samples that all have one special value, counted in line, sample, band order."""
+
+    value: float
+    starts: Array
+    ends: Array
+
+
+@dataclass(frozen=True)
+class SceneMetadata:
+    type: str | None = None  # of the original samples, as NumPy's kind and size
+    fields: dict[str, str | list[str]] = field(default_factory=dict)
+    constants: dict[int, float] = field(default_factory=dict)  # by band
+    void: float | None = None  # the value of every sample of a void pixel
+    holes: tuple[Holes, ...] = ()
+
+    def pack(self) -> bytes:
+        holes = [
+            [part.value, np.diff(np.stack([part.starts, part.ends], 1).ravel(), prepend=0).tolist()]
+            for part in self.holes
+        ]
+        content = {
+            "type": self.type,
+            "fields": self.fields,
+            "constants": list(self.constants.items()),
+            "void": self.void,
+            "holes": holes,
+        }
+        content = {key: value for key, value in content.items() if value not in (None, [], {})}
+        plain: bytes = msgpack.packb(content, unicode_errors="replace")
+        require(len(plain) <= MOST_INFLATED, "the scene's metadata is larger than 32 MiB")
+        deflated: bytes = msgpack.packb({"zlib": zlib.compress(plain, 9)})
+        return min(plain, deflated, key=len)
+
+
+def _number(value: Any) -> float:
+    if not isinstance(value, int | float):
+        raise TypeError("not a number")
+    return value
+
+
+def _holes(value: Any, lengths: Any) -> Holes:
+    steps = np.array(lengths, np.int64)
+    if steps.ndim != 1 or steps.min(initial=0) < 0 or steps.sum(dtype=np.float64) > 2**53:
+        raise ValueError("bad runs")
+    starts, ends = steps.cumsum().reshape(-1, 2).T
+    return Holes(_number(value), starts, ends)
+
+
+def unpack_metadata(data: bytes, bands: int) -> SceneMetadata:
+    """Unknown keys are passed over, so that later releases can add some."""
+    if not data:
+        return SceneMetadata()
+    try:
+        content = msgpack.unpackb(data)
+        if "zlib" in content:
+            content = msgpack.unpackb(
+                zlib.decompressobj().decompress(content["zlib"], MOST_INFLATED)
+            )
+        metadata = SceneMetadata(
+            content.get("type"),
+            {
+                str(key): list(map(str, value)) if isinstance(value, list) else str(value)
+                for key, value in content.get("fields", {}).items()
+            },
+            {int(band): _number(value) for band, value in content.get("constants", [])},
+            None if content.get("void") is None else _number(content["void"]),
+            tuple(_holes(*part) for part in content.get("holes", [])[:8]),
+        )
+        if metadata.type not in (None, *TYPES) or not set(metadata.constants) <= set(range(bands)):
+            raise ValueError("out of range")
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        zlib.error,
+    ) as error:
+        raise HycubeError("the scene's metadata is not in hycube's form") from error
+    return metadata
