@@ -1,0 +1,1 @@
+"""The streaming encoder: the C library's binding and its numba twin. Internal."""
