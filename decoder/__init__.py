@@ -1,0 +1,1 @@
+"""Scene assembly, operators, priors and solvers. Internal: programs import from `hycube`."""
