@@ -1,0 +1,1 @@
+"""Cube files and spectral libraries, read and written."""
