@@ -1,0 +1,1 @@
+"""Finding endmembers and abundances in a whole cube."""

@@ -1,0 +1,38 @@
+"""Unmixing of a cube of any size: endmembers from a sample, abundances block by block."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hycube.codec.conditioning import Conditioner
+from hycube.codec.encoding import condition, sample_of
+from hycube.decoder.abundances import abundances
+from hycube.files.cube import Source
+from hycube.planning.options import UNMIXING_METHODS, allow
+from hycube.planning.sources import usable_bands
+from hycube.protocol.base import Array
+from hycube.unmixing.geometric import find_endmembers
+
+
+def endmembers_of(source: Source, count: int | None, method: str) -> tuple[Array, Conditioner]:
+    """One spectrum a row, in the cube's units."""
+    allow(method in UNMIXING_METHODS, f"the method must be one of {', '.join(UNMIXING_METHODS)}")
+    allow(count is None or count >= 1, "the number of endmembers must be at least 1")
+    conditioner, patches = condition(source, None, uniform=True)
+    sample = sample_of(conditioner, patches)
+    spectra = find_endmembers(sample.spectra, sample.live, count)
+    if method != "vca":
+        from hycube.unmixing.gmca import gmca_endmembers
+
+        spectra = gmca_endmembers(sample, spectra, method)
+    return spectra * sample.gain, conditioner
+
+
+def abundance_blocks(conditioner: Conditioner, endmembers: Array) -> Iterator[tuple[int, Array]]:
+    """Each block's first line, and its lines x samples x endmembers; NaN where there is no data."""
+    scaling, used = conditioner.scaling, usable_bands(conditioner.survey.live, len(endmembers))
+    for start, values in conditioner.source.blocks():
+        codes, _, has_data = conditioner.convert(values)
+        spectra = codes[..., used].reshape(-1, used.sum()) * scaling.gain + scaling.offset
+        shares = abundances(spectra, endmembers[:, used]).reshape(*codes.shape[:2], -1)
+        yield start, np.where(np.asarray(has_data)[..., None], shares, np.nan).astype(np.float32)
