@@ -1,0 +1,5 @@
+import sys
+
+from hycube.cli import main
+
+sys.exit(main())

@@ -1,0 +1,70 @@
+"""From parsed arguments to the library's own options."""
+
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from hycube.files.cube import Source
+from hycube.files.reading import open_cube
+from hycube.files.spectra import library_paths
+from hycube.planning.options import OptionError, Options, allow
+from hycube.protocol.base import HycubeError, require
+from hycube.protocol.frames import Link
+from hycube.protocol.plan import MOST_BYTES
+
+
+def given_fields(arguments: Namespace, kind: type) -> dict[str, Any]:
+    values = {each.name: getattr(arguments, each.name, None) for each in fields(kind)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def design_options(arguments: Namespace) -> Options:
+    return Options(**given_fields(arguments, Options))
+
+
+def link_of(arguments: Namespace) -> Link:
+    given = given_fields(arguments, Link)
+    foreign = {
+        "packets": ("frame_length", "spacecraft", "virtual_channel", "rs_depth", "randomiser"),
+        "frames": ("rs_depth", "randomiser"),
+    }
+    for name in foreign.get(arguments.link, ()):
+        allow(
+            name not in given,
+            f"--{name.replace('_', '-')} does not apply to --link {arguments.link}",
+        )
+    try:
+        return Link(kind=arguments.link, **given)
+    except HycubeError as error:
+        raise OptionError(error) from error
+
+
+def source_of(arguments: Namespace) -> Source:
+    names = ("variable", "shape", "dtype", "interleave")
+    return open_cube(arguments.cube, **{name: getattr(arguments, name) for name in names})
+
+
+def plan_of(arguments: Namespace) -> bytes | None:
+    path: Path | None = arguments.plan
+    if path is None:
+        return None
+    require(path.stat().st_size <= MOST_BYTES, f"{path} is not a hycube plan")
+    return path.read_bytes()
+
+
+def side_inputs(arguments: Namespace) -> list[Path]:
+    """The plan and endmember files, which no output may replace."""
+    plan, endmembers = (getattr(arguments, name, None) for name in ("plan", "endmembers"))
+    return [
+        *([plan] if plan else []),
+        *(library_paths(endmembers) if isinstance(endmembers, Path) else ()),
+    ]
+
+
+def report_kind(path: Path | None) -> str | None:
+    if path is None:
+        return None
+    kind = {".json": "json", ".html": "html", ".htm": "html"}.get(path.suffix.lower())
+    allow(kind, f"{path}: a report's name must end in .json or .html")
+    return kind

@@ -1,0 +1,35 @@
+"""hycube compare"""
+
+from argparse import Namespace
+
+from hycube.cli import DONE
+from hycube.cli.arguments import report_kind, source_of
+from hycube.cli.console import Console, json_text, table_text
+from hycube.files.reading import open_cube
+from hycube.files.writing import Outputs
+from hycube.reports.metrics import measure_quality
+from hycube.reports.wording import quality_rows
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    kind = report_kind(arguments.report)
+    original, decoded = source_of(arguments), open_cube(arguments.decoded)
+    with Outputs([*original.paths, *decoded.paths]) as outputs:
+        if kind:
+            outputs.check(arguments.report)
+        if kind == "html":
+            from hycube.reports.compare_page import ComparePage
+            from hycube.reports.page import require_charts
+
+            require_charts()
+            page = ComparePage(original, decoded)
+            quality = measure_quality(original, decoded, page.observe)
+            title = f"{arguments.decoded.name} against {arguments.cube.name}"
+            outputs.write(arguments.report, page.html(title, quality))
+        else:
+            quality = measure_quality(original, decoded)
+            if kind:
+                outputs.write(arguments.report, json_text(quality))
+    console.warn(original.warnings + decoded.warnings)
+    console.result(quality, table_text(quality_rows(quality)), asked_for=True)
+    return DONE

@@ -1,0 +1,95 @@
+"""The parts of a self-contained HTML page. All text passes through `escape`."""
+
+import base64
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from PIL import Image
+
+from hycube.files.cube import extra
+from hycube.protocol.base import Array
+from hycube.reports.wording import label, shown
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
+       max-width: 1100px; margin: 2em auto; padding: 0 1em; }
+h1 { font-size: 1.5em; overflow-wrap: anywhere; }
+h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #d5d9e0; }
+.row { display: flex; flex-wrap: wrap; gap: 1.2em; align-items: flex-start; }
+figure { margin: 0; width: 340px; max-width: 100%; }
+figure.small { width: 195px; }
+figure.chart { width: 520px; }
+img { width: 100%; display: block; }
+img.map { image-rendering: pixelated; outline: 1px solid #d5d9e0; }
+figcaption { color: #4a5466; font-size: .9em; margin-top: .3em; overflow-wrap: anywhere; }
+table { border-collapse: collapse; }
+th, td { text-align: left; vertical-align: top; padding: .15em 1.2em .15em 0; }
+th { font-weight: normal; color: #4a5466; }
+td { overflow-wrap: anywhere; max-width: 22em; }
+.warning { background: #fff4dc; border-left: 4px solid #d98a00; padding: .4em .8em; }
+"""
+
+
+def require_charts() -> Any:
+    return extra("matplotlib.figure", "report", "an HTML report")
+
+
+def _figure(png: bytes, caption: str, kind: str, style: str) -> str:
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    text = escape(caption)
+    return (
+        f'<figure class="{kind}"><img class="{style}" alt="{text}" src="{source}">'
+        f"<figcaption>{text}</figcaption></figure>"
+    )
+
+
+def picture(pixels: Array, caption: str, kind: str = "") -> str:
+    png = io.BytesIO()
+    Image.fromarray(pixels).save(png, "PNG")
+    return _figure(png.getvalue(), caption, kind, "map")
+
+
+def chart(
+    caption: str,
+    x: Sequence[float] | Array,
+    series: Mapping[str, Sequence[float] | Array],
+    labels: tuple[str, str],
+    *,
+    log: bool = False,
+) -> str:
+    figure = require_charts().Figure((5.6, 3.1), dpi=150, layout="constrained")
+    axes = figure.subplots()
+    for name, values in series.items():
+        axes.plot(x, values, label=name, linewidth=1.1, marker="." if len(x) < 20 else None)
+    axes.set(xlabel=labels[0], ylabel=labels[1], yscale="log" if log else "linear")
+    axes.grid(alpha=0.25)
+    if len(series) > 1:
+        axes.legend(frameon=False)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", metadata={"Software": None})
+    return _figure(png.getvalue(), caption, "chart", "")
+
+
+def table(rows: Mapping[str, Any]) -> str:
+    cells = (
+        f"<tr><th>{escape(label(key))}<td>{escape(shown(value))}" for key, value in rows.items()
+    )
+    return f"<table>{''.join(cells)}</table>"
+
+
+def section(title: str, parts: Iterable[str]) -> str:
+    return f'<h2>{escape(title)}</h2><div class="row">{"".join(parts)}</div>'
+
+
+def page(title: str, warnings: Iterable[str], sections: Iterable[str]) -> str:
+    notes = "".join(f'<p class="warning">{escape(text)}</p>' for text in warnings)
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        f"<title>{escape(title)}</title><style>{_STYLE}</style>"
+        f"<h1>{escape(title)}</h1>{notes}{''.join(sections)}</html>\n"
+    )
