@@ -1,0 +1,42 @@
+"""Each paper's experiment, on data built as the paper describes. All of them take a while."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import gmca_experiments
+import sensing_experiments
+import synthetic
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the experiments to run (default: all)")
+    parser.add_argument("--data", type=Path, help="the real data; else spectra are made up")
+    arguments = parser.parse_args()
+    library = arguments.data and arguments.data / synthetic.USGS
+    experiments = {
+        "hyca": partial(sensing_experiments.hyca, library),
+        "separation": partial(sensing_experiments.separation, library),
+        "source-cs": partial(sensing_experiments.source_cs, library),
+        "csu": partial(sensing_experiments.csu, library),
+        "gmca-noise": partial(gmca_experiments.under_noise),
+        "gmca-sources": partial(gmca_experiments.many_sources),
+    }
+    if arguments.data:
+        experiments["angles"] = partial(gmca_experiments.angles, arguments.data)
+    if not set(arguments.names) <= set(experiments):
+        parser.error(f"the experiments are {', '.join(experiments)}")
+    for name in arguments.names or experiments:
+        print(f"\n{experiments[name].func.__doc__}")
+        for index, row in enumerate(experiments[name]()):
+            if not index:
+                print(f"| {' | '.join(row)} |")
+            cells = (
+                f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values()
+            )
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
