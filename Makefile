@@ -1,0 +1,53 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml build_native.py $(wildcard native/src/* native/include/*)
+C_FILES := $(filter-out native/examples/plan.h,$(wildcard native/*/*.[ch]))
+DATA ?= ../shared/data
+
+.PHONY: demo test lint cross sizes wheel bench fuzz clean
+
+demo: $(VENV)/.demo
+	$(BIN)/hycube demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal
+
+cross: $(VENV)/.dev sizes
+	HYCUBE_REQUIRE_TOOLS=1 $(BIN)/pytest -n 2 --dist worksteal tests/test_firmware.py tests/test_native.py
+
+sizes: $(VENV)/.dev
+	$(BIN)/python native/targets/budget.py
+
+# mypy does not follow the package mapping, so it reads links laid out as installed.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing/hycube
+	ln -s $(addprefix $(CURDIR)/,$(wildcard hycube/*) protocol encoder decoder) build/typing/hycube
+	cd build/typing && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml \
+		--cache-dir $(CURDIR)/.mypy_cache -p hycube
+	clang-format --dry-run -Werror $(C_FILES)
+	cppcheck --quiet --error-exitcode=1 --std=c11 --enable=warning,style,performance,portability \
+		--inline-suppr -Inative/include native/src native/examples
+
+wheel: $(VENV)/.dev
+	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel
+
+bench: $(VENV)/.dev
+	$(BIN)/pytest benchmarks --cube $(DATA)/scenes/salinas_a.hdr --benchmark-columns=min,median,rounds
+
+fuzz: $(VENV)/.dev
+	$(BIN)/python benchmarks/damage.py --dumps 1000 --fuzz 5000
+	HYCUBE_FUZZ_SECONDS=120 $(BIN)/pytest tests/test_native.py -k fuzz
+
+clean:
+	rm -rf build dist hycube-demo $(VENV)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo $(VENV)/.dev: $(VENV)/.%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	touch $@

@@ -1,0 +1,79 @@
+"""The manual's commands and programs run, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli, code_blocks, landscape, need_tools
+
+import hycube
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TOOLS = ("cmake", "arm-none-eabi-gcc", "qemu-system-arm")
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    hycube.write_cube("scene.hdr", landscape((96, 90, 120)))
+    shutil.copytree(ROOT / "native", "native")
+
+
+def with_blocks(language):
+    return [pytest.param(page, id=page.stem) for page in PAGES if code_blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", with_blocks("sh"))
+def test_the_commands_run(page):
+    for line in "".join(code_blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "hycube":
+            assert cli(*arguments) == 0, line
+        elif program == "make":  # too slow to run twice
+            assert line in (ROOT / ".ci/run").read_text().splitlines()
+        elif program == "pip":
+            extra = re.fullmatch(r"\.\[(\w+)\]", arguments[-1])[1]
+            assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
+        else:
+            need_tools([tool for tool in TOOLS if program == "cmake" and not shutil.which(tool)])
+            subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+
+
+def test_the_programs_run():
+    names = {}
+    for block in code_blocks(ROOT / "docs/api.md", "python"):
+        exec(block, names)
+    assert names["result"].data.shape == (96, 90, 120)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.is_file(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("quality.py small.npy --plot plot.png", "mean of hycube"),
+        ("losses.py small.npy --draws 1 --plot plot.png", "| small | --spread |"),
+        ("papers.py source-cs", "| 4 | 6 |"),
+        ("maps.py --seeds 1", "| 1/32 |"),
+    ],
+)
+def test_the_benchmark_commands_run(arguments, expected):
+    hycube.write_cube("small.npy", landscape())
+    script, *rest = arguments.split()
+    command = [sys.executable, ROOT / "benchmarks" / script, *rest]
+    assert expected in subprocess.check_output(command, text=True)
+    assert Path("plot.png").exists() == ("--plot" in rest)
