@@ -13,15 +13,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="the experiments to run (default: all)")
     parser.add_argument("--data", type=Path, help="the real data; else spectra are made up")
+    parser.add_argument("--runs", type=int, help="the seeds of each repeated experiment")
     arguments = parser.parse_args()
+    if arguments.runs is not None and arguments.runs < 1:
+        parser.error("--runs must be at least 1")
+    runs = {"runs": arguments.runs} if arguments.runs else {}
     library = arguments.data and arguments.data / synthetic.USGS
     experiments = {
-        "hyca": partial(sensing_experiments.hyca, library),
+        "hyca": partial(sensing_experiments.hyca, library, **runs),
         "separation": partial(sensing_experiments.separation, library),
-        "source-cs": partial(sensing_experiments.source_cs, library),
-        "csu": partial(sensing_experiments.csu, library),
-        "gmca-noise": partial(gmca_experiments.under_noise),
-        "gmca-sources": partial(gmca_experiments.many_sources),
+        "source-cs": partial(sensing_experiments.source_cs, library, **runs),
+        "csu": partial(sensing_experiments.csu, library, **runs),
+        "gmca-noise": partial(gmca_experiments.under_noise, **runs),
+        "gmca-sources": partial(gmca_experiments.many_sources, **runs),
     }
     if arguments.data:
         experiments["angles"] = partial(gmca_experiments.angles, arguments.data)

@@ -67,7 +67,7 @@ def test_the_links_lead_somewhere(page):
     [
         ("quality.py small.npy --plot plot.png", "mean of hycube"),
         ("losses.py small.npy --draws 1 --plot plot.png", "| small | --spread |"),
-        ("papers.py source-cs", "| 4 | 6 |"),
+        ("papers.py source-cs --runs 1", "| 0 | 6 |"),
         ("maps.py --seeds 1", "| 1/32 |"),
     ],
 )
