@@ -13,7 +13,7 @@ from hycube.decoder.spectral_model import SpectralModel, build_model
 from hycube.decoder.tiling import SolvedTile, Tile
 from hycube.protocol import pixels
 from hycube.protocol.base import Array
-from hycube.protocol.matrices import group_of
+from hycube.protocol.matrices import group_map
 from hycube.protocol.plan import Plan, size_of_code
 
 
@@ -27,11 +27,9 @@ def measure(plan: Plan, tile: Tile) -> tuple[Measured, Array]:
         if payload:
             data, corner = np.frombuffer(payload, np.uint8), (box.top, box.left)
             pixels.read_pixels(data, head, geometry, plan.settings, corner, values, statuses, steps)
-    places = range(plan.window)
-    window = np.array([[group_of(plan.window, plan.groups, y, x) for x in places] for y in places])
     lines, columns = np.ogrid[box.top : box.bottom, box.left : box.right]
     usable = statuses <= pixels.MISSED
-    groups = np.where(usable, window[lines % plan.window, columns % plan.window], -1)
+    groups = np.where(usable, group_map(plan.window, plan.groups, lines, columns), -1)
     variance = float(np.mean(steps[usable] ** 2)) / 12 if usable.any() else 1.0
     return Measured(values, groups, variance, statuses == pixels.MISSED), statuses
 

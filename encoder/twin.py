@@ -10,7 +10,7 @@ from hycube.protocol.base import MOST_LINES, Array, ceil_div, require
 from hycube.protocol.entropy import LEVELS
 from hycube.protocol.frames import FrameWriter, data_size, link_cost
 from hycube.protocol.jit import kernel
-from hycube.protocol.matrices import build_bank
+from hycube.protocol.matrices import build_bank, towards_zero
 from hycube.protocol.packets import Kind
 from hycube.protocol.plan import Family, read_plan
 
@@ -37,11 +37,11 @@ class RateControl:
         used, self._accounted = data_bits - self._accounted, data_bits
         self.debt += used - budget
         if symbols:
-            wanted = _clamp(budget - _towards_zero(self.debt, horizon), budget // 4, budget * 4)
+            wanted = _clamp(budget - towards_zero(self.debt, horizon), budget // 4, budget * 4)
             slope = _clamp(max(used, wanted), 1, symbols)
             self._updates += 1
             inertia = max(1, min(horizon // 4, 4 if used > 2 * wanted else 16, self._updates))
-            move = _towards_zero((used - wanted) * _OCTAVE, slope * inertia)
+            move = towards_zero((used - wanted) * _OCTAVE, slope * inertia)
             move = _clamp(move, -2 * _OCTAVE, 4 * _OCTAVE)
             self._fine_level = _clamp(self._fine_level + move, 0, 256 * LEVELS - 1)
         return self._fine_level >> 8
@@ -49,10 +49,6 @@ class RateControl:
 
 def _clamp(value: int, low: int, high: int) -> int:
     return min(max(value, low), high)
-
-
-def _towards_zero(value: int, divisor: int) -> int:
-    return -(-value // divisor) if value < 0 else value // divisor
 
 
 class TwinEncoder:

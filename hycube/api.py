@@ -17,7 +17,7 @@ from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
 from hycube.planning.options import Options
 from hycube.protocol.base import Array, HycubeWarning, require
-from hycube.protocol.frames import Link
+from hycube.protocol.frames import Link, as_link
 from hycube.reports.metrics import measure_quality
 from hycube.unmixing.cubes import abundance_blocks, endmembers_of
 
@@ -94,10 +94,6 @@ def _source(cube: CubeLike) -> Source:
     return sliced_source(np.asarray(cube))
 
 
-def _link(link: Link | str) -> Link:
-    return Link(kind=link) if isinstance(link, str) else link
-
-
 def _warn(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, HycubeWarning, stacklevel=3)
@@ -117,7 +113,7 @@ def encode(
     Give a `plan`, or design options named as on the command line (`rate=0.5`, `scheme="uniform"`).
     `scene` tells scenes apart in a dump; by default it is a checksum of the content.
     """
-    encoding = prepare(_source(cube), Options(**design), _link(link), plan=plan, scene=scene)
+    encoding = prepare(_source(cube), Options(**design), as_link(link), plan=plan, scene=scene)
     dump = b"".join(encoding.chunks(backend))
     _warn(encoding.warnings)
     return dump
@@ -125,7 +121,7 @@ def encode(
 
 def make_plan(cube: CubeLike, *, link: Link | str = "frames", **design: Unpack[_Design]) -> bytes:
     """Design a plan on this cube, for coding others of the same width and bands."""
-    encoding = prepare(_source(cube), Options(**design), _link(link), for_reuse=True)
+    encoding = prepare(_source(cube), Options(**design), as_link(link), for_reuse=True)
     _warn(encoding.remarks)
     return encoding.plan.encoded
 

@@ -59,6 +59,10 @@ class Link:
         )
 
 
+def as_link(link: Link | str) -> Link:
+    return Link(kind=link) if isinstance(link, str) else link
+
+
 def frame_length(link: Link) -> int:
     return channel.MESSAGE * link.rs_depth if link.frame_length is None else link.frame_length
 

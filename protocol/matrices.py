@@ -47,8 +47,8 @@ def units_per_code(bands: int) -> float:
 
 
 @inlined
-def _divide(value: int, divisor: int) -> int:
-    """Division towards zero, as in C."""
+def towards_zero(value: int, divisor: int) -> int:
+    """Division as in C."""
     return -(-value // divisor) if value < 0 else value // divisor
 
 
@@ -66,7 +66,9 @@ def _length(vector: Array) -> int:
 @kernel
 def _rescale(vector: Array, length: int, target: int) -> None:
     for band, entry in enumerate(vector):
-        vector[band] = _divide(entry * target + (-1 if entry < 0 else 1) * (length // 2), length)
+        vector[band] = towards_zero(
+            entry * target + (-1 if entry < 0 else 1) * (length // 2), length
+        )
 
 
 @kernel
@@ -79,7 +81,7 @@ def _make_units(rows: Array, norm: int, orthogonal: bool) -> None:
             for band in range(len(vector)):
                 product += vector[band] * rows[earlier, band]
                 energy += rows[earlier, band] ** 2
-            share = _divide(product * 4096, energy) if energy else 0
+            share = towards_zero(product * 4096, energy) if energy else 0
             for band in range(len(vector)):
                 vector[band] -= (share * rows[earlier, band] + 2048) >> 12
         length = _length(vector)
@@ -109,6 +111,13 @@ def seeded_rows(family: Family, seed: int, count: int, basis: Array) -> Array:
 def group_of(window: int, groups: int, line: int, column: int) -> int:
     down, across = line % window, column % window
     return down * window + across if groups == window * window else (down + across) % groups
+
+
+def group_map(window: int, groups: int, lines: Array, columns: Array) -> Array:
+    """The group of each of these pixels."""
+    places = range(window)
+    pattern = np.array([[group_of(window, groups, y, x) for x in places] for y in places])
+    return np.asarray(pattern[lines % window, columns % window])
 
 
 def components_of(shared: int, measurements: int, groups: int) -> Array:

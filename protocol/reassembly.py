@@ -36,6 +36,11 @@ def unbroken_until(heads: Array, data: Array, room: int, first: int) -> int:
     return last
 
 
+def _lacking(packet: bytes) -> int:
+    """The octets still to come; 1 while the length itself has not arrived."""
+    return size_of(packet) - len(packet) if len(packet) >= PRIMARY_SIZE else 1
+
+
 class _Fragment(NamedTuple):
     arrival: int
     frame: int  # the frame count
@@ -93,7 +98,7 @@ class Reassembler:
     def _continue(self, fragment: _Fragment) -> Iterator[tuple[bytes, bool]]:
         self._open.append(fragment)
         packet = b"".join([part.data for part in self._open])
-        lacking = size_of(packet) - len(packet) if len(packet) >= PRIMARY_SIZE else 1
+        lacking = _lacking(packet)
         if lacking == 0:
             ours = looks_ours(packet)
             intact = ours and is_intact(packet)
@@ -129,7 +134,7 @@ def _complete(opening: _Fragment, by_frame: dict[int, dict[bytes, _Fragment]]) -
             break
         start, last = stack.pop()
         packet = start + last.data
-        lacking = size_of(packet) - len(packet) if len(packet) >= PRIMARY_SIZE else 1
+        lacking = _lacking(packet)
         if lacking == 0 and (not looks_ours(packet) or is_intact(packet)):
             return packet
         if lacking > 0 and not last.is_last:

@@ -12,7 +12,7 @@ from hycube.encoder.job import BACKENDS, Backend, Job, open_backend
 from hycube.files.cube import as_metadata
 from hycube.files.envi import scene_fields
 from hycube.protocol.base import Array, require
-from hycube.protocol.frames import Link
+from hycube.protocol.frames import Link, as_link
 from hycube.protocol.metadata import SceneMetadata
 from hycube.protocol.plan import read_plan
 
@@ -46,7 +46,7 @@ class Encoder:
             scene or 0,
             lines or 0,
             layout == "bip",
-            Link(kind=link) if isinstance(link, str) else link,
+            as_link(link),
         )
         self._has_scene, self._backend_name = scene is not None, backend
         self._backend: Backend | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hycube.files.cube import AXES, Metadata, Source, is_number
+from hycube.files.cube import AXES, IGNORE, Metadata, Source, is_number
 from hycube.files.raw import raw_source
 from hycube.files.text import read_text
 from hycube.protocol.base import HycubeError, require
@@ -52,7 +52,7 @@ def read_header(path: Path) -> tuple[Metadata, list[str]]:
     for line in lines:
         name, equals, text = line.partition("=")
         key, text = " ".join(name.lower().replace("_", " ").split()), text.strip()
-        if key not in (*STRUCTURE, "data ignore value"):
+        if key not in (*STRUCTURE, IGNORE):
             key = " ".join(name.lower().split())
         if not equals or key[:1] in ("", ";", "#"):
             require(
@@ -74,7 +74,7 @@ def read_header(path: Path) -> tuple[Metadata, list[str]]:
 
 
 def _value(key: str, text: str) -> str | list[str]:
-    single = key in (*STRUCTURE, "data ignore value")
+    single = key in (*STRUCTURE, IGNORE)
     if not text.startswith("{"):
         return re.split("[;#]", text)[0].strip().strip("\"'") if single else text
     inside = text[1 : text.rindex("}")].strip()
@@ -193,7 +193,7 @@ def header_text(
     lines = ["ENVI", *(f"{key} = {value}" for key, value in zip(STRUCTURE, values, strict=False))]
     for name, value in metadata.items():
         key = " ".join(re.sub("[=;#]", " ", _plain(name)).lower().split())[:200]
-        usable = key != "data ignore value" or is_number(value)
+        usable = key != IGNORE or is_number(value)
         if key and usable and key.replace("_", " ") not in STRUCTURE:
             lines.append(f"{key} = {_written(key, value)}")
     return "\n".join(lines) + "\n"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hycube.decoder.spectral_model import open_cone
 from hycube.planning.basis import Basis, SpectralStatistics, mean_square
-from hycube.planning.layout import level_of, sample_fields, with_packets
+from hycube.planning.layout import level_of, rate_field, sample_fields, with_packets
 from hycube.planning.options import Options
 from hycube.planning.sample import Sample
 from hycube.planning.sources import Endmembers
@@ -133,7 +133,7 @@ def blind_plan(sample: Sample, options: Options) -> Plan:
         block=sample.samples,
         level=level_of(4 * unit),
         seed=options.seed or 0,
-        rate=int(np.clip(256 * bits, 1, 1 << 23)),
+        rate=rate_field(bits),
         has_pilots=True,
         settings=np.tile(np.array(start, np.int64)[:, None], count),
         mean=np.zeros(sample.bands, np.int64),

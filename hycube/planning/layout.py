@@ -25,6 +25,15 @@ def level_of(step: float) -> int:
     return min(int(128 * (exponent - 4) + np.rint(256 * mantissa)), LEVELS - 1)
 
 
+def rate_field(bits_per_pixel: float) -> int:
+    return min(max(int(256 * bits_per_pixel), 1), 1 << 23)
+
+
+def pitch_of(window: int, options: Options) -> int:
+    """The distance between a packet's pixels."""
+    return max(window, 2) if options.spread else 1
+
+
 def sample_fields(sample: Sample) -> dict[str, Any]:
     return {
         "samples": sample.samples,
@@ -38,7 +47,7 @@ def sample_fields(sample: Sample) -> dict[str, Any]:
 
 def with_packets(plan: Plan, bits_per_pixel: float, options: Options) -> Plan:
     """Size the packets and their blocks. A square patch has the fewest unpredicted pixels."""
-    pitch = max(plan.window, 2) if options.spread else 1
+    pitch = pitch_of(plan.window, options)
     packet_bytes = int(np.clip(32 * bits_per_pixel, SHORT_PACKET, 8192))
     side = np.sqrt(8 * packet_bytes / max(bits_per_pixel, 0.5)) * pitch
     blocks = int(np.clip(round(plan.samples / side), 1, 256))

@@ -6,12 +6,13 @@ import numpy as np
 
 from hycube.decoder.inpaint import filled
 from hycube.planning.hyca import FINE_SHARE, FINEST_STEP, HycaDesigner
+from hycube.planning.layout import pitch_of
 from hycube.planning.options import Options
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
 from hycube.planning.sample import Sample
 from hycube.planning.sources import Endmembers
 from hycube.protocol.base import Array
-from hycube.protocol.matrices import components_of, group_of
+from hycube.protocol.matrices import components_of, group_map
 from hycube.protocol.plan import Family, Plan
 
 MOST_MULTIPLEXED = 64  # components past this many are too weak and too white to interpolate
@@ -36,7 +37,7 @@ class MatchedDesigner(HycaDesigner):
         super().__init__(sample, options, endmembers)
         self._has_reserve = for_reuse and not (options.measurements or endmembers)
         self._window = options.window or 2
-        self._pitch = max(self._window, 2) if options.spread else 1
+        self._pitch = pitch_of(self._window, options)
         self._images = self.statistics.centred @ self.statistics.directions.T.astype(np.float32)
         self._near = Neighbourhoods(self._images, sample.valid, self._pitch)
         self._far = Neighbourhoods(self._images[..., :MOST_MULTIPLEXED], sample.valid, self._window)
@@ -44,10 +45,7 @@ class MatchedDesigner(HycaDesigner):
         self._interpolation = {groups: self._interpolation_errors(groups) for groups in groupings}
 
     def _group_map(self, groups: int) -> Array:
-        places = range(self._window)
-        window = np.array([[group_of(self._window, groups, y, x) for x in places] for y in places])
-        lines, columns = np.indices(self.sample.valid.shape[1:]) % self._window
-        return np.asarray(window[lines, columns])
+        return group_map(self._window, groups, *np.indices(self.sample.valid.shape[1:]))
 
     def _interpolation_errors(self, groups: int) -> Array:
         """Each component's squared error where it is not measured, after the best shrinkage."""

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from hycube.files.cube import Metadata
 from hycube.planning.hyca import blind_plan
+from hycube.planning.layout import rate_field
 from hycube.planning.matched import MatchedDesigner
 from hycube.planning.options import DEFAULT_RATE, Options
 from hycube.planning.sample import Sample
@@ -142,7 +143,7 @@ class Planner:
             raise self._too_small(rate, designer.at_level(LEVELS - 1), link)
         plan = plans[level]
         if not self.verify:
-            return replace(plan, rate=_rate_field(CONTROL_AIM * rate * plan.bands))
+            return replace(plan, rate=rate_field(CONTROL_AIM * rate * plan.bands))
         sizes = {}
 
         def real_excess(level: int) -> float:
@@ -182,12 +183,12 @@ class Planner:
         if not options.rate:
             return plan
         if not self.verify:
-            return replace(plan, rate=_rate_field(CONTROL_AIM * options.rate * plan.bands))
+            return replace(plan, rate=rate_field(CONTROL_AIM * options.rate * plan.bands))
         link, room = self.link, self._room(options.rate)
 
         def aiming(level: int) -> Plan:
             """The search's levels stand for the controller's aim, 128 to an octave."""
-            return replace(plan, rate=_rate_field(plan.rate / 256 * 2 ** ((128 - level) / 128)))
+            return replace(plan, rate=rate_field(plan.rate / 256 * 2 ** ((128 - level) / 128)))
 
         level = find_level(
             lambda level: math.log(self.cube.octets(aiming(level), self.sample.lines) / room),
@@ -199,7 +200,3 @@ class Planner:
         if level is None:
             raise self._too_small(options.rate, aiming(LEVELS - 1), link)
         return aiming(level)
-
-
-def _rate_field(bits_per_pixel: float) -> int:
-    return min(max(int(256 * bits_per_pixel), 1), 1 << 23)

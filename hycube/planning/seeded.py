@@ -3,6 +3,7 @@
 import numpy as np
 
 from hycube.planning.hyca import FINE_SHARE, FINEST_STEP, HycaDesigner
+from hycube.planning.layout import pitch_of
 from hycube.planning.options import Options
 from hycube.planning.prediction import Neighbourhoods
 from hycube.planning.sample import Sample
@@ -86,7 +87,7 @@ class SeededDesigner(HycaDesigner):
                 slice(start, None, self._window) for start in divmod(group, self._window)
             )
             images[:, down, across] = centred[:, down, across] @ matrix.T
-        reach = max(self._window, 2) if self.options.spread else self._window
+        reach = max(self._window, pitch_of(self._window, self.options))
         near = Neighbourhoods(images, self.sample.valid, reach)
         return self.assemble(
             basis,
