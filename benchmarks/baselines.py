@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hycube.decoder.operators import differences, differences_adjoint
+from hycube.decoder.solvers.operators import differences, differences_adjoint
 from hycube.protocol.base import Array
 
 

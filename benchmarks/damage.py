@@ -86,7 +86,7 @@ def _mutated(rng: np.random.Generator, data: bytes, first: int, hot: int) -> byt
 
 def _with_changed_header(rng: np.random.Generator, packets: list[bytes]) -> list[bytes]:
     from hycube.protocol import header
-    from hycube.protocol.packets import Kind, payload_of, read_fields, read_head, write_packet
+    from hycube.protocol.link.packets import Kind, payload_of, read_fields, read_head, write_packet
 
     ours = [packet for packet in packets if packet[7] & 15 == Kind.HEADER]
     size = read_fields(ours[0], Kind.HEADER)[0] + 1

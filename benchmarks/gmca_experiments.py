@@ -11,7 +11,7 @@ from sensing_experiments import Rows
 
 import hycube
 from hycube import research
-from hycube.decoder.operators import Wavelets
+from hycube.decoder.solvers.operators import Wavelets
 from hycube.protocol.base import Array
 from hycube.unmixing.geometric import vca
 

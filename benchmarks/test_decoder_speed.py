@@ -12,15 +12,17 @@ import synthetic
 from maps import accuracy, field_scene
 
 import hycube
-from hycube.codec.conditioning import Scaling
-from hycube.codec.restoring import Restorer
-from hycube.decoder import hyca_tiles, tiling, uniform_tiles
-from hycube.decoder.hyca import Prior, component_scales, solve_hyca
-from hycube.decoder.scenes import Catalogue
+from hycube.decoder.assembly import tiling
+from hycube.decoder.assembly.scenes import Catalogue
+from hycube.decoder.hyca import hyca_tiles
+from hycube.decoder.hyca.solver import Prior, component_scales, solve_hyca
+from hycube.decoder.uniform import uniform_tiles
+from hycube.decoding.restoring import Restorer
 from hycube.files.writing import Outputs
-from hycube.protocol.dump import CHUNK, DumpReader
-from hycube.protocol.matrices import arrangement
+from hycube.protocol.format1.matrices import arrangement
+from hycube.protocol.link.dump import CHUNK, DumpReader
 from hycube.protocol.metadata import SceneMetadata
+from hycube.protocol.scaling import Scaling
 
 # The kernel's own count, since getrusage would include this process's memory from before exec.
 COMMAND = """

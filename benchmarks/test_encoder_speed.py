@@ -7,11 +7,12 @@ import peers
 import pytest
 
 import hycube
-from hycube.codec.encoding import prepare
-from hycube.encoder.job import Job, open_backend
+from hycube.encoder.backends import open_backend
+from hycube.encoder.job import Job
+from hycube.encoding.preparing import prepare
 from hycube.files.cube import sliced_source
 from hycube.planning.options import Options
-from hycube.protocol.plan import ACTIVITY, LARGEST_LOG_CODE, SPREAD
+from hycube.protocol.format1.plan import ACTIVITY, LARGEST_LOG_CODE, START_SCALE
 
 DESIGNS = {
     "q = 9": {"measurements": 9},
@@ -80,7 +81,7 @@ def test_projection(measure, cube):
     """A uniform plan that finds every source absent does little but project."""
     plan = plan_for(cube, scheme="uniform", endmembers=9, tile=16)
     settings = plan.settings.copy()
-    settings[[SPREAD, ACTIVITY]] = LARGEST_LOG_CODE
+    settings[[START_SCALE, ACTIVITY]] = LARGEST_LOG_CODE
     work = encoding(replace(plan, settings=settings, sampling=1).encoded, cube)
     assert measure("C, 9 projections alone", work)[0] < cube.size / 500
 

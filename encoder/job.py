@@ -1,13 +1,10 @@
 """What both back ends are given, and what they offer."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
-from hycube.protocol.base import MOST_LINES, Array, require
-from hycube.protocol.frames import Link
+from hycube.protocol.base import MOST_LINES, require
 from hycube.protocol.header import MOST_METADATA
-
-BACKENDS = ("native", "numba")
+from hycube.protocol.link.frames import Link
 
 
 @dataclass(frozen=True)
@@ -31,23 +28,3 @@ class Job:
             len(self.metadata) <= MOST_METADATA,
             f"the metadata takes {len(self.metadata):,} bytes, more than {MOST_METADATA:,}",
         )
-
-
-class Backend(Protocol):
-    kernel: str
-
-    def push(self, lines: Array) -> bytes:
-        """Code contiguous 16-bit lines in the job's layout, and return the bytes now ready."""
-
-    def finish(self) -> bytes: ...
-
-
-def open_backend(name: str, job: Job) -> Backend:
-    require(name in BACKENDS, f"the back end is {name!r}, not native or numba")
-    if name == "numba":
-        from hycube.encoder.twin import TwinEncoder
-
-        return TwinEncoder(job)
-    from hycube.encoder.native import NativeEncoder
-
-    return NativeEncoder(job)

@@ -7,7 +7,7 @@ import numpy as np
 from hycube.encoder._native import ffi, lib
 from hycube.encoder.job import Job
 from hycube.protocol.base import Array, HycubeError
-from hycube.protocol.frames import KINDS, RANDOMISERS, frame_length
+from hycube.protocol.link.frames import KINDS, RANDOMISERS, frame_length
 
 _PULL_SIZE = 1 << 16
 

@@ -8,23 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hycube.api import (
-        Cube,
-        Decoded,
-        Unmixed,
-        compare,
-        decode,
-        decode_all,
-        encode,
-        make_plan,
-        read_cube,
-        unmix,
-        write_cube,
-    )
-    from hycube.codec.inspection import inspect
-    from hycube.codec.streaming import Encoder
+    from hycube.api.analysis import Unmixed, compare, unmix
+    from hycube.api.cubes import Cube, read_cube, write_cube
+    from hycube.api.decoding import decode, decode_all
+    from hycube.api.encoding import encode, make_plan
+    from hycube.api.results import Decoded
+    from hycube.decoding.inspection import inspect
+    from hycube.encoding.streaming import Encoder
     from hycube.protocol.base import HycubeError, HycubeWarning
-    from hycube.protocol.frames import Link
+    from hycube.protocol.link.frames import Link
 
 __version__ = "0.1.0"
 
@@ -48,18 +40,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Encoder": "codec.streaming",
-    "HycubeError": "protocol.base",
-    "HycubeWarning": "protocol.base",
-    "Link": "protocol.frames",
-    "inspect": "codec.inspection",
+    "api.analysis": ("Unmixed", "compare", "unmix"),
+    "api.cubes": ("Cube", "read_cube", "write_cube"),
+    "api.decoding": ("decode", "decode_all"),
+    "api.encoding": ("encode", "make_plan"),
+    "api.results": ("Decoded",),
+    "decoding.inspection": ("inspect",),
+    "encoding.streaming": ("Encoder",),
+    "protocol.base": ("HycubeError", "HycubeWarning"),
+    "protocol.link.frames": ("Link",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'hycube' has no attribute {name!r}")
-    return getattr(import_module(f"hycube.{_HOMES.get(name, 'api')}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"hycube.{home}"), name)
+    raise AttributeError(f"module 'hycube' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -32,3 +32,12 @@ def require(condition: object, message: str) -> None:
 
 def ceil_div(value: int, unit: int) -> int:
     return -(-value // unit)
+
+
+class OptionError(HycubeError):
+    """Options that are out of range or do not go together."""
+
+
+def allow(condition: object, message: str) -> None:
+    if not condition:
+        raise OptionError(message)

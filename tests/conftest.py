@@ -8,7 +8,7 @@ ROOT = Path(__file__).parent.parent
 # numba notices a change only in a kernel's own file, so each state of the source has its own cache.
 _digest = hashlib.sha256()
 for _folder in ("protocol", "encoder", "decoder"):
-    for _path in sorted((ROOT / _folder).glob("*.py")):
+    for _path in sorted((ROOT / _folder).rglob("*.py")):
         if b"protocol.jit" in (_source := _path.read_bytes()) or _path.name in (
             "jit.py",
             "plan.py",

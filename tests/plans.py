@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hycube.encoder.job import Job, open_backend
-from hycube.protocol.frames import Link
-from hycube.protocol.plan import Family, GroundNotes, Plan
+from hycube.encoder.backends import open_backend
+from hycube.encoder.job import Job
+from hycube.protocol.format1.plan import Family, GroundNotes, Plan
+from hycube.protocol.link.frames import Link
 
 EXTREMES = ("zero", "maximum", "alternating", "noise")
 
@@ -37,7 +38,7 @@ def random_plan(rng, family=None, **fixed):
         "block": pick("block", 8, 24) if uniform else pick("block", 1, 40),
         "packet_bytes": int(rng.choice([16, 100, 2048])),
         "level": int(rng.integers(2560 if rng.random() < 0.3 else 1500)),
-        "trust": pick("trust", 1, 5),
+        "first_shift": pick("first_shift", 1, 5),
         "mean_step": pick("mean_step", 1, 3),
         "seed": int(rng.integers(2**32)),
         "rate": int(rng.choice([0, rng.integers(1, 256 * 8 * measurements)])),

@@ -10,13 +10,14 @@ from support import SCENES, SHARED, dump_of, landscape, needs_data, rate, scene,
 
 import hycube
 from hycube import HycubeError
-from hycube.decoder import hyca_tiles, tiling
-from hycube.decoder.scenes import Catalogue
+from hycube.decoder.assembly import tiling
+from hycube.decoder.assembly.scenes import Catalogue
+from hycube.decoder.hyca import hyca_tiles
 from hycube.encoder.job import Job
 from hycube.encoder.native import NativeEncoder, workspace_size
-from hycube.protocol.entropy import step_at
-from hycube.protocol.matrices import build_bank
-from hycube.protocol.plan import Family, read_plan
+from hycube.protocol.format1.entropy import step_at
+from hycube.protocol.format1.matrices import build_bank
+from hycube.protocol.format1.plan import Family, read_plan
 
 FAMILIES = ("matched", "subspace", "random")
 

@@ -22,10 +22,10 @@ from support import DATA, cli, dump_of, landscape, needs_data
 
 import hycube
 from hycube import HycubeError, Link
-from hycube.protocol import dump as dump_module
-from hycube.protocol.dump import DumpReader
-from hycube.protocol.frames import KINDS, FrameWriter
-from hycube.protocol.plan import read_plan
+from hycube.protocol.format1.plan import read_plan
+from hycube.protocol.link import dump as dump_module
+from hycube.protocol.link.dump import DumpReader
+from hycube.protocol.link.frames import KINDS, FrameWriter
 
 MARKER = bytes.fromhex("1ACFFC1D")
 

@@ -12,8 +12,9 @@ from plans import EXTREMES, hard_cube, random_link, random_plan
 from support import cli, landscape, need_tools, needs_data, scene, snr
 
 import hycube
-from hycube.encoder.job import Job, open_backend
-from hycube.protocol.plan import read_plan
+from hycube.encoder.backends import open_backend
+from hycube.encoder.job import Job
+from hycube.protocol.format1.plan import read_plan
 
 DESIGNS = (
     {"rate": 0.5},

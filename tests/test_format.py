@@ -12,8 +12,8 @@ from scipy.linalg import hadamard
 from support import ROOT, code_blocks
 
 import hycube
-from hycube.protocol import entropy
-from hycube.protocol.plan import Family, read_plan
+from hycube.protocol.format1 import entropy
+from hycube.protocol.format1.plan import Family, read_plan
 
 PAGE = ROOT / "docs/format.md"
 PACKETS = hycube.Link(kind="packets")
@@ -108,7 +108,7 @@ def test_tile_packets_hold_rows_of_the_hadamard_transform(seed):
             outputs.extend(hadamard(2**bits) @ rest[: 2**bits] / 2 ** (bits // 2))
             rest = rest[2**bits :]
         peaks, floors = (
-            np.array([*map(spec.expand, each)]) for each in (plan.spread, plan.activity)
+            np.array([*map(spec.expand, each)]) for each in (plan.start_scale, plan.activity)
         )
         present = (abs(tile).max(axis=0) >= peaks) | (abs(tile.mean(axis=0)) >= floors)
         for place, found in zip(picks[first:], spec.read_tile(plan, fields, payload), strict=False):

@@ -10,7 +10,9 @@ import pytest
 from support import ROOT
 
 import hycube
-from hycube import api, research
+from hycube import research
+from hycube.api.decoding import _Decoding
+from hycube.api.encoding import _Design
 from hycube.cli.parser import build_parser
 
 ALLOWED = {
@@ -30,7 +32,7 @@ def imports(path):
 
 @pytest.mark.parametrize("folder", ALLOWED)
 def test_imports_follow_the_layers(folder):
-    names = [name.split(".") for path in (ROOT / folder).glob("*.py") for name in imports(path)]
+    names = [name.split(".") for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
     found = {".".join(parts[: 1 + (parts[0] == "hycube")]) for parts in names}
     assert "numpy" in found
     assert found - sys.stdlib_module_names <= ALLOWED[folder]
@@ -39,7 +41,7 @@ def test_imports_follow_the_layers(folder):
 def _parameters(name, function):
     for index, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.kind == parameter.VAR_KEYWORD:
-            options = api._Design if parameter.name == "design" else api._Decoding
+            options = _Design if parameter.name == "design" else _Decoding
             yield from (f"{name}({option}=)" for option in options.__annotations__)
         elif parameter.name != "self" and not parameter.name.startswith("_"):
             place = "" if parameter.kind == parameter.KEYWORD_ONLY else f"{index}: "

@@ -5,14 +5,20 @@ import numpy as np
 import pytest
 from scipy.linalg import hadamard
 
-from hycube.decoder.abundances import abundances
-from hycube.decoder.fidelity import DiagonalFit, SampledFit, WindowFit
-from hycube.decoder.hadamard import HadamardSampler
-from hycube.decoder.inpaint import filled
-from hycube.decoder.operators import Wavelets, differences, differences_adjoint
-from hycube.decoder.primal_dual import RELAXATION, ascend, descend
-from hycube.decoder.priors import Constraint, Variation, project_dual, projected, soft_threshold
-from hycube.protocol.matrices import arrangement
+from hycube.decoder.solvers.abundances import abundances
+from hycube.decoder.solvers.fidelity import DiagonalFit, SampledFit, WindowFit
+from hycube.decoder.solvers.inpaint import filled
+from hycube.decoder.solvers.operators import Wavelets, differences, differences_adjoint
+from hycube.decoder.solvers.primal_dual import RELAXATION, ascend, descend
+from hycube.decoder.solvers.priors import (
+    Constraint,
+    Variation,
+    project_dual,
+    projected,
+    soft_threshold,
+)
+from hycube.decoder.uniform.hadamard import HadamardSampler
+from hycube.protocol.format1.matrices import arrangement
 from hycube.research.convolution import ConvolutionSampler
 from hycube.research.dense_fit import DenseFit
 

@@ -10,8 +10,8 @@ from support import SCENES, SHARED, landscape, needs_data, rate, scene, snr
 
 import hycube
 from hycube import HycubeError, HycubeWarning
-from hycube.planning.sample import MOST_PIXELS, take_patches
-from hycube.protocol.plan import read_plan
+from hycube.conditioning.sample import MOST_PIXELS, take_patches
+from hycube.protocol.format1.plan import read_plan
 
 BLIND = {"matrices": "random", "blind": True}
 

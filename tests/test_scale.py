@@ -11,9 +11,9 @@ import pytest
 from support import landscape, snr
 
 import hycube
-from hycube.codec.decoding import open_dump
-from hycube.codec.settings import DecodeOptions
-from hycube.decoder import tiling
+from hycube.decoder.assembly import tiling
+from hycube.decoding.dumps import open_dump
+from hycube.decoding.settings import DecodeOptions
 
 SHAPE = (340, 330, 24)
 DESIGNS = {

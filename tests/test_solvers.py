@@ -6,14 +6,14 @@ import pytest
 from test_operators import hadamard_sampler, matrix_of, noise, solve
 
 from hycube import research
-from hycube.decoder import separation
-from hycube.decoder.csu import csu
-from hycube.decoder.fidelity import DiagonalFit, SampledFit
-from hycube.decoder.hyca import Measured, Prior, solve_hyca
-from hycube.decoder.operators import Wavelets, differences
-from hycube.decoder.primal_dual import Stopping, minimise_variation
-from hycube.decoder.priors import Constraint, Variation, soft_threshold
-from hycube.decoder.spectral_model import SpectralModel
+from hycube.decoder.hyca.solver import Measured, Prior, solve_hyca
+from hycube.decoder.hyca.spectral_model import SpectralModel
+from hycube.decoder.solvers.fidelity import DiagonalFit, SampledFit
+from hycube.decoder.solvers.operators import Wavelets, differences
+from hycube.decoder.solvers.primal_dual import Stopping, minimise_variation
+from hycube.decoder.solvers.priors import Constraint, Variation, soft_threshold
+from hycube.decoder.uniform import separation
+from hycube.decoder.uniform.csu import csu
 
 SHAPE = (6, 5)
 ACROSS, DOWN = matrix_of(differences, SHAPE).reshape(2, 30, 30)

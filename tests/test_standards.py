@@ -17,7 +17,7 @@ from support import SCENES, dump_of, landscape, need_tools, needs_data, scene
 
 import hycube
 from hycube import Link
-from hycube.protocol import channel, packets
+from hycube.protocol.link import channel, packets
 
 XTCE = files("hycube.protocol") / "xtce.xml"
 

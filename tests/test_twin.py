@@ -4,7 +4,7 @@ from plans import EXTREMES, hard_cube, random_link, random_plan, run_encoder
 
 from hycube.encoder.job import Job
 from hycube.encoder.native import output_bound
-from hycube.protocol.plan import Family
+from hycube.protocol.format1.plan import Family
 
 
 @pytest.mark.parametrize("seed", range(300))

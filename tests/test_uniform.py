@@ -14,7 +14,7 @@ from support import DATA, USGS, cli, needs_data, scene, snr
 import hycube
 from hycube import HycubeError
 from hycube.files.tables import table_text
-from hycube.protocol.matrices import arrangement
+from hycube.protocol.format1.matrices import arrangement
 
 LIBRARIES = [None, pytest.param(USGS, marks=needs_data)]
 

@@ -10,8 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hycube.cli.parser import build_parser
-from hycube.planning.options import OptionError
-from hycube.protocol.base import HycubeError
+from hycube.protocol.base import HycubeError, OptionError
 
 DONE, BAD_INPUT, USAGE, DATA_LOST, INTERRUPTED = 0, 1, 2, 3, 130
 

@@ -8,10 +8,10 @@ from typing import Any
 from hycube.files.cube import Source
 from hycube.files.reading import open_cube
 from hycube.files.spectra import library_paths
-from hycube.planning.options import OptionError, Options, allow
-from hycube.protocol.base import HycubeError, require
-from hycube.protocol.frames import Link
-from hycube.protocol.plan import MOST_BYTES
+from hycube.planning.options import Options
+from hycube.protocol.base import HycubeError, OptionError, allow, require
+from hycube.protocol.format1.plan import MOST_BYTES
+from hycube.protocol.link.frames import Link
 
 
 def given_fields(arguments: Namespace, kind: type) -> dict[str, Any]:

@@ -10,14 +10,13 @@ import numpy as np
 from hycube.cli import DATA_LOST, DONE
 from hycube.cli.arguments import given_fields, plan_of, report_kind, side_inputs
 from hycube.cli.console import Console, json_text
-from hycube.codec.decoding import DecodedTile, SceneDecoder, open_dump
-from hycube.codec.settings import DecodeOptions
+from hycube.decoding.dumps import DecodedTile, SceneDecoder, open_dump
+from hycube.decoding.settings import DecodeOptions
 from hycube.files.cube import Source
 from hycube.files.maps import class_writer, classes_of, map_writer
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs, cube_paths
-from hycube.planning.options import allow
-from hycube.protocol.base import require
+from hycube.protocol.base import allow, require
 
 FILE_GIB = 16.0
 _CUBES = ("output", "mask", "abundances", "classes")

@@ -7,15 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from hycube.api import decode
+from hycube.api.decoding import decode
 from hycube.cli import DONE
 from hycube.cli.console import Console, table_text
-from hycube.codec.encoding import prepare
+from hycube.encoding.preparing import prepare
 from hycube.files.cube import extra, sliced_source
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
 from hycube.planning.options import Options
-from hycube.protocol.frames import Link
+from hycube.protocol.link.frames import Link
 from hycube.reports.compare_page import ComparePage
 from hycube.reports.metrics import measure_quality
 

@@ -7,10 +7,10 @@ from argparse import Namespace
 from hycube.cli import DONE
 from hycube.cli.arguments import design_options, link_of, plan_of, side_inputs, source_of
 from hycube.cli.console import Console
-from hycube.codec.encoding import prepare
-from hycube.codec.inspection import plan_summary
+from hycube.encoding.preparing import prepare
 from hycube.files.writing import Outputs
-from hycube.planning.options import allow
+from hycube.protocol.base import allow
+from hycube.protocol.summary import plan_summary
 
 
 def run(arguments: Namespace, console: Console) -> int:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from hycube.cli import DONE
 from hycube.cli.console import Console, table_text
-from hycube.codec.inspection import inspect
+from hycube.decoding.inspection import inspect
 
 
 def run(arguments: Namespace, console: Console) -> int:

@@ -6,12 +6,12 @@ from argparse import Namespace
 from hycube.cli import DONE
 from hycube.cli.arguments import design_options, link_of, side_inputs, source_of
 from hycube.cli.console import Console, table_text
-from hycube.codec.encoding import prepare
-from hycube.codec.inspection import plan_summary
 from hycube.encoder.job import Job
 from hycube.encoder.native import workspace_size
+from hycube.encoding.preparing import prepare
 from hycube.files.writing import Outputs
-from hycube.protocol.plan import Plan
+from hycube.protocol.format1.plan import Plan
+from hycube.protocol.summary import plan_summary
 
 
 def c_source(plan: Plan, stem: str, workspace: int, *, header: bool) -> str:

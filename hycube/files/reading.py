@@ -7,8 +7,7 @@ from pathlib import Path
 from hycube.files import envi
 from hycube.files.cube import AXES, Source
 from hycube.files.raw import open_headerless, open_npy
-from hycube.planning.options import allow
-from hycube.protocol.base import HycubeError, require
+from hycube.protocol.base import HycubeError, allow, require
 
 _SIGNATURES = {
     b"\x93NUMPY": "npy",

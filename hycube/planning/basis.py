@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hycube.planning.sample import Sample
+from hycube.conditioning.sample import Sample
 from hycube.protocol.base import Array
-from hycube.protocol.matrices import row_norm, unit_rows
+from hycube.protocol.format1.matrices import row_norm, unit_rows
+from hycube.unmixing.moments import descending_eigen
 
 # The strongest components are fixed first, so that the rest can take up their rounding error.
 LEADING = 4
@@ -23,18 +24,6 @@ class Basis:
     mean_step: int
     vectors: Array  # as the plan codes them
     rows: Array  # the unit rows that they become
-
-
-def descending_eigen(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors (as rows), largest first, with a repeatable sign."""
-    values, vectors = np.linalg.eigh(matrix)
-    vectors = vectors.T[::-1]
-    signs = np.sign(np.take_along_axis(vectors, abs(vectors).argmax(axis=1)[:, None], 1))
-    return np.maximum(values[::-1], 0), vectors * signs
-
-
-def mean_square(rows: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->j", rows, rows, dtype=np.float64) / max(len(rows), 1))
 
 
 class SpectralStatistics:

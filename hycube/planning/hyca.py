@@ -6,16 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from hycube.decoder.spectral_model import open_cone
-from hycube.planning.basis import Basis, SpectralStatistics, mean_square
+from hycube.conditioning.sample import Sample
+from hycube.decoder.hyca.spectral_model import open_cone
+from hycube.files.endmembers import Endmembers
+from hycube.planning.basis import Basis, SpectralStatistics
 from hycube.planning.layout import level_of, rate_field, sample_fields, with_packets
 from hycube.planning.options import Options
-from hycube.planning.sample import Sample
-from hycube.planning.sources import Endmembers
 from hycube.protocol.base import Array
-from hycube.protocol.entropy import step_at
-from hycube.protocol.matrices import build_bank, units_per_code
-from hycube.protocol.plan import LARGEST_ENERGY_CODE, Family, GroundNotes, Plan, code_of_size
+from hycube.protocol.format1.entropy import step_at
+from hycube.protocol.format1.matrices import build_bank, units_per_code
+from hycube.protocol.format1.plan import (
+    LARGEST_ENERGY_CODE,
+    Family,
+    GroundNotes,
+    Plan,
+    code_of_size,
+)
+from hycube.unmixing.moments import mean_square
 
 PROBES = 2
 ALARM = 6.0  # times the probes' usual reading
@@ -129,7 +136,7 @@ def blind_plan(sample: Sample, options: Options) -> Plan:
         shared=0,
         window=window,
         groups=window**2,
-        trust=1,
+        first_shift=1,
         block=sample.samples,
         level=level_of(4 * unit),
         seed=options.seed or 0,

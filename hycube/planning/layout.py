@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from hycube.conditioning.sample import Sample
 from hycube.encoder.job import Job
-from hycube.encoder.native import workspace_size
 from hycube.planning.options import Options
-from hycube.planning.sample import Sample
 from hycube.protocol.base import ceil_div
-from hycube.protocol.entropy import LEVELS
-from hycube.protocol.frames import Link
-from hycube.protocol.plan import Plan
+from hycube.protocol.format1.entropy import LEVELS
+from hycube.protocol.format1.plan import Plan
+from hycube.protocol.link.frames import Link
 
 SMALL_WORKSPACE = 128 << 10
 SHORT_PACKET = 2048
@@ -68,5 +67,7 @@ def with_packets(plan: Plan, bits_per_pixel: float, options: Options) -> Plan:
 
 def _is_small(plan: Plan) -> bool:
     """Whatever the link and the metadata."""
+    from hycube.encoder.native import workspace_size
+
     job = Job(plan.encoded, bytes(1 << 16), link=Link(kind="cadu", rs_depth=8))
     return workspace_size(job) <= SMALL_WORKSPACE

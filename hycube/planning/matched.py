@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hycube.decoder.inpaint import filled
+from hycube.conditioning.sample import Sample
+from hycube.decoder.solvers.inpaint import filled
+from hycube.files.endmembers import Endmembers
 from hycube.planning.hyca import FINE_SHARE, FINEST_STEP, HycaDesigner
 from hycube.planning.layout import pitch_of
 from hycube.planning.options import Options
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
-from hycube.planning.sample import Sample
-from hycube.planning.sources import Endmembers
 from hycube.protocol.base import Array
-from hycube.protocol.matrices import components_of, group_map
-from hycube.protocol.plan import Family, Plan
+from hycube.protocol.format1.matrices import components_of, group_map
+from hycube.protocol.format1.plan import Family, Plan
 
 MOST_MULTIPLEXED = 64  # components past this many are too weak and too white to interpolate
 

@@ -6,21 +6,11 @@ import math
 from dataclasses import dataclass, fields
 from os import PathLike
 
-from hycube.protocol.base import Array, HycubeError
+from hycube.protocol.base import Array, allow
 
 DEFAULT_RATE = 0.25
 DEFAULT_SAMPLING = 1 / 16
 DEFAULT_TILE = 256
-UNMIXING_METHODS = ("vca", "gmca", "hypgmca", "hypgmca-positive")
-
-
-class OptionError(HycubeError):
-    """Options that are out of range or do not go together."""
-
-
-def allow(condition: object, message: str) -> None:
-    if not condition:
-        raise OptionError(message)
 
 
 @dataclass(frozen=True, kw_only=True)

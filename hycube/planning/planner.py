@@ -4,22 +4,22 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+from hycube.conditioning.sample import Sample
 from hycube.files.cube import Metadata
 from hycube.planning.hyca import blind_plan
 from hycube.planning.layout import rate_field
 from hycube.planning.matched import MatchedDesigner
 from hycube.planning.options import DEFAULT_RATE, Options
-from hycube.planning.sample import Sample
 from hycube.planning.search import find_level
 from hycube.planning.seeded import SeededDesigner
 from hycube.planning.sources import choose_endmembers
 from hycube.planning.trials import CodedCube
 from hycube.planning.uniform import UniformDesigner
 from hycube.protocol.base import HycubeError, ceil_div, require
-from hycube.protocol.entropy import LEVELS
-from hycube.protocol.frames import SHORTEST_FRAME, Link, data_size, frame_length, unit_size
-from hycube.protocol.packets import SHORTEST
-from hycube.protocol.plan import Plan
+from hycube.protocol.format1.entropy import LEVELS
+from hycube.protocol.format1.plan import Plan
+from hycube.protocol.link.frames import SHORTEST_FRAME, Link, data_size, frame_length, unit_size
+from hycube.protocol.link.packets import SHORTEST
 
 FALLBACK_SNR = 40.0  # for cubes too small for the default rate
 CONTROL_AIM = 0.985  # single-pass control may end a little over what it aims at

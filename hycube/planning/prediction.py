@@ -3,7 +3,7 @@
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.plan import WEIGHT_LIMIT, code_of_size
+from hycube.protocol.format1.plan import WEIGHT_LIMIT, code_of_size
 
 MOST_POINTS = 12_000
 BIT_PRICE = 0.13  # the error that a bit is worth, in squared steps; ln(2)/6 at high rates

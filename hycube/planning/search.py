@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from hycube.protocol.entropy import LEVELS
+from hycube.protocol.format1.entropy import LEVELS
 
 MOST_TRIALS = 16
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from hycube.conditioning.sample import Sample
+from hycube.files.endmembers import Endmembers
 from hycube.planning.hyca import FINE_SHARE, FINEST_STEP, HycaDesigner
 from hycube.planning.layout import pitch_of
 from hycube.planning.options import Options
 from hycube.planning.prediction import Neighbourhoods
-from hycube.planning.sample import Sample
-from hycube.planning.sources import Endmembers
 from hycube.protocol.base import Array, require
-from hycube.protocol.matrices import row_norm, seeded_rows
-from hycube.protocol.plan import MOST_ROWS, Family, Plan
+from hycube.protocol.format1.matrices import row_norm, seeded_rows
+from hycube.protocol.format1.plan import MOST_ROWS, Family, Plan
 
 GROUND_RANK = 30
 FLAT_GAIN = 64

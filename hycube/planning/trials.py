@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hycube.decoder import tiling
-from hycube.decoder.hyca import Prior
-from hycube.decoder.hyca_tiles import HycaTask, scene_model
-from hycube.decoder.scenes import Catalogue
-from hycube.decoder.spectral_model import zero_code
-from hycube.encoder.job import Job, open_backend
+from hycube.decoder.assembly import tiling
+from hycube.decoder.assembly.scenes import Catalogue
+from hycube.decoder.hyca.hyca_tiles import HycaTask, scene_model
+from hycube.decoder.hyca.solver import Prior
+from hycube.decoder.hyca.spectral_model import zero_code
+from hycube.encoder.backends import open_backend
+from hycube.encoder.job import Job
 from hycube.files.cube import line_ranges
 from hycube.protocol.base import Array
-from hycube.protocol.dump import DumpReader
-from hycube.protocol.frames import data_size
+from hycube.protocol.format1.plan import Family, Plan
 from hycube.protocol.header import Segmentation, join_header
-from hycube.protocol.plan import Family, Plan
+from hycube.protocol.link.dump import DumpReader
+from hycube.protocol.link.frames import data_size
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from hycube.decoder.uniform_tiles import NOISE_UNIT
-from hycube.planning.basis import mean_square
+from hycube.conditioning.sample import Sample
+from hycube.decoder.uniform.uniform_tiles import NOISE_UNIT
+from hycube.files.endmembers import Endmembers, usable_bands
 from hycube.planning.layout import level_of, sample_fields
 from hycube.planning.options import DEFAULT_SAMPLING, DEFAULT_TILE, Options
-from hycube.planning.sample import Sample
-from hycube.planning.sources import Endmembers, usable_bands
 from hycube.protocol.base import Array
-from hycube.protocol.plan import (
+from hycube.protocol.format1.plan import (
     ACTIVITY,
     LARGEST_ENERGY_CODE,
     ROUNDING,
-    SPREAD,
+    START_SCALE,
     Family,
     GroundNotes,
     Plan,
     code_of_size,
 )
+from hycube.unmixing.moments import mean_square
 
 REGULARISATION = 1e-4  # of the largest singular value
 PRESENT_PEAK, PRESENT_MEAN = 0.1, 0.004  # abundances from which a tile is said to hold a source
@@ -80,7 +80,7 @@ class UniformDesigner:
             own = np.diag(mixing)
             area = min(tile, sample.lines) * min(tile, sample.samples)
             floor = np.maximum(PRESENT_MEAN * own, 5 * noise / np.sqrt(area))
-            settings[SPREAD] = code_of_size(np.maximum(PRESENT_PEAK * own, 6 * noise))
+            settings[START_SCALE] = code_of_size(np.maximum(PRESENT_PEAK * own, 6 * noise))
             settings[ACTIVITY] = code_of_size(floor)
         sampling = options.sampling or DEFAULT_SAMPLING
         if options.rate and not options.sampling:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hycube.codec.decoding import DecodedTile, SceneDecoder
+from hycube.decoding.dumps import DecodedTile, SceneDecoder
 from hycube.reports import page
 from hycube.reports.overview import FalseColour, Overview, heat
 
@@ -24,7 +24,7 @@ class DecodePage:
     def add(self, tile: DecodedTile) -> None:
         solved, corner = tile.solved, tile.solved.core[:2]
         self._colour.add(*corner, tile.cube)
-        self._losses.add(*corner, np.where(solved.mask, solved.mask + 1, solved.missed))
+        self._losses.add(*corner, np.where(solved.mask, solved.mask + 1, solved.rare))
         if tile.abundances is not None:
             self._abundances.add(*corner, tile.abundances[..., :MOST_MAPS])
 

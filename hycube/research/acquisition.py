@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hycube.decoder.fidelity import Sampler
-from hycube.decoder.hadamard import HadamardSampler
+from hycube.decoder.solvers.fidelity import Sampler
+from hycube.decoder.uniform.hadamard import HadamardSampler
 from hycube.protocol.base import Array, require
-from hycube.protocol.matrices import arrangement
+from hycube.protocol.format1.matrices import arrangement
 from hycube.research.convolution import ConvolutionSampler
 
 

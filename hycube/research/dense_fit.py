@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hycube.decoder.fidelity import DataTerm
+from hycube.decoder.solvers.fidelity import DataTerm
 from hycube.protocol.base import Array
 
 INNER_STEPS = 3

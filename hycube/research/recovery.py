@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hycube.decoder import separation
-from hycube.decoder.csu import csu
-from hycube.decoder.fidelity import DataTerm, SampledFit
-from hycube.decoder.primal_dual import Stopping
-from hycube.decoder.priors import Constraint
-from hycube.decoder.separation import SourceProblem
-from hycube.planning.options import UNMIXING_METHODS
+from hycube.decoder.solvers.fidelity import DataTerm, SampledFit
+from hycube.decoder.solvers.primal_dual import Stopping
+from hycube.decoder.solvers.priors import Constraint
+from hycube.decoder.uniform import separation
+from hycube.decoder.uniform.csu import csu
+from hycube.decoder.uniform.separation import SourceProblem
 from hycube.protocol.base import Array, require
 from hycube.research.acquisition import Acquisition, as_endmembers
 from hycube.research.dense_fit import DenseFit
+from hycube.unmixing import UNMIXING_METHODS
 from hycube.unmixing.gmca import separate
 
 _CONVEX = {"ss-tv": separation.ss_tv, "ss-l1": separation.ss_l1, "source-cs": separation.source_cs}

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hycube.codec.conditioning import Conditioner
-from hycube.codec.encoding import condition, sample_of
-from hycube.decoder.abundances import abundances
+from hycube.conditioning.conditioner import Conditioner
+from hycube.conditioning.intake import condition, sample_of
+from hycube.decoder.solvers.abundances import abundances
 from hycube.files.cube import Source
-from hycube.planning.options import UNMIXING_METHODS, allow
-from hycube.planning.sources import usable_bands
-from hycube.protocol.base import Array
+from hycube.files.endmembers import usable_bands
+from hycube.protocol.base import Array, allow
+from hycube.unmixing import UNMIXING_METHODS
 from hycube.unmixing.geometric import find_endmembers
 
 

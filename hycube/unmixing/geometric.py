@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hycube.decoder.abundances import abundances
-from hycube.planning.basis import descending_eigen
+from hycube.decoder.solvers.abundances import abundances
 from hycube.protocol.base import Array, require
+from hycube.unmixing.moments import descending_eigen
 
 VCA_RUNS = 16
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from hycube.decoder.operators import Wavelets
-from hycube.decoder.priors import soft_threshold
-from hycube.planning.sample import Sample
-from hycube.planning.sources import usable_bands
+from hycube.conditioning.sample import Sample
+from hycube.decoder.solvers.operators import Wavelets
+from hycube.decoder.solvers.priors import soft_threshold
+from hycube.files.endmembers import usable_bands
 from hycube.protocol.base import Array
 
 FIRST_QUANTILE, LAST_QUANTILE = 0.97, 0.3  # of each source's coefficients, set to zero

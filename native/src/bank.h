@@ -12,7 +12,7 @@ enum hyc_setting {
     HYC_NORTHEAST,
     HYC_LOCALITY,
     HYC_ROUNDING,
-    HYC_SPREAD,
+    HYC_START_SCALE,
     HYC_ACTIVITY,
     HYC_SETTINGS
 };

@@ -2,7 +2,7 @@
 #include "predict_avx2.h"
 #include "state.h"
 
-enum status { ORDINARY, MISSED, VOID };
+enum status { ORDINARY, RARE, VOID };
 
 static uint32_t blocks_of(const hyc_plan *plan) {
     return hyc_divide_up(plan->samples, plan->block);
@@ -83,7 +83,7 @@ HYC_INLINE enum status probe(const hycube_encoder *encoder, hyc_lane *lane, cons
         total += reading;
     }
     lane->measured++;
-    return total > encoder->plan.alarm ? MISSED : ORDINARY;
+    return total > encoder->plan.alarm ? RARE : ORDINARY;
 }
 
 HYC_INLINE uint32_t back(const hyc_run *run, uint32_t distance) {
@@ -111,7 +111,7 @@ HYC_INLINE bool find_neighbours(const hycube_encoder *encoder, const hyc_lane *l
     return true;
 }
 
-/* With no neighbour the plan's spread gives the scale, and the running scales learn nothing. */
+/* With no neighbour the start scale gives the scale, and the running scales learn nothing. */
 static hyc_writer start_afresh(const hycube_encoder *encoder, const hyc_run *run,
                                const int32_t *sums, const int32_t *offsets, const int32_t *running,
                                hyc_writer writer) {
@@ -120,7 +120,7 @@ static hyc_writer start_afresh(const hycube_encoder *encoder, const hyc_run *run
         uint32_t slot = run->slot + k;
         int32_t index = hyc_settle(hyc_measurement(sums[slot], offsets[k]), 0, encoder->quantiser,
                                    settings[HYC_ROUNDING][slot], &run->values[run->here + k]);
-        int32_t scale = planned_scale(settings[HYC_SPREAD][slot], encoder->quantiser);
+        int32_t scale = planned_scale(settings[HYC_START_SCALE][slot], encoder->quantiser);
         hyc_put_value(&writer, encoder->tables, index, (uint32_t)scale);
         run->activities[run->here + k] = (uint16_t)((running[slot] + 512) >> 10);
     }
@@ -167,7 +167,7 @@ HYC_INLINE void code_pixel(hycube_encoder *encoder, hyc_lane *lane, const place 
             hyc_put_inline(&writer, encoder->tables, 0, 0);
         }
     }
-    hyc_prediction job = {.shift = hyc_min(5, hyc_log2(lane->items + (1u << plan->trust))),
+    hyc_prediction job = {.shift = hyc_min(5, hyc_log2(lane->items + (1u << plan->first_shift))),
                           .sums = sums,
                           .running = lane->running};
     hyc_queue queue;

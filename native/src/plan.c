@@ -17,7 +17,7 @@ static bool common_fields_fit(const hyc_plan *p) {
     return p->samples >= 1 && within(p->bands, 1, 2048) && p->rank <= p->bands &&
            within(p->measurements, 1, p->bands) && p->shared <= p->measurements &&
            within(p->window, 1, 8) && within(p->groups, 1, p->window * p->window) &&
-           hyc_plan_rows(p) <= 8192 && p->probes <= HYC_MAX_PROBES && within(p->trust, 1, 5) &&
+           hyc_plan_rows(p) <= 8192 && p->probes <= HYC_MAX_PROBES && within(p->first_shift, 1, 5) &&
            within(p->packet_bytes, 16, 16384) && p->level < HYC_LEVELS && p->mean_step >= 1 &&
            p->void_band < p->bands && p->rate <= 1u << 23 && p->block >= 1;
 }
@@ -59,7 +59,7 @@ int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size) {
     plan->groups = field(&cursor, 1);
     plan->probes = field(&cursor, 1);
     plan->pitch = field(&cursor, 1);
-    plan->trust = field(&cursor, 1);
+    plan->first_shift = field(&cursor, 1);
     plan->shift = field(&cursor, 1);
     plan->block = field(&cursor, 2);
     plan->packet_bytes = field(&cursor, 2);

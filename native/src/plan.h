@@ -10,7 +10,7 @@ enum hyc_family { HYC_RANDOM, HYC_SUBSPACE, HYC_MATCHED, HYC_UNIFORM };
 
 typedef struct hyc_plan {
     uint32_t family, samples, bands, rank, measurements, shared, window, groups, probes, pitch;
-    uint32_t trust, shift, block, packet_bytes, level, mean_step, void_band, void_code;
+    uint32_t first_shift, shift, block, packet_bytes, level, mean_step, void_band, void_code;
     uint32_t seed, rate, sampling, alarm;
     bool is_signed, has_void, has_pilots;
     uint32_t check; /* the low half of the plan's CRC, which every packet repeats */

@@ -121,7 +121,7 @@ static void transform(int32_t *values, size_t size) {
 
 static bool is_present(const hycube_encoder *encoder, uint32_t source, const int32_t *values,
                        uint32_t pixels) {
-    const uint32_t peak = hyc_expand((uint32_t)encoder->bank.settings[HYC_SPREAD][source]);
+    const uint32_t peak = hyc_expand((uint32_t)encoder->bank.settings[HYC_START_SCALE][source]);
     int64_t floor = hyc_expand((uint32_t)encoder->bank.settings[HYC_ACTIVITY][source]), sum = 0;
     for (uint32_t i = 0; i < pixels; i++) {
         if (hyc_abs(values[i]) >= peak) {

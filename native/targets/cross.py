@@ -12,7 +12,7 @@ import numpy as np
 
 from hycube.encoder.job import Job
 from hycube.protocol.base import Array
-from hycube.protocol.frames import KINDS, RANDOMISERS, frame_length
+from hycube.protocol.link.frames import KINDS, RANDOMISERS, frame_length
 
 NATIVE = Path(__file__).resolve().parent.parent
 # Each target, and the projection kernel that it should choose.

@@ -55,7 +55,7 @@ static void damaged_plans_get_a_code(void) {
 }
 
 static void fields_out_of_range_get_a_code(void) {
-    /* Family, flags, bands, rank, measurements, window, groups, probes, pitch, trust, level. */
+    /* Family, flags, bands, rank, measurements, window, groups, probes, pitch, first_shift, level. */
     static const uint8_t edits[][2] = {{8, 4},  {9, 8},  {12, 9}, {14, 1}, {17, 0}, {20, 9},
                                        {21, 3}, {22, 5}, {23, 3}, {24, 0}, {30, 10}};
     for (size_t i = 0; i < sizeof edits / sizeof *edits; i++) {

@@ -1,0 +1,1 @@
+"""From packets to scenes, and from scenes to tiles."""

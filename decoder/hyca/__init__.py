@@ -1,0 +1,1 @@
+"""The hyca scheme: spectra from their projections."""

@@ -1,0 +1,98 @@
+"""Chooses the prior from the dump alone, by predicting measurements that are held out."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from hycube.decoder.hyca.solver import Measured, Prior, linear_estimate, solve_hyca
+from hycube.decoder.hyca.spectral_model import SpectralModel
+from hycube.decoder.solvers.priors import Variation
+from hycube.protocol.base import Array
+
+CROP = 64
+FOLDS = 3
+FEWEST_PIXELS = 256
+MARGIN = 0.97  # a rival must beat the default by more than a small test's own noise
+
+
+def _crop(measured: Measured) -> Measured:
+    """The best covered of a few squares."""
+    height, width = measured.groups.shape
+    starts = [[max(size - CROP, 0) * place // 2 for place in (1, 0, 2)] for size in (height, width)]
+    squares = [(slice(y, y + CROP), slice(x, x + CROP)) for y, x in product(*starts)]
+    lines, columns = max(squares, key=lambda square: int((measured.groups[square] >= 0).sum()))
+    return Measured(
+        measured.values[:, lines, columns], measured.groups[lines, columns], measured.variance
+    )
+
+
+def _best_blend(truth: Array, guess: Array) -> tuple[Array, float]:
+    """For each row, the share of `guess` that best predicts `truth`; and the error left."""
+    truth, guess = truth.astype(np.float64), guess.astype(np.float64)
+    blend = np.clip(np.vecdot(truth, guess) / np.maximum(np.vecdot(guess, guess), 1e-30), 0, 1)
+    return blend, float(((truth - blend[:, None] * guess) ** 2).sum())
+
+
+def _test_on_pixels(model: SpectralModel, measured: Measured, prior: Prior) -> tuple[Array, float]:
+    """Components are measured directly, so whole pixels are held out and interpolated."""
+    held = (np.random.default_rng(0).random(measured.groups.shape) < 1 / 8) & (measured.groups >= 0)
+    thinned = replace(measured, groups=np.where(held, -1, measured.groups))
+    truth = linear_estimate(model, measured)[:, held]
+    guess = solve_hyca(model, thinned, prior)[0][:, held]
+    assert model.components is not None
+    measures = np.zeros((len(truth), len(model.components)), np.bool_)
+    measures[model.components, np.arange(len(model.components))[:, None]] = True
+    return _best_blend(truth, guess * measures[:, measured.groups[held]])
+
+
+def _test_on_rows(model: SpectralModel, measured: Measured, prior: Prior) -> tuple[Array, float]:
+    """One row of every matrix is held out at a time."""
+    count, here = len(measured.values), measured.groups >= 0
+    groups, truths, guesses = measured.groups[here], [], []
+    for row in range(min(FOLDS, count)):
+        rest = np.arange(count) != row
+        fewer = replace(model, matrices=model.matrices[:, rest], offsets=model.offsets[:, rest])
+        thinned = replace(measured, values=measured.values[rest])
+        linear, solved = (
+            np.vecdot(model.matrices[groups, row], estimate[:, here].T)
+            for estimate in (linear_estimate(fewer, thinned), solve_hyca(fewer, thinned, prior)[0])
+        )
+        truths.append(measured.values[row, here] - model.offsets[groups, row] - linear)
+        guesses.append(solved - linear)
+    return _best_blend(np.concatenate(truths)[None], np.concatenate(guesses)[None])
+
+
+def choose_prior(
+    model: SpectralModel, measured: Measured, start: Prior, variation: Variation | None
+) -> Prior:
+    """Refine `start`: its variation (unless one is given), whitening, slack and blend.
+
+    The blend falls to zero where neighbours predict nothing, which leaves the per-pixel estimate.
+    """
+    measured = _crop(measured)
+    direct = model.components is not None
+    shapes = [(Variation.VECTOR, 1.0), (Variation.ISOTROPIC, 1.0 if direct else 0.5)]
+    if variation is not None:
+        shapes = [(variation, whitening) for whitening in ((1.0,) if direct else (1.0, 0.5))]
+    rivals = [replace(start, variation=kind, whitening=whitening) for kind, whitening in shapes]
+    if (measured.groups >= 0).sum() < FEWEST_PIXELS or not (direct or len(measured.values) > 1):
+        return rivals[0]
+    test = _test_on_pixels if direct else _test_on_rows
+    best, (blend, error) = rivals[0], test(model, measured, rivals[0])
+    for change in (*rivals[1:], *(() if direct or start.weight else (0.5, 1.5))):
+        rival = change if isinstance(change, Prior) else replace(best, slack=change)
+        rival_blend, rival_error = test(model, measured, rival)
+        if rival_error < MARGIN * error:
+            best, blend, error = rival, rival_blend, rival_error
+    if start.weight:  # whoever gives a weight wants that objective's own solution
+        return best
+    # With a row fewer the solver is a little worse than it will be, so slight doubt is dropped.
+    return replace(best, blend=np.where(blend > 0.9, 1.0, blend))
+
+
+def equivalent_weight(model: SpectralModel, measured: Measured, prior: Prior) -> float:
+    """The weight at which HYCA has the solution of C-HYCA: the constraint's Lagrange multiplier."""
+    measured = _crop(measured)
+    weight = solve_hyca(model, measured, prior)[2].equivalent_weight
+    return float(np.clip(weight / (model.noise + measured.variance), 1e-6, 1e6))

@@ -1,0 +1,1 @@
+"""Operators, priors and iterations that serve every scheme."""

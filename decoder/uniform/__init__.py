@@ -1,0 +1,1 @@
+"""The uniform scheme: material maps from samples of their transforms."""

@@ -1,0 +1,1 @@
+"""The numba twin of the C encoder."""

@@ -1,0 +1,80 @@
+"""The options of decode and inspect."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from hycube.cli.flags.common import add_command
+from hycube.decoding.settings import PRIORS, SOLVERS
+
+
+def add_decoding(commands: Any) -> None:
+    dumps = "files, read in order as one stream; - is standard input"
+    parser = add_command(
+        commands,
+        "decode",
+        "rebuild the cubes in a dump",
+        "scene.dump -o scene.hdr",
+        "pass-*.bin -o scene.tif --mask mask.hdr --report scene.html",
+        "maps.dump -o scene.hdr --abundances maps.hdr --classes classes.hdr",
+    )
+    parser.add_argument("dumps", nargs="+", metavar="DUMP", help=dumps)
+    add = parser.add_argument_group(
+        "outputs (several scenes get -1, -2, ... in their names)"
+    ).add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT.hdr",
+        help="the cube: .hdr, .npy or .tif",
+    )
+    add("--mask", type=Path, metavar="M.hdr", help="0 arrived, 1 missing, 2 corrupt")
+    add("--abundances", type=Path, metavar="A.hdr", help="one band for each endmember")
+    add(
+        "--classes",
+        type=Path,
+        metavar="C.hdr",
+        help="each pixel's largest abundance, as an ENVI classification",
+    )
+    add(
+        "--foreground",
+        type=Path,
+        metavar="F.hdr",
+        help="an image that is 0 where --classes should give no class",
+    )
+    add(
+        "--report",
+        type=Path,
+        metavar="R.json|R.html",
+        help="losses, convergence and link statistics",
+    )
+    add = parser.add_argument_group("solving").add_argument
+    add(
+        "--solver",
+        choices=[name for names in SOLVERS.values() for name in names],
+        help="default: c-hyca for the hyca scheme, ss-tv for uniform",
+    )
+    add("--prior", choices=PRIORS, help="the total variation (default: chosen from the dump)")
+    add("--weight", type=float, help="of the variation, for --solver hyca (default: from the dump)")
+    add(
+        "--nonnegative",
+        action=argparse.BooleanOptionalAction,
+        help="for hyca dumps with endmembers: keep abundances at or above 0 (default: on)",
+    )
+    add("--endmembers", type=Path, metavar="FILE", help="use these instead of a uniform dump's own")
+    add("--plan", type=Path, help="the uplinked plan, in case the dump has lost its own")
+    add = parser.add_argument_group("resources").add_argument
+    add("--workers", type=int, metavar="N", help="threads (default: one a core, up to 8)")
+    add("--scheduler", metavar="ADDRESS", help="solve on the Dask cluster at this address")
+    add("--max-gib", type=float, metavar="GIB", help="refuse a larger cube (default: 16)")
+
+    parser = add_command(
+        commands,
+        "inspect",
+        "summarise a dump without solving it",
+        "pass.bin",
+        "- --json < pass.bin",
+    )
+    parser.add_argument("dumps", nargs="+", metavar="DUMP", help=dumps)

@@ -1,1 +1,0 @@
-"""Whole jobs: a cube to a dump, and a dump to a cube."""

@@ -1,0 +1,1 @@
+"""A dump's way: parse, solve, restore."""

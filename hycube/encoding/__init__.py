@@ -1,0 +1,1 @@
+"""A cube's way: condition, plan, encode."""

@@ -1,0 +1,1 @@
+"""The link layers: packets, frames and channel coding, whatever they carry."""
