@@ -20,6 +20,8 @@ class Job:
     packet_count: int = 0
     frame_count: int = 0
     portable: bool = False
+    remainder_packet_count: int = 0
+    remainder_frame_count: int = 0
 
     def __post_init__(self) -> None:
         require(0 <= self.lines <= MOST_LINES, f"a scene has at most {MOST_LINES:,} lines")

@@ -30,6 +30,9 @@ class Link:
 
     `frame_length` is in octets, without marker and parity; None means 223 times `rs_depth`,
     the Reed-Solomon interleaving depth. `randomiser` is "long" or "short".
+
+    `max_packet` caps every packet, in octets. `secondary_header` follows each packet's primary
+    header. The remainder of a bounded scene may take its own APID and its own virtual channel.
     """
 
     kind: str = "frames"
@@ -39,6 +42,10 @@ class Link:
     frame_length: int | None = None
     rs_depth: int = 5
     randomiser: str = "long"
+    max_packet: int | None = None
+    secondary_header: bytes = b""
+    remainder_apid: int | None = None
+    remainder_channel: int | None = None
 
     def __post_init__(self) -> None:
         require(self.kind in KINDS, f"the link is {self.kind!r}, not packets, frames or cadu")
@@ -49,6 +56,13 @@ class Link:
         require(0 <= self.apid < IDLE_APID, "the APID must be 0 to 2046")
         require(0 <= self.spacecraft <= 1023, "the spacecraft id must be 0 to 1023")
         require(0 <= self.virtual_channel <= 7, "the virtual channel must be 0 to 7")
+        require(
+            self.max_packet is None or 128 <= self.max_packet <= 65535,
+            "the longest packet must be 128 to 65,535 octets",
+        )
+        require(len(self.secondary_header) <= 64, "a secondary header has at most 64 octets")
+        require(0 <= (self.remainder_apid or 0) < IDLE_APID, "the APID must be 0 to 2046")
+        require(0 <= (self.remainder_channel or 0) <= 7, "the virtual channel must be 0 to 7")
         length = frame_length(self)
         require(SHORTEST_FRAME <= length <= LONGEST_FRAME, "the frame length must be 32 to 2048")
         require(

@@ -1,0 +1,1 @@
+"""The plans and payloads of format 2."""
