@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hycube.protocol.base import ceil_div
-from hycube.protocol.format1.plan import plan_size
 from hycube.protocol.link.packets import Kind, overhead
+from hycube.protocol.plans import plan_size
 
 MOST_METADATA = 8_000_000
 SPACING = 128  # the header is sent again after so many times its own size

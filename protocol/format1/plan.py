@@ -13,6 +13,7 @@ from hycube.protocol.base import FORMAT_VERSION, MOST_BANDS, MOST_SAMPLES, Array
 from hycube.protocol.format1.entropy import LEVELS, TableReader, TableWriter
 
 MAGIC = b"HYCP"
+VERSION = 1
 MOST_BYTES = 1 << 23
 MOST_ROWS = 8192
 PROBE_SETS = 4
@@ -184,7 +185,7 @@ class Plan:
         self.notes.write(tables)
         body = _FIXED.pack(self.family, flags, *numbers.values()) + tables.finish()
         require(len(body) + 12 <= MOST_BYTES, "the plan would be larger than 8 MiB")
-        body = MAGIC + bytes([FORMAT_VERSION]) + (len(body) + 12).to_bytes(3) + body
+        body = MAGIC + bytes([VERSION]) + (len(body) + 12).to_bytes(3) + body
         return body + zlib.crc32(body).to_bytes(4)
 
 
@@ -241,11 +242,6 @@ def _check_settings(settings: Array) -> None:
     )
 
 
-def plan_size(data: bytes) -> int:
-    """The length of the plan that `data` starts with."""
-    return int.from_bytes(data[5:8])
-
-
 def read_plan(data: bytes) -> Plan:
     data = bytes(data)
     require(len(data) > 4 and data.startswith(MAGIC), "this is not a hycube plan")
@@ -255,7 +251,7 @@ def read_plan(data: bytes) -> Plan:
     )
     require(
         data[4] > 0
-        and _FIXED.size + 12 <= plan_size(data) == len(data) <= MOST_BYTES
+        and _FIXED.size + 12 <= int.from_bytes(data[5:8]) == len(data) <= MOST_BYTES
         and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:]),
         "the plan is damaged: its length or CRC is wrong",
     )
