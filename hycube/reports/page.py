@@ -10,6 +10,7 @@ from PIL import Image
 
 from hycube.files.cube import extra
 from hycube.protocol.base import Array
+from hycube.reports.palette import STOPS, heat
 from hycube.reports.wording import label, shown
 
 _STYLE = """
@@ -24,6 +25,9 @@ figure.chart { width: 520px; }
 img { width: 100%; display: block; }
 img.map { image-rendering: pixelated; outline: 1px solid #d5d9e0; }
 figcaption { color: #4a5466; font-size: .9em; margin-top: .3em; overflow-wrap: anywhere; }
+.bar { height: .7em; margin-top: .4em; print-color-adjust: exact; }
+.ticks { display: grid; grid-template-columns: 1fr auto 1fr; color: #4a5466; font-size: .8em; }
+.ticks :last-child { text-align: right; }
 table { border-collapse: collapse; }
 th, td { text-align: left; vertical-align: top; padding: .15em 1.2em .15em 0; }
 th { font-weight: normal; color: #4a5466; }
@@ -36,19 +40,31 @@ def require_charts() -> Any:
     return extra("matplotlib.figure", "report", "an HTML report")
 
 
-def _figure(png: bytes, caption: str, kind: str, style: str) -> str:
+def _figure(png: bytes, caption: str, kind: str, style: str, key: str = "") -> str:
     source = "data:image/png;base64," + base64.b64encode(png).decode()
     text = escape(caption)
     return (
         f'<figure class="{kind}"><img class="{style}" alt="{text}" src="{source}">'
-        f"<figcaption>{text}</figcaption></figure>"
+        f"{key}<figcaption>{text}</figcaption></figure>"
     )
 
 
-def picture(pixels: Array, caption: str, kind: str = "") -> str:
+def picture(pixels: Array, caption: str, kind: str = "", key: str = "") -> str:
+    """`key` is the HTML that explains the colours."""
     png = io.BytesIO()
     Image.fromarray(pixels).save(png, "PNG")
-    return _figure(png.getvalue(), caption, kind, "map")
+    return _figure(png.getvalue(), caption, kind, "map", key)
+
+
+def heat_map(values: Array, top: float, caption: str, unit: str = "", kind: str = "") -> str:
+    """A quantity for each pixel, over a colour bar from 0 to `top`."""
+    colours = ", ".join(f"rgb{stop}" for stop in STOPS)
+    ticks = ("0", f"{top / 2:.3g}", f"{top:.3g} {unit}".rstrip())
+    key = (
+        f'<div class="bar" style="background: linear-gradient(to right, {colours})"></div>'
+        f'<div class="ticks">{"".join(f"<span>{escape(tick)}</span>" for tick in ticks)}</div>'
+    )
+    return picture(heat(values, top), caption, kind, key)
 
 
 def chart(
