@@ -9,7 +9,8 @@ import numpy as np
 
 from hycube.protocol.base import Array, HycubeError, require
 
-MOST_INFLATED = 32 << 20
+MOST_INFLATED = 32 << 20  # octets
+MOST_HOLE_VALUES = 8  # each costs the ground a pass over the cube
 TYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
 
 
@@ -29,6 +30,7 @@ class SceneMetadata:
     constants: dict[int, float] = field(default_factory=dict)  # by band
     void: float | None = None  # the value of every sample of a void pixel
     holes: tuple[Holes, ...] = ()
+    origin: int | None = None  # a 32-bit fingerprint of the cube that was encoded
 
     def pack(self) -> bytes:
         holes = [
@@ -41,6 +43,7 @@ class SceneMetadata:
             "constants": list(self.constants.items()),
             "void": self.void,
             "holes": holes,
+            "id": self.origin,  # a short key, since every dump carries it
         }
         content = {key: value for key, value in content.items() if value not in (None, [], {})}
         plain: bytes = msgpack.packb(content, unicode_errors="replace")
@@ -81,7 +84,8 @@ def unpack_metadata(data: bytes, bands: int) -> SceneMetadata:
             },
             {int(band): _number(value) for band, value in content.get("constants", [])},
             None if content.get("void") is None else _number(content["void"]),
-            tuple(_holes(*part) for part in content.get("holes", [])[:8]),
+            tuple(_holes(*part) for part in content.get("holes", [])[:MOST_HOLE_VALUES]),
+            None if content.get("id") is None else int(content["id"]),
         )
         if metadata.type not in (None, *TYPES) or not set(metadata.constants) <= set(range(bands)):
             raise ValueError("out of range")

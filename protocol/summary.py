@@ -1,22 +1,58 @@
 """A plan in the words of the reports."""
 
-from typing import Any
+from __future__ import annotations
 
-from hycube.protocol.format1.plan import Family, Plan
+from typing import TYPE_CHECKING, Any
+
+from hycube.protocol.bound import Bound
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.plans import AnyPlan
+
+if TYPE_CHECKING:
+    from hycube.protocol.format1 import plan as format1
 
 
-def plan_summary(plan: Plan) -> dict[str, Any]:
-    summary: dict[str, Any] = {"samples": plan.samples, "bands": plan.bands}
-    if plan.family == Family.UNIFORM:
-        summary |= {"scheme": "uniform", "sampling": plan.sampling / 65536, "tile": plan.block}
+def plan_summary(plan: AnyPlan) -> dict[str, Any]:
+    design = _format2_design(plan) if isinstance(plan, format2.Plan) else _format1_design(plan)
+    return {"samples": plan.samples, "bands": plan.bands, **design, "plan_bytes": len(plan.encoded)}
+
+
+def _format1_design(plan: format1.Plan) -> dict[str, Any]:
+    family = plan.family.name.lower()
+    design: dict[str, Any]
+    if family == "uniform":
+        design = {"scheme": "uniform", "sampling": plan.sampling / 65536, "tile": plan.block}
     else:
-        summary |= {
+        design = {
             "scheme": "hyca",
-            "matrices": plan.family.name.lower(),
+            "matrices": family,
             "blind": plan.has_pilots,
             "rank": plan.rank,
             "measurements": plan.measurements,
             "window": plan.window,
             "spread": plan.pitch > 1,
         }
-    return summary | {"endmembers": list(plan.notes.names), "plan_bytes": len(plan.encoded)}
+    return {"format": 1, **design, "endmembers": list(plan.notes.names)}
+
+
+def _format2_design(plan: format2.Plan) -> dict[str, Any]:
+    """Each fitted basis has its own rank, so `rank` and `measurements` are upper limits."""
+    design: dict[str, Any] = {
+        "format": 2,
+        "scheme": "hyca",
+        "matrices": "subspace" if plan.subspace else "matched",
+        "blind": False,
+        "fitted_on_board": not plan.basis,
+        "segment": plan.segment,
+        "goal": plan.goal.name.lower(),
+        "rank": plan.most_rank,
+        "measurements": plan.measurements or plan.most_rank,
+        "window": plan.window,
+        "spread": plan.spread,
+        "endmembers": [],
+    }
+    if bound := Bound.of(plan):
+        limit = bound.max_error
+        design["max_error"] = list(limit) if isinstance(limit, tuple) else limit
+        design["relative_error"] = bound.relative_error
+    return design
