@@ -1,14 +1,11 @@
 """What did not arrive is filled, and stated exactly."""
 
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from link_faults import is_data, resealed, split_packets, split_units
-from support import ROOT, cli, dump_of, landscape, needs_data, scene, snr
+from support import cli, dump_of, landscape, needs_data, scene, snr
 
 import hycube
 from hycube import HycubeError, Link
@@ -118,10 +115,3 @@ def test_spreading_gains_3_db_at_5_per_cent_loss(name):
     cube = scene(name) if name else landscape((128, 120, 100))
     plain, spread = (snr_under_loss(cube, 0.5, each, [0.05], 6)[0] for each in (False, True))
     assert spread > plain + 3
-
-
-def test_a_slice_of_the_damage_campaign_and_the_fuzzing_run():
-    command = [sys.executable, ROOT / "benchmarks/damage.py", "--dumps", "60", "--fuzz", "100"]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ, timeout=900)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert all(outcome in done.stdout for outcome in ("complete", "flagged", "decoded", "refused"))

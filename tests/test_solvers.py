@@ -8,9 +8,10 @@ from test_operators import hadamard_sampler, matrix_of, noise, solve
 from hycube import research
 from hycube.decoder.hyca.solver import Measured, Prior, solve_hyca
 from hycube.decoder.hyca.spectral_model import SpectralModel
+from hycube.decoder.solvers.convergence import Stopping
 from hycube.decoder.solvers.fidelity import DiagonalFit, SampledFit
 from hycube.decoder.solvers.operators import Wavelets, differences
-from hycube.decoder.solvers.primal_dual import Stopping, minimise_variation
+from hycube.decoder.solvers.primal_dual import minimise_variation
 from hycube.decoder.solvers.priors import Constraint, Variation, soft_threshold
 from hycube.decoder.uniform import separation
 from hycube.decoder.uniform.csu import csu

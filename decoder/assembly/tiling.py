@@ -1,91 +1,62 @@
-"""Cuts a scene into tiles, each with all that is needed to solve it anywhere."""
+"""Cuts a format-1 scene into tiles, each with all that is needed to solve it anywhere."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isqrt
-from typing import NamedTuple
 
 import numpy as np
 
 from hycube.decoder.assembly.scenes import Scene
-from hycube.decoder.solvers.primal_dual import Convergence
-from hycube.protocol.base import Array, ceil_div
+from hycube.decoder.boxes import Box, even_parts, margin_for
+from hycube.decoder.solvers.convergence import Convergence
+from hycube.protocol.base import Array
 from hycube.protocol.format1.plan import Family
 
-TILE = 160
-MARGIN = 8
+TILE = 160  # pixels a side: the margin adds a fifth to the work, and threads get several each
+SMALLEST_TILE = 32  # pixels a side; below this the margin would be most of the work
 TILE_VALUES = 1 << 22  # components times pixels; high ranks get smaller tiles
-
-# The mask's values.
-ARRIVED, MISSING, CORRUPT = range(3)
-
-
-class Box(NamedTuple):
-    top: int
-    left: int
-    bottom: int
-    right: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.bottom - self.top, self.right - self.left
-
-    def within(self, outer: "Box") -> tuple[slice, slice]:
-        return (
-            slice(self.top - outer.top, self.bottom - outer.top),
-            slice(self.left - outer.left, self.right - outer.left),
-        )
 
 
 @dataclass(frozen=True)
 class Tile:
-    core: Box
-    padded: Box  # solved, so that the core has no seam
-    index: Array
-    payloads: list[bytes]  # empty for a damaged packet
+    core: Box  # the pixels that this tile gives
+    padded: Box  # the pixels that are solved, so that the core has no seam
+    index: Array  # the rows of the scene's index that reach into `padded`
+    payloads: list[bytes]  # one for each row; empty for a damaged packet
 
 
 @dataclass(frozen=True)
 class SolvedTile:
     core: Box
-    coefficients: Array  # components x lines x samples
-    mask: Array
-    void: Array
-    rare: Array  # pixels that the basis fits badly
+    coefficients: Array  # components x lines x samples, in the spectral model's units
+    mask: Array  # lines x samples, of the values in `masks`
+    void: Array  # pixels for which the sensor had no data
+    rare: Array  # pixels outside the basis
     convergence: Convergence
-    constraint: str = "none"
+    constraint: str = "none"  # what the coefficients obey: "nonnegative" or "simplex"
 
 
 def cores(scene: Scene, size: int | None = None) -> list[Box]:
     """The tiles' own pixels, row by row. The uniform scheme's tiles are the encoder's."""
     plan = scene.plan
     if plan.family == Family.UNIFORM:
-        edges = [[*range(0, end, plan.block), end] for end in (scene.lines, plan.samples)]
+        down, across = (
+            list(pairwise([*range(0, end, plan.block), end])) for end in (scene.lines, plan.samples)
+        )
     else:
-        size = size or min(TILE, max(32, isqrt(TILE_VALUES // max(plan.rank, plan.measurements))))
-        edges = [
-            [end * i // ceil_div(end, size) for i in range(ceil_div(end, size) + 1)]
-            for end in (scene.lines, plan.samples)
-        ]
-    return [
-        Box(top, left, bottom, right)
-        for top, bottom in pairwise(edges[0])
-        for left, right in pairwise(edges[1])
-    ]
+        fitting = isqrt(TILE_VALUES // max(plan.rank, plan.measurements))
+        size = size or min(TILE, max(SMALLEST_TILE, fitting))
+        down, across = (even_parts(0, end, size) for end in (scene.lines, plan.samples))
+    return [Box(top, left, bottom, right) for top, bottom in down for left, right in across]
 
 
 def cut(scene: Scene, boxes: list[Box]) -> Iterator[Tile]:
     plan = scene.plan
-    margin = 0 if plan.family == Family.UNIFORM else max(MARGIN, 2 * plan.window)
+    margin = 0 if plan.family == Family.UNIFORM else margin_for(plan.window)
     band, rows = (0, 0), scene.index
     for core in boxes:
-        padded = Box(
-            max(core.top - margin, 0),
-            max(core.left - margin, 0),
-            min(core.bottom + margin, scene.lines),
-            min(core.right + margin, plan.samples),
-        )
+        padded = core.padded(margin, Box(0, 0, scene.lines, plan.samples))
         if band != (padded.top, padded.bottom):
             band, rows = (padded.top, padded.bottom), scene.index
             rows = rows[(rows["line"] < padded.bottom) & (rows["last_line"] >= padded.top)]

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hycube.decoder.assembly import tiling
+from hycube.decoder import masks
 from hycube.decoder.assembly.scenes import Scene
 from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.decoder.hyca.solver import Measured, Prior, linear_estimate, solve_hyca
 from hycube.decoder.hyca.spectral_model import SpectralModel, build_model
+from hycube.decoder.solvers.convergence import Convergence
 from hycube.decoder.solvers.inpaint import filled
-from hycube.decoder.solvers.primal_dual import Convergence
 from hycube.protocol.base import Array
 from hycube.protocol.format1 import pixels
 from hycube.protocol.format1.matrices import group_map
@@ -36,14 +36,14 @@ def measure(plan: Plan, tile: Tile) -> tuple[Measured, Array]:
 
 def _mask(plan: Plan, tile: Tile, statuses: Array) -> Array:
     box = tile.padded
-    mask = np.where(statuses == pixels.ABSENT, tiling.MISSING, tiling.ARRIVED).astype(np.uint8)
+    mask = np.where(statuses == pixels.ABSENT, masks.MISSING, masks.ARRIVED).astype(np.uint8)
     for packet in tile.index[tile.index["size"] == 0] if mask.any() else ():
         items = np.arange(packet["count"])
         y, x = pixels.lane_pixels(plan, packet["line"], packet["column"], items)
         inside = (y >= box.top) & (y < box.bottom) & (x >= box.left) & (x < box.right)
         claimed = (y[inside] - box.top, x[inside] - box.left)
-        mask[claimed] = np.where(mask[claimed], tiling.CORRUPT, tiling.ARRIVED)
-    mask[statuses == pixels.CONFLICT] = tiling.CORRUPT
+        mask[claimed] = np.where(mask[claimed], masks.CORRUPT, masks.ARRIVED)
+    mask[statuses == pixels.CONFLICT] = masks.CORRUPT
     return mask
 
 

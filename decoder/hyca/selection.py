@@ -10,10 +10,14 @@ from hycube.decoder.hyca.spectral_model import SpectralModel
 from hycube.decoder.solvers.priors import Variation
 from hycube.protocol.base import Array
 
-CROP = 64
-FOLDS = 3
-FEWEST_PIXELS = 256
-MARGIN = 0.97  # a rival must beat the default by more than a small test's own noise
+CROP = 64  # pixels a side of the square on which priors are tried, which keeps trials cheap
+FOLDS = 3  # rows of the matrices that are held out in turn
+HELD_OUT = 1 / 8  # share of pixels: few enough that most keep their four neighbours
+FEWEST_PIXELS = 256  # with fewer, a trial would show only its own noise
+WINNING_ERROR = 0.97  # of the default's: a rival must win by more than a small trial's noise
+RIVAL_SLACKS = (0.5, 1.5)
+# With a row fewer the solver is a little worse than it will be, so a blend above this becomes 1.
+SURE_BLEND = 0.9
 
 
 def _crop(measured: Measured) -> Measured:
@@ -36,7 +40,9 @@ def _best_blend(truth: Array, guess: Array) -> tuple[Array, float]:
 
 def _test_on_pixels(model: SpectralModel, measured: Measured, prior: Prior) -> tuple[Array, float]:
     """Components are measured directly, so whole pixels are held out and interpolated."""
-    held = (np.random.default_rng(0).random(measured.groups.shape) < 1 / 8) & (measured.groups >= 0)
+    held = (np.random.default_rng(0).random(measured.groups.shape) < HELD_OUT) & (
+        measured.groups >= 0
+    )
     thinned = replace(measured, groups=np.where(held, -1, measured.groups))
     truth = linear_estimate(model, measured)[:, held]
     guess = solve_hyca(model, thinned, prior)[0][:, held]
@@ -80,15 +86,14 @@ def choose_prior(
         return rivals[0]
     test = _test_on_pixels if direct else _test_on_rows
     best, (blend, error) = rivals[0], test(model, measured, rivals[0])
-    for change in (*rivals[1:], *(() if direct or start.weight else (0.5, 1.5))):
+    for change in (*rivals[1:], *(() if direct or start.weight else RIVAL_SLACKS)):
         rival = change if isinstance(change, Prior) else replace(best, slack=change)
         rival_blend, rival_error = test(model, measured, rival)
-        if rival_error < MARGIN * error:
+        if rival_error < WINNING_ERROR * error:
             best, blend, error = rival, rival_blend, rival_error
     if start.weight:  # whoever gives a weight wants that objective's own solution
         return best
-    # With a row fewer the solver is a little worse than it will be, so slight doubt is dropped.
-    return replace(best, blend=np.where(blend > 0.9, 1.0, blend))
+    return replace(best, blend=np.where(blend > SURE_BLEND, 1.0, blend))
 
 
 def equivalent_weight(model: SpectralModel, measured: Measured, prior: Prior) -> float:

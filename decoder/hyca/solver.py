@@ -5,36 +5,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from hycube.decoder.hyca.spectral_model import SpectralModel
+from hycube.decoder.solvers.convergence import Convergence, Stopping
 from hycube.decoder.solvers.fidelity import DiagonalFit, Fit, WindowFit
 from hycube.decoder.solvers.inpaint import filled
-from hycube.decoder.solvers.primal_dual import Convergence, Stopping, minimise_variation
+from hycube.decoder.solvers.primal_dual import minimise_variation
 from hycube.decoder.solvers.priors import Constraint, Variation
 from hycube.protocol.base import Array
 
 # Closed-loop prediction leaves quantised values close to their conditional means, so only this
 # share of the quantiser's error energy can be told from signal and taken out.
 REMOVABLE = 0.02
-STEP = 0.1  # of a typical difference
+STEP = 0.1  # the primal step, as a share of a typical difference between neighbours
 
 
 @dataclass(frozen=True)
 class Measured:
     """The measurements of a rectangle of pixels."""
 
-    values: Array  # rows x lines x samples
+    values: Array  # rows x lines x samples, in the unit of the model's `matrices`
     groups: Array  # each pixel's matrix; -1 where nothing was measured
-    variance: float  # of the quantiser's error
-    odd: Array | None = None  # pixels far outside the basis, such as hot ones
+    variance: float  # of the quantiser's error, in that unit squared
+    rare: Array | None = None  # pixels far outside the basis, such as hot ones
 
 
 @dataclass(frozen=True)
 class Prior:
+    """What the solver assumes of the image, and how far it goes."""
+
     variation: Variation = Variation.VECTOR
     whitening: float = 1.0  # 1 gives all components equal differences; 0 leaves them as they are
     slack: float = 1.0  # multiplies the derived radius
-    blend: Array | float = 1.0  # how far the solution moves from the linear estimate
-    nonnegative: bool = False
-    weight: float | None = None  # set for HYCA
+    blend: Array | float = 1.0  # the share kept of the move away from the linear estimate
+    nonnegative: bool = False  # for components that are abundances
+    weight: float | None = None  # of the variation, for HYCA; None gives C-HYCA
     stopping: Stopping = Stopping(4e-3, 200)  # noqa: RUF009 - a tuple
 
 
@@ -44,7 +47,7 @@ def component_scales(model: SpectralModel, whitening: float) -> Array:
     return np.asarray(scales * np.sqrt(np.mean((model.roughness / scales) ** 2)))
 
 
-def _spread_out(model: SpectralModel, measured: Measured) -> tuple[Array, Array]:
+def _component_planes(model: SpectralModel, measured: Measured) -> tuple[Array, Array]:
     """Directly measured components, each in its own plane, and where they are known."""
     assert model.components is not None
     values = np.zeros((len(model.mean), *measured.groups.shape), np.float32)
@@ -60,15 +63,15 @@ def _spread_out(model: SpectralModel, measured: Measured) -> tuple[Array, Array]
 def linear_estimate(model: SpectralModel, measured: Measured) -> Array:
     """The best linear estimate of each pixel from its own measurements alone."""
     if model.components is not None:
-        return _spread_out(model, measured)[0]
+        return _component_planes(model, measured)[0]
     estimate = np.empty((len(model.mean), *measured.groups.shape), np.float32)
     estimate[:] = model.mean[:, None, None]
     for group, (matrix, offset) in enumerate(zip(model.matrices, model.offsets, strict=True)):
         here = measured.groups == group
-        shared = matrix @ model.covariance
-        spread = shared @ matrix.T + (model.noise + measured.variance) * np.eye(len(matrix))
+        cross = matrix @ model.covariance  # between the measurements and the components
+        covariance = cross @ matrix.T + (model.noise + measured.variance) * np.eye(len(matrix))
         surprise = measured.values[:, here] - (offset + matrix @ model.mean)[:, None]
-        estimate[:, here] += (np.linalg.pinv(spread, hermitian=True) @ shared).T @ surprise
+        estimate[:, here] += (np.linalg.pinv(covariance, hermitian=True) @ cross).T @ surprise
     return estimate
 
 
@@ -79,7 +82,7 @@ def data_term(model: SpectralModel, measured: Measured, scales: Array) -> Fit:
     leave uncertain, which is about a quarter of the variance of a difference.
     """
     if model.components is not None:
-        diagonal = DiagonalFit(*_spread_out(model, measured), scales)
+        diagonal = DiagonalFit(*_component_planes(model, measured), scales)
         diagonal.radius = np.sqrt(REMOVABLE * measured.variance * np.count_nonzero(diagonal.known))
         return diagonal
     values = measured.values - np.moveaxis(model.offsets[measured.groups], -1, 0)
@@ -115,10 +118,10 @@ def solve_hyca(
     # A dual entry of the vector variation is smaller by the root of the number of components.
     step = STEP * (np.sqrt(len(scales)) if prior.variation == Variation.VECTOR else 1.0)
     constraint = Constraint.NONNEGATIVE if prior.nonnegative else Constraint.NONE
-    if measured.odd is None or not measured.odd.any():
+    if measured.rare is None or not measured.rare.any():
         start = filled(linear, known)
     else:  # smeared over its neighbours, a hot pixel would take very long to drain away
-        start = np.where(known, linear, filled(linear, known & ~measured.odd))
+        start = np.where(known, linear, filled(linear, known & ~measured.rare))
     solution, record = minimise_variation(
         start, fit, prior.variation, step, prior.stopping, constraint
     )

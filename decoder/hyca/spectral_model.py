@@ -8,19 +8,29 @@ from hycube.protocol.base import Array
 from hycube.protocol.format1.matrices import build_bank, components_of, units_per_code
 from hycube.protocol.format1.plan import Family, Plan, size_of_code
 
-BLIND_RANK = 30
+BLIND_RANK = 30  # components learnt from pilots; weaker ones would be the pilots' own noise
+# Cosines across the bands stand in for pilots that are lacking. Spectra are smooth, so their
+# amplitude falls with this power of their order; and it fades with this power of the pairs' number.
+COSINE_DECAY = COSINE_FADING = 1.5
+COSINE_DIFFERENCE = 1 / 4  # neighbours are taken to differ by this share of that amplitude
+UNSEEN_AMPLITUDE = 1e4  # codes, without any pilot: large, so that the measurements decide
+# The variation sees only differences between neighbours, so they rank the directions. The spectra
+# themselves count for this little, just enough to keep the directions of large flat areas.
+SPECTRA_WEIGHT = 1 / 64
+LEAST_ROUGHNESS = 0.01  # codes; the solver divides by it
 
 
 @dataclass(frozen=True)
 class SpectralModel:
-    """A spectrum, in codes, is `origin` + z `synthesis`; it measures `matrices` z + `offsets`."""
+    """A pixel's components z give its spectrum, `origin` + z `synthesis`, and its measurements,
+    `matrices` z + `offsets`. Each group of pixels in a window has a matrix of its own."""
 
-    origin: Array
-    synthesis: Array
-    matrices: Array
-    offsets: Array
+    origin: Array  # bands, in codes
+    synthesis: Array  # components x bands: codes for one unit of z
+    matrices: Array  # groups x rows x components
+    offsets: Array  # groups x rows, in the measurements' unit
     mean: Array  # of z
-    covariance: Array
+    covariance: Array  # of z
     roughness: Array  # the deviation of each component's differences between neighbours
     noise: float  # variance that what lies outside the basis adds to a measurement
     components: Array | None  # where rows measure single components: which, for each group
@@ -36,24 +46,35 @@ def open_cone(count: int, opening: float) -> Array:
     return np.asarray((1 + opening) * np.eye(count) - opening / count)
 
 
+def _cosines(spectra: Array) -> Array:
+    """Smooth spectra, worth a fraction of one pair, that keep a few pilots, or none, usable."""
+    pairs, bands = len(spectra) // 2, spectra.shape[1]
+    amplitude = UNSEEN_AMPLITUDE
+    if pairs:
+        amplitude = max(1.0, np.sqrt(np.mean(spectra**2))) / pairs**COSINE_FADING
+    orders = np.arange(min(bands, BLIND_RANK))[:, None]
+    waves = np.cos(np.pi * orders * (np.arange(bands) + 0.5) / bands)
+    return np.asarray(waves / (1 + orders) ** COSINE_DECAY * amplitude)
+
+
 def _learn(pairs: Array, bands: int) -> tuple[Array, Array, Array, Array, float]:
     """Mean, basis, covariance, roughness and outside variance, in codes, from pilot pairs.
 
-    A smooth spectral prior, worth a fraction of one pair, keeps a few pilots, or none, usable.
+    A pair is two neighbouring pixels, sent in full. The basis is the directions in which they
+    differ most.
     """
     spectra = pairs.reshape(-1, bands).astype(np.float64)
     mean = spectra.mean(axis=0) if len(pairs) else np.zeros(bands)
-    centred, steps = spectra - mean, spectra[::2] - spectra[1::2]
-    orders = np.arange(min(bands, BLIND_RANK))[:, None]
-    smooth = np.cos(np.pi * orders * (np.arange(bands) + 0.5) / bands) / (1 + orders) ** 1.5
-    smooth *= max(1.0, np.sqrt(np.mean(spectra**2))) / len(pairs) ** 1.5 if len(pairs) else 1e4
-    centred, steps = np.vstack([centred, smooth]), np.vstack([steps, smooth / 4])
-    count = max(len(pairs), 1)
-    variances, directions = np.linalg.eigh(steps.T @ steps + centred.T @ centred / 64)
-    rank = min(bands, BLIND_RANK)
-    basis = directions[:, : -rank - 1 : -1].T
+    cosines = _cosines(spectra)
+    centred = np.vstack([spectra - mean, cosines])
+    differences = np.vstack([spectra[::2] - spectra[1::2], cosines * COSINE_DIFFERENCE])
+    count, strongest = max(len(pairs), 1), slice(-1, -len(cosines) - 1, -1)
+    energies, directions = np.linalg.eigh(
+        differences.T @ differences + centred.T @ centred * SPECTRA_WEIGHT
+    )
+    basis = directions[:, strongest].T
     coordinates = centred @ basis.T
-    roughness = np.sqrt(np.maximum(variances[: -rank - 1 : -1] / count, 1e-4))
+    roughness = np.sqrt(np.maximum(energies[strongest] / count, LEAST_ROUGHNESS**2))
     outside = ((centred - coordinates @ basis) ** 2).sum() / (2 * count * bands)
     return mean, basis, coordinates.T @ coordinates / (2 * count), roughness, float(outside)
 

@@ -1,35 +1,26 @@
-"""The one iteration behind C-HYCA, HYCA and SS-TV."""
+"""The one iteration behind C-HYCA, HYCA and SS-TV.
+
+Total variation has no cheap prox, but it is the largest inner product of the image's differences
+with a field of vectors no longer than 1. So the iteration keeps such a field, the dual, beside the
+image, and looks for their saddle point. Each round the image steps against the dual's divergence,
+which flattens it, and is then pulled back to the measurements by the data term's prox. The dual
+steps along the differences of an image extrapolated past that move, and its vectors are cut back
+to length 1. Both steps touch only neighbouring pixels, so nothing is inverted or transformed.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from hycube.decoder.solvers.convergence import Convergence, Stopping
 from hycube.decoder.solvers.fidelity import DataTerm
 from hycube.decoder.solvers.priors import ZERO, Constraint, Variation, project_dual, project_pixels
 from hycube.protocol.base import Array
 from hycube.protocol.jit import float_kernel
 
-RELAXATION = np.float32(1.7)
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """Each iteration's primal and dual residual, as root mean squares in the solver's units."""
-
-    primal: tuple[float, ...] = ()
-    dual: tuple[float, ...] = ()
-    converged: bool = True
-
-    @property
-    def iterations(self) -> int:
-        return len(self.primal)
-
-
-class Stopping(NamedTuple):
-    tolerance: float
-    iterations: int
+RELAXATION = np.float32(1.7)  # each move is lengthened by this; any value below 2 converges
+DIFFERENCE_GAIN = 8  # the most that taking differences, across and down, multiplies energy by
+SETTLING = 20  # iterations over which a residual must hold still to count as settled
 
 
 @float_kernel
@@ -112,7 +103,7 @@ def _constrain(
 
 
 def _has_settled(primal: list[float], dual: list[float], tolerance: float) -> bool:
-    return len(dual) > 20 and max(primal[-1], abs(dual[-1] - dual[-21])) < tolerance
+    return len(dual) > SETTLING and max(primal[-1], abs(dual[-1] - dual[-1 - SETTLING])) < tolerance
 
 
 def minimise_variation(
@@ -137,7 +128,7 @@ def minimise_variation(
     pixel_dual, push = (
         (np.zeros_like(image), np.zeros_like(image)) if constrained else (image, image)
     )
-    dual_step = 1 / ((8 + constrained) * step)
+    dual_step = 1 / ((DIFFERENCE_GAIN + constrained) * step)
     primal: list[float] = []
     dual: list[float] = []
     while len(primal) < stopping.iterations:
@@ -151,7 +142,7 @@ def minimise_variation(
             both = np.float32(step * dual_step)
             turned += _constrain(image, trial, pixel_dual, push, both, int(constraint))
         primal.append(math.sqrt(moved / image.size))
-        dual.append(math.sqrt(turned / (8 * image.size)))
+        dual.append(math.sqrt(turned / (DIFFERENCE_GAIN * image.size)))
         at_gap = constrained and _has_settled(primal, dual, stopping.tolerance / 10)
         if at_gap or (len(primal) > 1 and max(primal[-1], dual[-1]) < stopping.tolerance):
             return trial, Convergence((*primal,), (*dual,))

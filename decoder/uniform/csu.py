@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hycube.decoder.solvers.convergence import Convergence
 from hycube.decoder.solvers.fidelity import Sampler
 from hycube.decoder.solvers.operators import differences, differences_adjoint
-from hycube.decoder.solvers.primal_dual import Convergence
 from hycube.decoder.solvers.priors import Variation, project_dual
 from hycube.decoder.uniform.separation import rms
 from hycube.protocol.base import Array

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hycube.decoder.solvers.convergence import Convergence, Stopping
 from hycube.decoder.solvers.fidelity import DataTerm
-from hycube.decoder.solvers.primal_dual import Convergence, Stopping, minimise_variation
+from hycube.decoder.solvers.primal_dual import minimise_variation
 from hycube.decoder.solvers.priors import Constraint, Variation, projected, soft_threshold
 from hycube.protocol.base import Array
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hycube.decoder.assembly import tiling
+from hycube.decoder import masks
 from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.decoder.hyca.spectral_model import zero_code
+from hycube.decoder.solvers.convergence import Convergence
 from hycube.decoder.solvers.fidelity import SampledFit
-from hycube.decoder.solvers.primal_dual import Convergence
 from hycube.decoder.solvers.priors import Constraint, Variation
 from hycube.decoder.uniform.hadamard import HadamardSampler
 from hycube.decoder.uniform.separation import (
@@ -30,7 +30,7 @@ SUM_TOLERANCE = 0.02  # how far, beyond noise, abundances may stray from summing
 CONE_TOLERANCE = 0.01  # how far, beyond noise, abundances may fall below zero
 RADIUS = 0.8  # of the noise's norm: the full norm would also let the variation eat contrast
 TEXTURE_RADIUS = 0.25  # where the data leave the cone, most "noise" is texture to be kept
-WHITENING = 0.75
+WHITENING = 0.75  # 1 would give all components equal variance, and 0 leave them as they are
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class TileData:
 
     sampler: HadamardSampler
     rows: Array  # of the plan, for the sources that the tile has
-    values: Array
-    variance: float  # of the quantiser's error
+    values: Array  # rows x measurements
+    variance: float  # of the quantiser's error, in the values' units squared
 
 
 def measure(plan: Plan, tile: Tile) -> tuple[TileData | None, int]:
@@ -59,7 +59,7 @@ def measure(plan: Plan, tile: Tile) -> tuple[TileData | None, int]:
             present |= has
     arrived = copies == 1
     damaged = copies.max() > 1 or not all(tile.payloads)
-    mask = tiling.ARRIVED if arrived.all() else tiling.CORRUPT if damaged else tiling.MISSING
+    mask = masks.ARRIVED if arrived.all() else masks.CORRUPT if damaged else masks.MISSING
     if not arrived.any():
         return None, mask
     sampler = HadamardSampler((height, width), order, picks[arrived])
@@ -157,8 +157,8 @@ class UniformTask:
         if data and len(data.rows):
             sources = data.rows if self.rows_are_sources else np.arange(count)
             maps[sources], record, constraint = self._solve(data, self.endmembers[sources])
-        nowhere, masks = np.zeros(shape, np.bool_), np.full(shape, mask, np.uint8)
-        return SolvedTile(tile.core, maps, masks, nowhere, nowhere, record, constraint.name.lower())
+        nowhere, flags = np.zeros(shape, np.bool_), np.full(shape, mask, np.uint8)
+        return SolvedTile(tile.core, maps, flags, nowhere, nowhere, record, constraint.name.lower())
 
     def _solve(self, data: TileData, endmembers: Array) -> tuple[Array, Convergence, Constraint]:
         mixing = self.plan.vectors[data.rows] @ endmembers.T / 2**self.plan.shift

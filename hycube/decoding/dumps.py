@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hycube.decoder import masks
 from hycube.decoder.assembly import tiling
 from hycube.decoder.assembly.scenes import Catalogue, Scene
 from hycube.decoder.assembly.tiling import SolvedTile
@@ -89,7 +90,7 @@ class SceneDecoder:
 
     def _finish(self, solved: SolvedTile, *, with_abundances: bool) -> DecodedTile:
         if self._lacks_basis:
-            solved = replace(solved, mask=np.maximum(solved.mask, tiling.MISSING))
+            solved = replace(solved, mask=np.maximum(solved.mask, masks.MISSING))
         cube, empty = self._restore(solved.core, solved.coefficients, solved.void)
         if not with_abundances or self._method.endmembers is None:
             return DecodedTile(solved, cube, None)

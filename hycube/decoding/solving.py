@@ -11,7 +11,7 @@ from hycube.decoder.hyca import hyca_tiles
 from hycube.decoder.hyca.selection import choose_prior, equivalent_weight
 from hycube.decoder.hyca.solver import Prior
 from hycube.decoder.hyca.spectral_model import zero_code
-from hycube.decoder.solvers.primal_dual import Stopping
+from hycube.decoder.solvers.convergence import Stopping
 from hycube.decoder.solvers.priors import Variation
 from hycube.decoder.uniform.uniform_tiles import UniformTask
 from hycube.decoding.schedulers import Solve

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from hycube.decoder import masks
 from hycube.decoder.assembly import tiling
-from hycube.decoder.solvers.primal_dual import Convergence
+from hycube.decoder.solvers.convergence import Convergence
 
 MOST_LISTED = 100
 
@@ -24,8 +25,8 @@ class Tally:
     constraints: set[str] = field(default_factory=set)
 
     def add(self, tile: tiling.SolvedTile) -> None:
-        self.missing += int(np.count_nonzero(tile.mask == tiling.MISSING))
-        self.corrupt += int(np.count_nonzero(tile.mask == tiling.CORRUPT))
+        self.missing += int(np.count_nonzero(tile.mask == masks.MISSING))
+        self.corrupt += int(np.count_nonzero(tile.mask == masks.CORRUPT))
         places = np.argwhere(tile.rare) + tile.core[:2]
         self.rare += len(places)
         self.rare_at += places[: MOST_LISTED - len(self.rare_at)].tolist()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hycube.decoder.solvers.convergence import Stopping
 from hycube.decoder.solvers.fidelity import DataTerm, SampledFit
-from hycube.decoder.solvers.primal_dual import Stopping
 from hycube.decoder.solvers.priors import Constraint
 from hycube.decoder.uniform import separation
 from hycube.decoder.uniform.csu import csu

@@ -1,0 +1,9 @@
+"""What a decoded scene's mask says of each pixel."""
+
+ARRIVED = 0
+MISSING = 1  # its data did not arrive
+CORRUPT = 2  # its data arrived, but failed a check or was contradicted
+QUICK_LOOK = 3  # in a bounded scene, its remainder is lacking, so the bound does not hold for it
+DROPPED = 4  # the sensor skipped its line
+
+MEANINGS = ("arrived", "missing", "corrupt", "quick look", "dropped")
