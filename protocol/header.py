@@ -1,4 +1,7 @@
-"""The scene header: length, plan and metadata in segments, with parity over them."""
+"""The scene header, and the pieces with parity in which it and each basis record travel.
+
+See "Pieces and parity" in docs/format-link.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,30 +12,41 @@ from hycube.protocol.base import ceil_div
 from hycube.protocol.link.packets import Kind, overhead
 from hycube.protocol.plans import plan_size
 
-MOST_METADATA = 8_000_000
+MOST_METADATA = 8_000_000  # octets; with a plan of 8 MiB, the header's size still fits 3 octets
 SPACING = 128  # the header is sent again after so many times its own size
+LONGEST_PIECE = 1024  # octets; bounds the encoder's buffer
+_VERSION_1_OVERHEAD = overhead(Kind.HEADER)
 
 
 @dataclass(frozen=True)
-class Segmentation:
-    segments: int
-    segment_size: int
-    classes: int
-    packets: int
+class Pieces:
+    """How a message is cut."""
+
+    count: int  # pieces of the message itself
+    size: int  # octets in each
+    classes: int  # piece i belongs to parity class i mod `classes`
+    packets: int  # pieces and parity together
+    extra: int  # octets that a packet adds to its piece
 
     @classmethod
-    def of(cls, size: int, frame_data: int) -> "Segmentation":
-        """Cut a header for frames that hold `frame_data` octets each (0 for bare packets)."""
-        extra = overhead(Kind.HEADER)
-        segments = ceil_div(size, min(1024, math.isqrt(extra * size)))
-        segment_size = ceil_div(size, segments)
-        burst = ceil_div(frame_data - 1, segment_size + extra) + 1 if frame_data else 1
-        classes = min(burst, segments)
-        return cls(segments, segment_size, classes, segments + ceil_div(burst, classes) * classes)
+    def of(cls, size: int, frame_data: int, extra: int = _VERSION_1_OVERHEAD) -> "Pieces":
+        """Cut a message for frames that hold `frame_data` octets each (0 for bare packets).
+
+        Short pieces pay `extra` more often, and long ones make the parity long: the sum is least
+        at the geometric mean. There is a class for each packet that one lost frame can touch.
+        """
+        count = ceil_div(size, min(LONGEST_PIECE, math.isqrt(extra * size)))
+        piece = ceil_div(size, count)
+        burst = ceil_div(frame_data - 1, piece + extra) + 1 if frame_data else 1
+        classes = min(burst, count)
+        return cls(count, piece, classes, count + ceil_div(burst, classes) * classes, extra)
 
     @property
     def octets(self) -> int:
-        return self.packets * (self.segment_size + overhead(Kind.HEADER))
+        return self.packets * (self.size + self.extra)
+
+
+Segmentation = Pieces
 
 
 def join_header(lines: int, plan: bytes, metadata: bytes) -> bytes:
@@ -44,35 +58,35 @@ def split_header(header: bytes) -> tuple[int, bytes, bytes]:
     return int.from_bytes(header[:3]), header[3:end], header[end:]
 
 
-def _xor(segments: list[bytes]) -> bytes:
-    table = np.frombuffer(b"".join(segments), np.uint8).reshape(len(segments), -1)
+def _xor(pieces: list[bytes]) -> bytes:
+    table = np.frombuffer(b"".join(pieces), np.uint8).reshape(len(pieces), -1)
     return bytes(np.bitwise_xor.reduce(table))
 
 
-def header_bodies(header: bytes, frame_data: int) -> list[tuple[tuple[int, ...], bytes]]:
-    """The fields and payload of each header packet."""
-    cut = Segmentation.of(len(header), frame_data)
-    size = cut.segment_size
-    parts = [
-        header[at : at + size].ljust(size, b"\0") for at in range(0, cut.segments * size, size)
-    ]
-    parity = [_xor(parts[start :: cut.classes]) for start in range(cut.classes)]
-    parts += [parity[index % cut.classes] for index in range(cut.segments, cut.packets)]
-    return [((len(header) - 1, index, cut.classes), part) for index, part in enumerate(parts)]
+def header_bodies(
+    message: bytes, frame_data: int, extra: int = _VERSION_1_OVERHEAD
+) -> list[tuple[tuple[int, ...], bytes]]:
+    """The fields and payload of each unit that carries a header or a basis record."""
+    cut = Pieces.of(len(message), frame_data, extra)
+    padded = message.ljust(cut.count * cut.size, b"\0")
+    pieces = [padded[at : at + cut.size] for at in range(0, len(padded), cut.size)]
+    parity = [_xor(pieces[start :: cut.classes]) for start in range(cut.classes)]
+    pieces += [parity[index % cut.classes] for index in range(cut.count, cut.packets)]
+    return [((len(message) - 1, index, cut.classes), piece) for index, piece in enumerate(pieces)]
 
 
-def recover_header(size: int, classes: int, parts: dict[int, bytes]) -> bytes | None:
-    """Rebuild a header from its packets' payloads, by index, if no class lacks two of them."""
-    segments = ceil_div(size, len(next(iter(parts.values()))))
-    if len(parts) < segments or not classes:
+def recover_header(size: int, classes: int, pieces: dict[int, bytes]) -> bytes | None:
+    """Rebuild a message from its pieces, by index, if no parity class lacks two of them."""
+    count = ceil_div(size, len(next(iter(pieces.values()))))
+    if len(pieces) < count or not classes:
         return None
-    parity = {index % classes: part for index, part in parts.items() if index >= segments}
-    found = dict(parts)
-    for index in range(segments):
+    parity = {index % classes: piece for index, piece in pieces.items() if index >= count}
+    found = dict(pieces)
+    for index in range(count):
         if index not in found:
-            others = [found.get(i) for i in range(index % classes, segments, classes) if i != index]
+            others = [found.get(i) for i in range(index % classes, count, classes) if i != index]
             others.append(parity.get(index % classes))
             if None in others:
                 return None
-            found[index] = _xor([part for part in others if part is not None])
-    return b"".join(found[index] for index in range(segments))[:size]
+            found[index] = _xor([piece for piece in others if piece is not None])
+    return b"".join(found[index] for index in range(count))[:size]

@@ -8,20 +8,20 @@ import numpy as np
 
 from hycube.protocol.base import require
 from hycube.protocol.link import channel
+from hycube.protocol.link.framing import DEPTHS, LONGEST_FRAME
+from hycube.protocol.link.framing import RANDOMISERS as RANDOMISERS
+from hycube.protocol.link.framing import SHORTEST_FRAME as SHORTEST_FRAME
 from hycube.protocol.link.packets import IDLE_APID, SHORTEST, idle_packet
 
 MARKER = 0x1ACFFC1D
 MARKER_SIZE = 4
-FRAME_HEAD = 6
-FRAME_TAIL = 2
-NO_HEADER = 0x7FF
-ONLY_IDLE = 0x7FE
-SHORTEST_FRAME = 32
-LONGEST_FRAME = 2048
+FRAME_HEAD = 6  # octets of the primary header, in TM and in AOS frames
+FRAME_TAIL = 2  # octets of the CRC
+NO_HEADER = 0x7FF  # the first header pointer of a frame in which no packet starts
+ONLY_IDLE = 0x7FE  # and of one that holds idle data
+PACKET_STATUS = 0x1800  # packets in order, and segment length 11: 132.0-B 4.1.2.7.5.2
 
-# In the order of the C enumerations.
-KINDS = ("frames", "packets", "cadu")
-RANDOMISERS = ("long", "short")
+KINDS = ("frames", "packets", "cadu")  # in the order of the C enumeration
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class Link:
         require(self.kind in KINDS, f"the link is {self.kind!r}, not packets, frames or cadu")
         require(self.randomiser in RANDOMISERS, "the randomiser must be long or short")
         require(
-            self.rs_depth in channel.DEPTHS, "the Reed-Solomon depth must be 1, 2, 3, 4, 5 or 8"
+            self.rs_depth in DEPTHS, "the Reed-Solomon depth must be 1, 2, 3, 4, 5 or 8"
         )
         require(0 <= self.apid < IDLE_APID, "the APID must be 0 to 2046")
         require(0 <= self.spacecraft <= 1023, "the spacecraft id must be 0 to 1023")
@@ -67,7 +67,7 @@ class Link:
         require(SHORTEST_FRAME <= length <= LONGEST_FRAME, "the frame length must be 32 to 2048")
         require(
             self.kind != "cadu"
-            or (length % self.rs_depth == 0 and length <= channel.MESSAGE * self.rs_depth),
+            or channel.fits_depth(length + channel.PARITY * self.rs_depth, self.rs_depth),
             f"at depth {self.rs_depth}, a cadu's frame length must be a multiple of it, "
             f"at most {channel.MESSAGE * self.rs_depth}",
         )
@@ -97,43 +97,60 @@ def link_cost(link: Link, octets: int) -> int:
     return octets * unit_size(link) // data_size(link) if data_size(link) else octets
 
 
-class FrameWriter:
-    """Turns packets into the link's bytes."""
+@dataclass
+class _VirtualChannel:
+    number: int
+    count: int  # of its next frame
+    waiting: bytes = b""  # packet octets that do not fill a frame yet
+    first_header: int = NO_HEADER
 
-    def __init__(self, link: Link, count: int = 0) -> None:
+
+class FrameWriter:
+    """Turns packets into the link's bytes. The counts are those of each channel's first frame."""
+
+    def __init__(self, link: Link, count: int = 0, remainder_count: int = 0) -> None:
         self._link = link
         self._room = data_size(link)
-        self._count = count
-        self._waiting = b""
-        self._first_header = NO_HEADER
+        self._channels = [_VirtualChannel(link.virtual_channel, count)]
+        if link.remainder_channel is not None and link.remainder_channel != link.virtual_channel:
+            self._channels.append(_VirtualChannel(link.remainder_channel, remainder_count))
 
-    def write(self, packet: bytes) -> bytes:
-        if not self._room:
-            return packet
-        self._first_header = min(self._first_header, len(self._waiting))
-        self._waiting += packet
-        units = []
-        while len(self._waiting) >= self._room:
-            units.append(self._seal(self._waiting[: self._room]))
-            self._waiting, self._first_header = self._waiting[self._room :], NO_HEADER
-        return b"".join(units)
+    def write(self, packet: bytes, remainder: bool = False) -> bytes:
+        """The frames that this packet completes, on the remainder's channel if it belongs there."""
+        return self._add(self._channels[-1 if remainder else 0], packet) if self._room else packet
 
     def finish(self) -> bytes:
-        """Complete the last frame with an idle packet, which may need one frame more."""
-        if not self._waiting:
-            return b""
-        spare = self._room - len(self._waiting)
-        return self.write(idle_packet(spare if spare >= SHORTEST else spare + self._room))
+        """Complete each channel's last frame with an idle packet, which may need one frame more."""
+        units = []
+        for each in self._channels:
+            if each.waiting:
+                spare = self._room - len(each.waiting)
+                size = spare if spare >= SHORTEST else spare + self._room
+                units.append(self._add(each, idle_packet(size)))
+        return b"".join(units)
 
-    def _seal(self, data: bytes) -> bytes:
+    def _add(self, target: _VirtualChannel, packet: bytes) -> bytes:
+        target.first_header = min(target.first_header, len(target.waiting))
+        target.waiting += packet
+        units = []
+        while len(target.waiting) >= self._room:
+            units.append(self._seal(target))
+            target.waiting, target.first_header = target.waiting[self._room :], NO_HEADER
+            target.count = (target.count + 1) % 256
+        return b"".join(units)
+
+    def _seal(self, source: _VirtualChannel) -> bytes:
         link = self._link
-        identifier = link.spacecraft << 4 | link.virtual_channel << 1
-        status = 0x1800 | self._first_header
-        frame = struct.pack(">HBBH", identifier, self._count, self._count, status) + data
+        identifier = link.spacecraft << 4 | source.number << 1
+        master_count = sum(each.count for each in self._channels) % 256
+        status = PACKET_STATUS | source.first_header
+        frame = struct.pack(">HBBH", identifier, master_count, source.count, status)
+        frame += source.waiting[: self._room]
         frame += binascii.crc_hqx(frame, 0xFFFF).to_bytes(FRAME_TAIL)
-        self._count = (self._count + 1) % 256
         if link.kind == "cadu":
+            from hycube.protocol.link.reed_solomon import add_parity
+
             block = np.frombuffer(frame + bytes(channel.PARITY * link.rs_depth), np.uint8).copy()
-            channel.add_parity(block, link.rs_depth)
+            add_parity(block, link.rs_depth)
             frame = (block ^ channel.randomiser(link.randomiser)[: len(block)]).tobytes()
         return MARKER.to_bytes(MARKER_SIZE) + frame

@@ -1,21 +1,27 @@
-"""hycube's space packets (CCSDS 133.0-B). See "Packets" in docs/format.md."""
+"""hycube's space packets (CCSDS 133.0-B), of both versions. See "Packets" in docs/format-link.md.
+
+The readers here take a packet as the encoder sealed it: `unwrapping` undoes what a bus has added.
+"""
 
 import struct
 import zlib
 from enum import IntEnum
 from typing import NamedTuple
 
-from hycube.protocol.base import FORMAT_VERSION
-
 PRIMARY_SIZE = 6
 SHORTEST = 7
-HEAD_SIZE = 14
-TAIL_SIZE = 4
+LONGEST = 65542
+TAIL_SIZE = 4  # the CRC-32
+HEAD_SIZES = {1: 14, 2: 18}  # by version: the octets before the body, without secondary header
 IDLE_APID = 0x7FF
+SECONDARY_FLAG = 0x0800
+UNSEGMENTED = 0xC000
 SIGNATURE = ord("H")
 COUNT_MODULUS = 16384
 
-_HEAD = struct.Struct(">HHHBBIH")
+PRIMARY = struct.Struct(">HHH")  # flags and APID, flags and count, length less seven
+_TAG = struct.Struct(">BBIH")  # signature, version and kind, scene, plan check
+_ECHO = struct.Struct(">HH")  # version 2 only: part and APID, count
 
 
 class Kind(IntEnum):
@@ -24,41 +30,104 @@ class Kind(IntEnum):
     TILE = 2
     PILOTS = 3
     END = 4
+    BASIS = 5  # this and the later kinds need version 2
+    PATCH = 6
+    REMAINDER = 7
+    TIMES = 8
+    GAP = 9
 
 
-# Octets of each field that opens a body.
-FIELDS = {
+class Part(IntEnum):
+    """Which of a unit's fragments a packet holds. The values are CCSDS's sequence flags."""
+
+    MIDDLE = 0
+    FIRST = 1
+    LAST = 2
+    WHOLE = 3
+
+
+LAST_KINDS = {1: Kind.END, 2: Kind.GAP}  # by version
+
+# Octets of each field that opens a unit.
+FIELDS: dict[Kind, tuple[int, ...]] = {
     Kind.HEADER: (3, 2, 1),  # header size less one, index, parity classes
     Kind.PIXELS: (3, 2, 2, 2, 2),  # line, column, count, level, outside energy
     Kind.TILE: (3, 2, 2, 2, 2, 1),  # line, column, count, level, first, height less one
     Kind.PILOTS: (2, 2),  # first pair, count
     Kind.END: (3, 2),  # lines, pairs
+    Kind.BASIS: (3, 3, 2, 1),  # id, record size less one, index, parity classes
+    Kind.PATCH: (3, 2, 2, 2, 3, 4),  # line, column, count, level, basis id, check
+    Kind.REMAINDER: (2, 3, 2, 2, 4),  # the scene's main APID, line, column, count, check
+    Kind.TIMES: (),
+    Kind.GAP: (3, 3),  # first line, lines
 }
 
 
 class SceneKey(NamedTuple):
     apid: int
     scene: int
-    check: int
+    check: int  # the plan's last two octets
+    repeat: int = 0  # not on the wire: numbers the scenes of a dump that share the other three
 
 
-def overhead(kind: Kind) -> int:
-    return HEAD_SIZE + sum(FIELDS[kind]) + TAIL_SIZE
+def overhead(kind: Kind, version: int = 1) -> int:
+    """The octets around the payload of a whole unit, without any secondary header."""
+    return HEAD_SIZES[version] + sum(FIELDS[kind]) + TAIL_SIZE
+
+
+def _unit(kind: Kind, fields: tuple[int, ...], payload: bytes) -> bytes:
+    return b"".join([*map(int.to_bytes, fields, FIELDS[kind]), payload])
+
+
+def _with_crc(data: bytes) -> bytes:
+    return data + zlib.crc32(data).to_bytes(TAIL_SIZE)
+
+
+def _sealed(key: SceneKey, count: int, version: int, kind: Kind, rest: bytes) -> bytes:
+    data = _TAG.pack(SIGNATURE, version << 4 | kind, key.scene, key.check) + rest
+    return _with_crc(PRIMARY.pack(key.apid, UNSEGMENTED | count, len(data) + TAIL_SIZE - 1) + data)
 
 
 def write_packet(
     key: SceneKey, count: int, kind: Kind, fields: tuple[int, ...], payload: bytes = b""
 ) -> bytes:
-    length = overhead(kind) + len(payload) - SHORTEST
-    version_and_kind = FORMAT_VERSION << 4 | kind
-    parts = [_HEAD.pack(key.apid, 0xC000 | count, length, SIGNATURE, version_and_kind, *key[1:])]
-    parts += map(int.to_bytes, fields, FIELDS[kind])
-    packet = b"".join([*parts, payload])
-    return packet + zlib.crc32(packet).to_bytes(TAIL_SIZE)
+    """A packet of version 1."""
+    return _sealed(key, count, 1, kind, _unit(kind, fields, payload))
+
+
+def write_unit(
+    key: SceneKey,
+    count: int,
+    kind: Kind,
+    fields: tuple[int, ...],
+    payload: bytes = b"",
+    max_packet: int | None = None,
+    secondary_header: bytes = b"",
+) -> list[bytes]:
+    """A unit in packets of version 2: one if it fits, else fragments with counts from `count`."""
+    room = (max_packet or LONGEST) - len(secondary_header) - HEAD_SIZES[2] - TAIL_SIZE
+    unit = _unit(kind, fields, payload)
+    if len(unit) > room:
+        unit = _with_crc(unit)
+    written = []
+    for number, start in enumerate(range(0, max(len(unit), 1), room), count):
+        part = Part.FIRST * (start == 0) | Part.LAST * (start + room >= len(unit))
+        rest = _ECHO.pack(part << 14 | key.apid, number % COUNT_MODULUS) + unit[start : start + room]
+        packet = _sealed(key, number % COUNT_MODULUS, 2, kind, rest)
+        written.append(with_secondary_header(packet, secondary_header))
+    return written
+
+
+def with_secondary_header(packet: bytes, header: bytes) -> bytes:
+    if not header:
+        return packet
+    identity, sequence, length = PRIMARY.unpack_from(packet)
+    primary = PRIMARY.pack(identity | SECONDARY_FLAG, sequence, length + len(header))
+    return primary + header + packet[PRIMARY_SIZE:]
 
 
 def idle_packet(size: int) -> bytes:
-    return struct.pack(">HHH", IDLE_APID, 0xC000, size - SHORTEST).ljust(size, b"\x55")
+    return PRIMARY.pack(IDLE_APID, UNSEGMENTED, size - SHORTEST).ljust(size, b"\x55")
 
 
 def size_of(packet: bytes, start: int = 0) -> int:
@@ -69,28 +138,49 @@ def apid_of(packet: bytes, start: int = 0) -> int:
     return (packet[start] & 7) << 8 | packet[start + 1]
 
 
+def count_of(packet: bytes, start: int = 0) -> int:
+    return (packet[start + 2] << 8 | packet[start + 3]) % COUNT_MODULUS
+
+
 def looks_ours(packet: bytes) -> bool:
-    return len(packet) >= HEAD_SIZE + TAIL_SIZE and packet[0] < 8 and packet[6] == SIGNATURE
+    return len(packet) >= HEAD_SIZES[1] + TAIL_SIZE and packet[0] < 8 and packet[6] == SIGNATURE
 
 
-def is_intact(packet: bytes) -> bool:
-    return zlib.crc32(packet[:-TAIL_SIZE]) == int.from_bytes(packet[-TAIL_SIZE:])
+def is_intact(data: bytes) -> bool:
+    """Whether a packet, or a unit joined from fragments, ends in the CRC of the rest."""
+    return zlib.crc32(data[:-TAIL_SIZE]) == int.from_bytes(data[-TAIL_SIZE:])
 
 
 def read_head(packet: bytes) -> tuple[SceneKey, int, int, int]:
-    """Return a packet's scene, sequence count, format version and kind."""
-    apid, sequence, _, _, version_and_kind, scene, check = _HEAD.unpack_from(packet)
-    key = SceneKey(apid, scene, check)
-    return key, sequence % COUNT_MODULUS, version_and_kind >> 4, version_and_kind & 15
+    """Return a packet's scene, sequence count, version and kind."""
+    _, version_and_kind, scene, check = _TAG.unpack_from(packet, PRIMARY_SIZE)
+    key = SceneKey(apid_of(packet), scene, check)
+    return key, count_of(packet), version_and_kind >> 4, version_and_kind & 15
 
 
-def read_fields(packet: bytes, kind: Kind) -> tuple[int, ...]:
-    fields, at = [], HEAD_SIZE
+def part_of(packet: bytes) -> int:
+    return packet[HEAD_SIZES[1]] >> 6 if packet[7] >> 4 == 2 else Part.WHOLE
+
+
+def body_of(packet: bytes) -> bytes:
+    """The unit, or the fragment of one, in a packet of a known version."""
+    return packet[HEAD_SIZES[packet[7] >> 4] : -TAIL_SIZE]
+
+
+def unit_fields(unit: bytes, kind: Kind) -> tuple[int, ...]:
+    fields, at = [], 0
     for size in FIELDS[kind]:
-        fields.append(int.from_bytes(packet[at : at + size]))
+        fields.append(int.from_bytes(unit[at : at + size]))
         at += size
     return tuple(fields)
 
 
+def read_fields(packet: bytes, kind: Kind) -> tuple[int, ...]:
+    return unit_fields(packet[HEAD_SIZES[packet[7] >> 4] :], kind)
+
+
 def payload_of(packet: bytes, kind: Kind) -> bytes:
-    return packet[overhead(kind) - TAIL_SIZE : -TAIL_SIZE]
+    return body_of(packet)[sum(FIELDS[kind]) :]
+
+
+HEAD_SIZE = HEAD_SIZES[1]

@@ -11,7 +11,8 @@ import numpy as np
 
 from hycube.protocol.base import FORMAT_VERSION, Array
 from hycube.protocol.jit import inlined, kernel
-from hycube.protocol.link import channel
+from hycube.protocol.link import channel, reed_solomon
+from hycube.protocol.link.framing import DEPTHS
 from hycube.protocol.link.frames import (
     FRAME_HEAD,
     FRAME_TAIL,
@@ -148,7 +149,7 @@ def _read_run(
         intact = not (wary and depth) and _crc(block[:length]) == 0
         if depth and not intact:
             wary = True
-            run.corrections[count] = channel.correct(block, depth)
+            run.corrections[count] = reed_solomon.correct(block, depth)
             intact = _crc(block[:length]) == 0
         run.intact[count] = intact
         count += 1
@@ -171,9 +172,9 @@ def is_plausible(data: Array, bit: int, flip: int, layout: Layout) -> bool:
     """Whether the frame here has the right parity, version and segment length, as well as CRC."""
     block = np.empty(layout.block_size, np.uint8)
     _extract(data, bit + 8 * MARKER_SIZE, flip, channel.randomiser(layout.randomiser), block)
-    channel.correct(block, layout.depth)
+    reed_solomon.correct(block, layout.depth)
     recoded = block.copy()
-    channel.add_parity(recoded, layout.depth)
+    reed_solomon.add_parity(recoded, layout.depth)
     return bool(block[0] >> 6 == 0 and block[4] & 0x78 == 0x18 and np.array_equal(block, recoded))
 
 
@@ -230,8 +231,8 @@ def guess_layouts(data: Array, bit: int, flip: int) -> Iterator[Layout]:
     """Layouts that the frame at this marker might have, likeliest first."""
     block, spacing = _block_at(data, bit, flip)
     sizes = [spacing] if spacing <= LONGEST_FRAME else []
-    for size in [*sizes, *(255 * depth for depth in channel.DEPTHS if 255 * depth < spacing)]:
-        for depth in (0, *channel.DEPTHS):
+    for size in [*sizes, *(255 * depth for depth in DEPTHS if 255 * depth < spacing)]:
+        for depth in (0, *DEPTHS):
             length = size - channel.PARITY * depth
             if length >= SHORTEST_FRAME and (
                 not depth or (size % depth == 0 and size <= 255 * depth)
