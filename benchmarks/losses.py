@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from link_faults import with_lost_packets
-from matplotlib.figure import Figure
+from report import plot, print_table
+from scenes import title
 
 import hycube
 from hycube.protocol.base import Array
@@ -36,24 +37,17 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
-    count = len(arguments.cubes)
-    figure = Figure((2.7 * count + 0.4, 2.9), dpi=110, layout="constrained")
-    print(f"| Scene | Packets | {' | '.join(f'{share:.0%}' for share in SHARES)} |")
-    for path, axes in zip(
-        arguments.cubes, figure.subplots(1, count, squeeze=False)[0], strict=True
-    ):
-        cube = hycube.read_cube(path).data
-        for label in ("default", "--spread"):
-            found = snr_under_loss(
-                cube, arguments.rate, label != "default", SHARES, arguments.draws
-            )
-            print(f"| {path.stem} | {label} | {' | '.join(f'{snr:.1f}' for snr in found)} |")
-            axes.plot(100 * np.array(SHARES), found, marker=".", label=label)
-        axes.set(title=path.stem, xlabel="data packets lost (%)", ylabel="SNR (dB)")
-        axes.grid(alpha=0.25)
-    figure.axes[0].legend(frameon=False)
+    panels, rows = {}, []
+    for path in arguments.cubes:
+        cube, name = hycube.read_cube(path).data, title(path.stem)
+        for label, spread in (("default", False), ("--spread", True)):
+            found = snr_under_loss(cube, arguments.rate, spread, SHARES, arguments.draws)
+            panels.setdefault(name, {})[label] = list(zip(SHARES, found, strict=True))
+            rows.append([name, label, *(f"{snr:.1f}" for snr in found)])
+    print_table(["Scene", "Packets", *(f"{share:.0%}" for share in SHARES)], rows)
     if arguments.plot:
-        figure.savefig(arguments.plot)
+        ticks = {share: f"{100 * share:g}" for share in SHARES if share != 0.02}
+        plot(panels, arguments.plot, ("data packets lost (%)", "SNR (dB)"), ticks, log_x=False)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """Material maps through real dumps of the uniform scheme."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import synthetic
 from link_faults import with_lost_packets
+from report import print_table
 from scipy.io import loadmat
 from scipy.optimize import linear_sum_assignment
 
@@ -40,12 +42,11 @@ def accuracy(abundances: Array, classes: Array) -> float:
     return float(np.mean(abundances.argmax(axis=2) == classes))
 
 
-def fields(library: Path | None, seeds: int) -> None:
-    print("| Case | Rate | Lowest accuracy | Lowest SNR |")
+def field_rows(library: Path | None, seeds: int) -> Iterator[list[str]]:
     for title, sampling, noise_db, loss in (
         ("1/32", 1 / 32, None, 0),
-        ("1/16, 10 dB of noise", 1 / 16, 10, 0),
-        ("1/16, 10% of packets lost", 1 / 16, None, 0.1),
+        ("1/16, with 10 dB of noise on the measurements", 1 / 16, 10, 0),
+        ("1/16, with 10% of the data packets lost", 1 / 16, None, 0.1),
     ):
         rows = []
         for seed in range(seeds):
@@ -57,25 +58,24 @@ def fields(library: Path | None, seeds: int) -> None:
             snr = hycube.compare(spectra[classes], result)["snr_db"]
             rows.append((8 * len(dump) / cube.size, accuracy(result.abundances, classes), snr))
         rate, (_, lowest, snr) = np.mean(rows, axis=0)[0], np.min(rows, axis=0)
-        print(f"| {title} | {rate:.4f} | {lowest:.4f} | {snr:.1f} |", flush=True)
+        yield [title, f"{rate:.3f}", f"{lowest:.4f}", f"{snr:.1f}"]
 
 
-def jasper(data: Path) -> None:
+def jasper_rows(data: Path) -> Iterator[list[str]]:
     cube = hycube.read_cube(data / "scenes/jasper_ridge.hdr").data
     truth = loadmat(data / "as-found/Jasper_GT.mat")["A"].reshape(4, 100, 100).T
 
-    def error(maps: Array) -> float:
+    def error(maps: Array) -> str:
         errors = np.mean((maps[..., None] - truth[..., None, :]) ** 2, axis=(0, 1))
-        return float(np.sqrt(errors[linear_sum_assignment(errors)].mean()))
+        return f"{np.sqrt(errors[linear_sum_assignment(errors)].mean()):.3f}"
 
-    print("\n| Jasper Ridge, 4 endmembers | Rate | SNR | Abundance RMSE |")
     sampled = hycube.encode(cube, scheme="uniform", endmembers=4, sampling=1 / 4)
     projected = hycube.encode(cube, endmembers=4, rate=8 * len(sampled) / cube.size)
-    for title, dump in (("uniform, 1/4", sampled), ("hyca", projected)):
+    for title, dump in (("`uniform`, 1/4", sampled), ("`hyca`", projected)):
         result = hycube.decode(dump)
         snr, rate = hycube.compare(cube, result)["snr_db"], 8 * len(dump) / cube.size
-        print(f"| {title} | {rate:.3f} | {snr:.1f} | {error(result.abundances):.3f} |")
-    print(f"| unmix on the original | | | {error(hycube.unmix(cube, count=4).abundances):.3f} |")
+        yield [title, f"{rate:.3f}", f"{snr:.1f}", error(result.abundances)]
+    yield ["`hycube unmix` on the original", "", "", error(hycube.unmix(cube, count=4).abundances)]
 
 
 def main() -> None:
@@ -83,9 +83,10 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="the real data; else spectra are made up")
     parser.add_argument("--seeds", type=int, default=8)
     arguments = parser.parse_args()
-    fields(arguments.data and arguments.data / synthetic.USGS, arguments.seeds)
+    library = arguments.data and arguments.data / synthetic.USGS
+    print_table(["Sampling", "Mean rate", "Accuracy", "SNR"], field_rows(library, arguments.seeds))
     if arguments.data:
-        jasper(arguments.data)
+        print_table(["Scheme", "Rate", "SNR", "Abundance RMSE"], jasper_rows(arguments.data))
 
 
 if __name__ == "__main__":

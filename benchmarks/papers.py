@@ -2,11 +2,17 @@
 
 import argparse
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import gmca_experiments
 import sensing_experiments
 import synthetic
+from report import print_table
+
+
+def _cell(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def main() -> None:
@@ -32,14 +38,10 @@ def main() -> None:
     if not set(arguments.names) <= set(experiments):
         parser.error(f"the experiments are {', '.join(experiments)}")
     for name in arguments.names or experiments:
-        print(f"\n{experiments[name].func.__doc__}")
-        for index, row in enumerate(experiments[name]()):
-            if not index:
-                print(f"| {' | '.join(row)} |")
-            cells = (
-                f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row.values()
-            )
-            print(f"| {' | '.join(cells)} |", flush=True)
+        print(f"{experiments[name].func.__doc__}\n")
+        rows = experiments[name]()
+        first = next(rows)
+        print_table(list(first), (map(_cell, row.values()) for row in chain([first], rows)))
 
 
 if __name__ == "__main__":

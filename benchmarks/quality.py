@@ -1,27 +1,29 @@
-"""Quality per bit on any cubes: hycube beside PCA + JPEG 2000 and JPEG-LS, run live."""
+"""Quality per bit: hycube's default, which fits its bases on board, beside other codecs."""
 
 import argparse
 import csv
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import peers
-from matplotlib.figure import Figure
+import scenes
+from report import number, plot, print_table
 
 import hycube
 from hycube.protocol.base import Array
 
 RATES = (0.1, 0.25, 0.5, 1.0)
-NEAR_LIMITS = (255, 100, 40, 15)  # JPEG-LS allows no more than 255
-Peers = dict[tuple[str, float], tuple[float, float]]
+NEAR_LIMITS = (255, 100, 40, 15, 6, 2)  # JPEG-LS allows no more than 255
+REFERENCE = "PCA + JPEG 2000"
 
 
 class Point(NamedTuple):
-    rate: float
-    snr: float
-    max_error: float
-    angle: float
+    rate: float  # bits a sample
+    snr: float  # decibels
+    max_error: float  # in the cube's units
+    angle: float  # degrees between the spectra, the mean over the pixels
 
     @classmethod
     def of(cls, cube: Array, size: int, decoded: Array) -> "Point":
@@ -31,86 +33,117 @@ class Point(NamedTuple):
         )
 
     def __str__(self) -> str:
-        return f"{self.snr:.1f} dB at {self.rate:.3f}"
+        return f"{self.snr:.1f} ({self.rate:.2f})"
+
+
+class Comparison(NamedTuple):
+    """One scene at one rate."""
+
+    asked: float  # bits a sample
+    ours: Point
+    reference: Point
+    ccsds: float  # recorded SNR in decibels; NaN for a scene that has none
+
+
+def round_trip(cube: Array, **design: Any) -> tuple[int, Array]:
+    dump = hycube.encode(cube, link="packets", **design)
+    return len(dump), hycube.decode(dump).data
 
 
 def ours(cube: Array, **design: Any) -> Point:
-    dump = hycube.encode(cube, link="packets", **design)
-    return Point.of(cube, len(dump), hycube.decode(dump).data)
+    return Point.of(cube, *round_trip(cube, **design))
+
+
+def reference(cube: Array, rate: float) -> Point:
+    coded = peers.pca_jpeg_2000(cube, rate)
+    return Point.of(cube, *coded) if coded else Point(np.nan, np.nan, np.nan, np.nan)
 
 
 def reuse(cube: Array, rate: float = 0.25) -> tuple[Point, Point]:
-    """The lower two thirds, with a plan from the top third and with their own."""
+    """The lower two thirds, with a fixed plan from the top third and fitted on board."""
     top, rest = np.split(cube, [len(cube) // 3])
     return ours(rest, plan=hycube.make_plan(top, rate=rate, link="packets")), ours(rest, rate=rate)
 
 
-def read_peers(path: Path) -> Peers:
-    """SNR of CCSDS 123 and of PCA + JPEG 2000, by scene and rate."""
+def read_peers(path: Path) -> dict[tuple[str, float], tuple[float, float]]:
+    """SNR of CCSDS 123 and of PCA + JPEG 2000 by scene and rate, from a table made elsewhere."""
     with path.open() as file:
         rows = list(csv.reader(file))[1:]
-    return {(name, float(rate)): (float(a), float(b)) for name, rate, a, b in rows}
+    return {(name, float(rate)): (float(ccsds), float(pca)) for name, rate, ccsds, pca in rows}
 
 
-def curves(name: str, cube: Array, recorded: Peers) -> dict[str, list[tuple[float, float]]]:
-    found: dict[str, list[tuple[float, float]]] = {"hycube": [], "PCA + JPEG 2000": []}
-    for rate in RATES:
-        point = ours(cube, rate=rate)
-        rivals = [Point.of(cube, *each) for each in peers.pca_jpeg_2000(cube, rate)]
-        live = max(rivals, key=lambda each: each.snr, default=Point(*[np.nan] * 4))
-        ccsds, jpeg = recorded.get((name, rate), (np.nan, np.nan))
-        found["hycube"].append(point[:2])
-        found["PCA + JPEG 2000"].append(live[:2])
-        if recorded:
-            found.setdefault("CCSDS 123 (recorded)", []).append((rate, ccsds))
-        print(
-            f"| {name} | {point.rate:.3f} | {point.snr:.2f} | {jpeg} | {live.snr:.2f} | {ccsds} | "
-            f"{point.max_error:.0f} | {point.angle:.2f} |",
-            flush=True,
+def compared(name: str, cube: Array) -> list[Comparison]:
+    recorded = peers.recorded_ccsds_123("quality")
+    return [
+        Comparison(
+            rate, ours(cube, rate=rate), reference(cube, rate), recorded.get((name, rate), np.nan)
         )
+        for rate in RATES
+    ]
+
+
+def _snr_cells(our_snr: float, their_snr: float, ccsds: float) -> list[str]:
+    lead = number(our_snr - their_snr, "+.2f")
+    return [number(our_snr), number(their_snr), lead, number(ccsds, ".1f")]
+
+
+def quality_rows(results: dict[str, list[Comparison]]) -> Iterator[list[str]]:
+    figures = []
+    for name, comparisons in results.items():
+        for rate, point, rival, ccsds in comparisons:
+            figures.append((point.snr, rival.snr, ccsds))
+            errors = (number(each.max_error, ",.0f") for each in (point, rival))
+            first = scenes.title(name) if rate == RATES[0] else ""
+            yield [first, f"{rate:g}", *_snr_cells(*figures[-1]), *errors, f"{point.angle:.2f}°"]
+    yield ["Mean", "", *_snr_cells(*np.mean(figures, axis=0)), "", "", ""]
+
+
+def design_rows(cubes: dict[str, Array]) -> Iterator[list[object]]:
+    for name, cube in cubes.items():
+        fixed, fitted = reuse(cube)
+        count = min(9, cube.shape[2])
+        designs = ({}, {"matrices": "subspace"}, {"matrices": "random"})
+        designs += ({"matrices": "random", "blind": True},)
+        few = (ours(cube, measurements=count, **design) for design in designs)
+        yield [scenes.title(name), fitted, fixed, *few]
+
+
+def curves(cube: Array, comparisons: list[Comparison]) -> dict[str, list[tuple[float, float]]]:
+    found = {
+        "hycube": [each.ours[:2] for each in comparisons],
+        REFERENCE: [each.reference[:2] for each in comparisons],
+    }
+    if recorded := [(each.asked, each.ccsds) for each in comparisons if not np.isnan(each.ccsds)]:
+        found["CCSDS 123"] = recorded
     if cube.dtype.kind in "ui" and cube.dtype.itemsize <= 2:
-        found["JPEG-LS"] = [Point.of(cube, *peers.jpeg_ls(cube, near))[:2] for near in NEAR_LIMITS]
+        points = (Point.of(cube, *peers.jpeg_ls(cube, near))[:2] for near in NEAR_LIMITS)
+        if shown := [each for each in points if 0.8 * RATES[0] <= each[0] <= 2.2 * RATES[-1]]:
+            found["JPEG-LS"] = shown
     return found
-
-
-def draw(results: dict[str, dict[str, list[tuple[float, float]]]], path: Path) -> None:
-    figure = Figure((max(2.7 * len(results) + 0.4, 7), 3.4), dpi=110, layout="constrained")
-    panels = figure.subplots(1, len(results), squeeze=False)[0]
-    for axes, (name, lines) in zip(panels, results.items(), strict=True):
-        for label, points in lines.items():
-            style = "o-" if label == "hycube" else ".--"
-            axes.plot(*np.transpose(points), style, label=label, markersize=4, linewidth=1.3)
-        axes.set(
-            title=name, xscale="log", xlim=(0.085, 2.3), xlabel="bit/sample", ylabel="SNR (dB)"
-        )
-        axes.set_xticks([*RATES, 2], [f"{rate:g}" for rate in (*RATES, 2)])
-        axes.minorticks_off()
-        axes.grid(alpha=0.25)
-    handles = panels[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cubes", nargs="+", type=Path)
-    parser.add_argument("--peers", type=Path, help="recorded figures of CCSDS 123, as CSV")
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("cubes", nargs="*", type=Path, help="cubes of your own")
+    parser.add_argument("--data", type=Path, help="the folder of the manual's scenes")
+    parser.add_argument("--plot", type=Path, help="draw the first table's scenes in this file")
     arguments = parser.parse_args()
-    recorded = read_peers(arguments.peers) if arguments.peers else {}
-    cubes = {path.stem: hycube.read_cube(path).data for path in arguments.cubes}
-    print("| Scene | Rate | hycube | PCA + J2K recorded | live | CCSDS 123 | Max error | Angle |")
-    results = {name: curves(name, cube, recorded) for name, cube in cubes.items()}
-    for label in ("hycube", "PCA + JPEG 2000"):
-        mean = np.mean([snr for lines in results.values() for _, snr in lines[label]])
-        print(f"mean of {label}: {mean:.2f} dB")
-    print("\n| Scene | Plan from the top third | Own plan | Random, q = 9 | Blind, q = 9 |")
-    for name, cube in cubes.items():
-        design = {"matrices": "random", "measurements": min(9, cube.shape[2])}
-        points = (*reuse(cube), ours(cube, **design), ours(cube, blind=True, **design))
-        print(f"| {name} | {' | '.join(map(str, points))} |", flush=True)
-    if arguments.plot:
-        draw(results, arguments.plot)
+    groups = [{path.stem: hycube.read_cube(path).data for path in arguments.cubes}]
+    for names in (scenes.SCENES, scenes.TARGET_SCENES) if arguments.data else ():
+        groups.append({name: scenes.scene(arguments.data, name) for name in names})
+    if not (groups := [group for group in groups if group]):
+        parser.error("give cubes, or --data")
+    heads = ["Scene", "Rate", "hycube", REFERENCE, "Lead", "CCSDS 123"]
+    heads += ["Our largest error", "The reference's", "Our mean angle"]
+    for cubes in groups:
+        results = {name: compared(name, cube) for name, cube in cubes.items()}
+        print_table(heads, quality_rows(results))
+        if arguments.plot and cubes is groups[0]:
+            panels = {scenes.title(name): curves(cubes[name], results[name]) for name in cubes}
+            ticks = {rate: f"{rate:g}" for rate in (*RATES, 2)}
+            plot(panels, arguments.plot, ("bit/sample", "SNR (dB)"), ticks)
+    heads = ["Scene", "Fitted on board", "Plan from the top third", "`matched`", "`subspace`"]
+    print_table([*heads, "`random`", "`--blind`"], design_rows(groups[0]))
 
 
 if __name__ == "__main__":
