@@ -1,11 +1,15 @@
 """Rectangles of pixels."""
 
 from itertools import pairwise
+from math import isqrt
 from typing import NamedTuple
 
 from hycube.protocol.base import ceil_div
 
 MARGIN = 8  # pixels solved beyond a box on every side, so that its own edge shows no seam
+TILE = 160  # pixels a side: the margin adds a fifth to the work, and threads get several each
+SMALLEST_TILE = 32  # pixels a side; below this the margin would be most of the work
+TILE_VALUES = 1 << 22  # components times pixels in a tile, which bounds a solver's memory
 
 
 class Box(NamedTuple):
@@ -19,6 +23,10 @@ class Box(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left
+
+    @property
+    def area(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def within(self, outer: "Box") -> tuple[slice, slice]:
         return (
@@ -39,6 +47,11 @@ class Box(NamedTuple):
 def margin_for(window: int) -> int:
     """A margin must hold every component's measurements, so it spans at least two windows."""
     return max(MARGIN, 2 * window)
+
+
+def tile_side(components: int) -> int:
+    """The longest side of a box that is solved at once."""
+    return min(TILE, max(SMALLEST_TILE, isqrt(TILE_VALUES // max(components, 1))))
 
 
 def even_parts(start: int, stop: int, most: int) -> list[tuple[int, int]]:

@@ -11,7 +11,7 @@ import pytest
 from support import landscape, snr
 
 import hycube
-from hycube.decoder.assembly import tiling
+from hycube.decoder import boxes
 from hycube.decoding.dumps import open_dump
 from hycube.decoding.settings import DecodeOptions
 
@@ -39,7 +39,7 @@ def test_the_cube_does_not_depend_on_the_workers(name):
 @pytest.mark.parametrize("name", ["matched", "random"])
 def test_seams_cost_under_a_twentieth_of_a_decibel(name, monkeypatch):
     dump, tiled = coded(name)
-    monkeypatch.setattr(tiling, "TILE", 400)
+    monkeypatch.setattr(boxes, "TILE", 400)
     whole = hycube.decode(dump)
     assert whole.report["solver"]["tiles"] == 1
     assert snr(landscape(SHAPE), tiled.data) > snr(landscape(SHAPE), whole.data) - 0.05
@@ -69,7 +69,7 @@ def test_a_cluster_gives_the_same_cube_even_when_a_worker_is_killed(cluster):
     with open_dump(dump, DecodeOptions(scheduler=address), 1) as opened:
         for tile in opened.decoders[0].tiles(with_abundances=False):
             workers[0].kill()  # with later tiles in its hands
-            top, left, bottom, right = tile.solved.core
+            top, left, bottom, right = tile.core
             cube[top:bottom, left:right] = tile.cube
     assert workers[0].wait() < 0
     assert np.array_equal(cube, alone.data)

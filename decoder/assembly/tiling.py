@@ -3,19 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from math import isqrt
 
 import numpy as np
 
-from hycube.decoder.assembly.scenes import Scene
-from hycube.decoder.boxes import Box, even_parts, margin_for
+from hycube.decoder.assembly.format1 import Scene
+from hycube.decoder.boxes import Box, even_parts, margin_for, tile_side
 from hycube.decoder.solvers.convergence import Convergence
 from hycube.protocol.base import Array
 from hycube.protocol.format1.plan import Family
-
-TILE = 160  # pixels a side: the margin adds a fifth to the work, and threads get several each
-SMALLEST_TILE = 32  # pixels a side; below this the margin would be most of the work
-TILE_VALUES = 1 << 22  # components times pixels; high ranks get smaller tiles
 
 
 @dataclass(frozen=True)
@@ -45,8 +40,7 @@ def cores(scene: Scene, size: int | None = None) -> list[Box]:
             list(pairwise([*range(0, end, plan.block), end])) for end in (scene.lines, plan.samples)
         )
     else:
-        fitting = isqrt(TILE_VALUES // max(plan.rank, plan.measurements))
-        size = size or min(TILE, max(SMALLEST_TILE, fitting))
+        size = size or tile_side(max(plan.rank, plan.measurements))
         down, across = (even_parts(0, end, size) for end in (scene.lines, plan.samples))
     return [Box(top, left, bottom, right) for top, bottom in down for left, right in across]
 

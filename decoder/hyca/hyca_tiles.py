@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hycube.decoder import masks
-from hycube.decoder.assembly.scenes import Scene
+from hycube.decoder.assembly.format1 import Scene
 from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.decoder.hyca.solver import Measured, Prior, linear_estimate, solve_hyca
 from hycube.decoder.hyca.spectral_model import SpectralModel, build_model

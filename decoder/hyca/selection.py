@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -70,9 +71,9 @@ def _test_on_rows(model: SpectralModel, measured: Measured, prior: Prior) -> tup
 
 
 def choose_prior(
-    model: SpectralModel, measured: Measured, start: Prior, variation: Variation | None
+    model: SpectralModel, measured: Measured, start: Prior, variation: str | None
 ) -> Prior:
-    """Refine `start`: its variation (unless one is given), whitening, slack and blend.
+    """Refine `start`: its variation (unless one is named), whitening, slack and blend.
 
     The blend falls to zero where neighbours predict nothing, which leaves the per-pixel estimate.
     """
@@ -80,7 +81,8 @@ def choose_prior(
     direct = model.components is not None
     shapes = [(Variation.VECTOR, 1.0), (Variation.ISOTROPIC, 1.0 if direct else 0.5)]
     if variation is not None:
-        shapes = [(variation, whitening) for whitening in ((1.0,) if direct else (1.0, 0.5))]
+        named = Variation[variation.upper()]
+        shapes = [(named, whitening) for whitening in ((1.0,) if direct else (1.0, 0.5))]
     rivals = [replace(start, variation=kind, whitening=whitening) for kind, whitening in shapes]
     if (measured.groups >= 0).sum() < FEWEST_PIXELS or not (direct or len(measured.values) > 1):
         return rivals[0]
@@ -94,6 +96,12 @@ def choose_prior(
     if start.weight:  # whoever gives a weight wants that objective's own solution
         return best
     return replace(best, blend=np.where(blend > SURE_BLEND, 1.0, blend))
+
+
+def prior_summary(prior: Prior) -> dict[str, Any]:
+    """In the report's words."""
+    strength = {"slack": prior.slack} if prior.weight is None else {"weight": prior.weight}
+    return {"prior": prior.variation.name.lower(), "whitening": prior.whitening} | strength
 
 
 def equivalent_weight(model: SpectralModel, measured: Measured, prior: Prior) -> float:

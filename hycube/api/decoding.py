@@ -6,10 +6,12 @@ from typing import TypedDict, Unpack
 import numpy as np
 
 from hycube.api.results import Decoded
-from hycube.decoding.dumps import SceneDecoder, open_dump
+from hycube.decoding.dumps import open_dump
 from hycube.decoding.inspection import Dump
-from hycube.decoding.settings import DecodeOptions
+from hycube.decoding.scene import SceneDecoder
+from hycube.decoding.settings import DecodeOptions, Lines
 from hycube.protocol.base import Array, require
+from hycube.protocol.link.framing import Framing
 
 MEMORY_GIB = 4.0
 
@@ -21,6 +23,8 @@ class _Decoding(TypedDict, total=False):
     nonnegative: bool | None
     endmembers: str | PathLike[str] | Array | None
     plan: bytes | None
+    lines: Lines | None
+    framing: Framing | None
     workers: int | None
     scheduler: str | None
     max_gib: float | None
@@ -30,16 +34,16 @@ def _gather(decoder: SceneDecoder) -> Decoded:
     data, mask = np.empty(decoder.shape, decoder.dtype), np.empty(decoder.shape[:2], np.uint8)
     abundances = np.empty((*decoder.shape[:2], len(decoder.names)), np.float32)
     for tile in decoder.tiles(with_abundances=True):
-        top, left, bottom, right = tile.solved.core
-        data[top:bottom, left:right], mask[top:bottom, left:right] = tile.cube, tile.solved.mask
+        data[tile.core.area], mask[tile.core.area] = tile.cube, tile.mask
         if tile.abundances is not None:
-            abundances[top:bottom, left:right] = tile.abundances
+            abundances[tile.core.area] = tile.abundances
     return Decoded(
         data=data,
         metadata=decoder.metadata,
         mask=mask,
         abundances=abundances if decoder.names else None,
         endmember_names=decoder.names,
+        times=decoder.times,
         report=decoder.report(),
     )
 
@@ -53,7 +57,8 @@ def decode_all(dump: Dump, **options: Unpack[_Decoding]) -> list[Decoded]:
 def decode(dump: Dump, **options: Unpack[_Decoding]) -> Decoded:
     """Rebuild the one scene of a dump: bytes, a path, a binary file, or a list of these.
 
-    Options are named as on the command line. Lost data is no error: see `report["complete"]`.
+    Options are named as on the command line; `lines=(start, stop)` gives only those lines.
+    Lost data is no error: see `report["complete"]`.
     """
     with open_dump(dump, DecodeOptions(**options), MEMORY_GIB) as opened:
         count = len(opened.decoders)

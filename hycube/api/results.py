@@ -9,8 +9,14 @@ from hycube.protocol.base import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decoded:
-    """A decoded scene. `mask` is 0 where all of a pixel's data arrived, 1 where some is missing,
-    and 2 where some was corrupt. `abundances` is lines x samples x `endmember_names`, or None."""
+    """A decoded scene.
+
+    mask: for each pixel, 0 if all of its data arrived, 1 if some is missing, 2 if some was corrupt,
+        3 if it is a quick look outside the error bound, and 4 if the sensor dropped its line.
+    abundances: lines x samples x `endmember_names`, or None.
+    times: each line's time in the flight software's own unit, as uint64; 2**64 - 1 for a line that
+        has none. None if no line has one.
+    """
 
     data: Array
     metadata: Metadata
@@ -18,3 +24,4 @@ class Decoded:
     abundances: Array | None
     endmember_names: tuple[str, ...]
     report: dict[str, Any]
+    times: Array | None = None

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.files.cube import extra
-from hycube.protocol.base import HycubeError
+from hycube.protocol.base import HycubeError, require
 
+Job = TypeVar("Job")
+Solved = TypeVar("Solved")
 Result = TypeVar("Result")
-Solve = Callable[[Tile], SolvedTile]
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -27,7 +27,7 @@ def default_workers() -> int:
 
 
 def _in_order(
-    submit: Callable[[Tile], Any], tiles: Iterable[Tile], ahead: int, wait: Callable[[Any], Result]
+    submit: Callable[[Job], Any], tiles: Iterable[Job], ahead: int, wait: Callable[[Any], Result]
 ) -> Iterator[Result]:
     pending: deque[Any] = deque()
     try:
@@ -43,7 +43,10 @@ def _in_order(
 
 
 def on_threads(
-    solve: Solve, finish: Callable[[SolvedTile], Result], tiles: Iterable[Tile], workers: int
+    solve: Callable[[Job], Solved],
+    finish: Callable[[Solved], Result],
+    tiles: Iterable[Job],
+    workers: int,
 ) -> Iterator[Result]:
     with ThreadPoolExecutor(workers) as pool:
         yield from _in_order(
@@ -54,15 +57,33 @@ def on_threads(
         )
 
 
-def _solve_remotely(job: bytes) -> SolvedTile:
+def _solve_remotely(job: bytes) -> Any:
     solve, tile = pickle.loads(job)
     with threadpool_limits(1):
-        solved: SolvedTile = solve(tile)
-    return solved
+        return solve(tile)
+
+
+def _require_hycube(client: Any) -> None:
+    """Dask's scheduler unpacks every task, so it needs this hycube just as the workers do."""
+    from pydoc import locate  # every Python has it, and it gives None for what is not there
+
+    name = "hycube.__version__"
+    ours = locate(name)
+    versions = {"its scheduler": client.run_on_scheduler(locate, name)}
+    versions |= {f"its worker {at}": found for at, found in client.run(locate, name).items()}
+    for part, version in versions.items():
+        found = f"hycube {version}" if version else "no hycube"
+        require(
+            version == ours,
+            f"{part} has {found}; install hycube {ours} on the scheduler and every worker",
+        )
 
 
 def on_cluster(
-    solve: Solve, finish: Callable[[SolvedTile], Result], tiles: Iterable[Tile], address: str
+    solve: Callable[[Job], Solved],
+    finish: Callable[[Solved], Result],
+    tiles: Iterable[Job],
+    address: str,
 ) -> Iterator[Result]:
     """Each job carries all that it needs, so workers share no files and any may be lost."""
     distributed = extra("distributed", "cluster", "a cluster")
@@ -77,6 +98,7 @@ def on_cluster(
     try:
         with distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            _require_hycube(client)
             yield from _in_order(
                 lambda tile: client.submit(
                     _solve_remotely, pickle.dumps((solve, tile)), pure=False
@@ -89,6 +111,7 @@ def on_cluster(
         OSError,
         ValueError,
         ImportError,
+        RuntimeError,
         distributed.KilledWorker,
         distributed.CancelledError,
     ) as error:

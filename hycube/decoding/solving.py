@@ -1,22 +1,22 @@
-"""Sets up the solver for a scene, from the dump and the user's options."""
+"""Sets up the solver for a format-1 scene, from the dump and the user's options."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hycube.decoder.assembly import tiling
-from hycube.decoder.assembly.scenes import Scene
+from hycube.decoder.assembly.format1 import Scene
 from hycube.decoder.hyca import hyca_tiles
-from hycube.decoder.hyca.selection import choose_prior, equivalent_weight
+from hycube.decoder.hyca.selection import choose_prior, equivalent_weight, prior_summary
 from hycube.decoder.hyca.solver import Prior
 from hycube.decoder.hyca.spectral_model import zero_code
 from hycube.decoder.solvers.convergence import Stopping
 from hycube.decoder.solvers.priors import Variation
 from hycube.decoder.uniform.uniform_tiles import UniformTask
-from hycube.decoding.schedulers import Solve
-from hycube.decoding.settings import SOLVERS, DecodeOptions
-from hycube.protocol.base import Array, allow, require
+from hycube.decoding.settings import DecodeOptions
+from hycube.protocol.base import Array, require
 from hycube.protocol.format1.plan import Family
 from hycube.protocol.metadata import SceneMetadata
 
@@ -25,35 +25,23 @@ ABUNDANCE_STOPPING = Stopping(3e-4, 1000)
 
 
 @dataclass(frozen=True)
-class Method:
-    solve: Solve
-    origin: Array
+class Setup:
+    solve: Callable[[tiling.Tile], tiling.SolvedTile]
+    origin: Array  # a spectrum in codes is this, plus the solved coefficients times `synthesis`
     synthesis: Array
-    endmembers: Array | None
-    names: tuple[str, ...]
-    summary: dict[str, Any]
+    endmembers: Array | None  # one a row, in codes above the code of zero
+    names: tuple[str, ...]  # of the endmembers
+    summary: dict[str, Any]  # for the report
 
 
-def choose_method(
+def choose_solver(
     scene: Scene, metadata: SceneMetadata, options: DecodeOptions, warnings: list[str]
-) -> Method:
+) -> Setup:
     scheme = "uniform" if scene.plan.family == Family.UNIFORM else "hyca"
-    solver = options.solver or SOLVERS[scheme][0]
-    allow(
-        solver in SOLVERS[scheme],
-        f"{solver} does not apply to the {scheme} scheme: use {', '.join(SOLVERS[scheme])}",
-    )
-    allow(
-        options.nonnegative is None or (solver in ("c-hyca", "hyca") and scene.plan.notes.names),
-        "nonnegative applies only to c-hyca and hyca, on a dump made with endmembers",
-    )
-    variation = Variation[options.prior.upper()] if options.prior else None
+    solver = options.solver_for(scheme, has_endmembers=bool(scene.plan.notes.names))
     if scheme == "uniform":
-        return _uniform(scene, metadata, options, solver, variation, warnings)
-    allow(
-        options.endmembers is None, "endmembers can be chosen on the ground only for uniform dumps"
-    )
-    return _hyca(scene, options, solver, variation)
+        return _uniform(scene, metadata, options, solver, warnings)
+    return _hyca(scene, options, solver)
 
 
 def _uniform(
@@ -61,9 +49,8 @@ def _uniform(
     metadata: SceneMetadata,
     options: DecodeOptions,
     solver: str,
-    variation: Variation | None,
     warnings: list[str],
-) -> Method:
+) -> Setup:
     plan, names = scene.plan, scene.plan.notes.names
     require(names, "the plan names no endmembers")
     spectra = plan.notes.endmembers
@@ -82,8 +69,9 @@ def _uniform(
         )
     own = options.endmembers is None and len(names) == plan.rank
     summary = {"name": solver} | ({"prior": options.prior} if options.prior else {})
+    variation = Variation[options.prior.upper()] if options.prior else None
     task = UniformTask(plan, spectra, own, solver, variation)
-    return Method(task, np.full(plan.bands, zero_code(plan)), spectra, spectra, names, summary)
+    return Setup(task, np.full(plan.bands, zero_code(plan)), spectra, spectra, names, summary)
 
 
 def _busiest_tile(scene: Scene) -> tiling.Tile:
@@ -98,22 +86,21 @@ def _busiest_tile(scene: Scene) -> tiling.Tile:
     return next(tiling.cut(scene, [box]))
 
 
-def _hyca(scene: Scene, options: DecodeOptions, solver: str, variation: Variation | None) -> Method:
+def _hyca(scene: Scene, options: DecodeOptions, solver: str) -> Setup:
     model, prior = hyca_tiles.scene_model(scene), None
     summary: dict[str, Any] = {"name": solver}
     if solver != "linear":
         measured = hyca_tiles.measure(scene.plan, _busiest_tile(scene))[0]
         nonnegative = bool(scene.plan.notes.names) and options.nonnegative is not False
         prior = choose_prior(
-            model, measured, Prior(nonnegative=nonnegative, weight=options.weight), variation
+            model, measured, Prior(nonnegative=nonnegative, weight=options.weight), options.prior
         )
         if scene.plan.notes.names:
             prior = replace(prior, stopping=ABUNDANCE_STOPPING)
         if solver == "hyca" and options.weight is None:
             prior = replace(prior, weight=equivalent_weight(model, measured, prior))
-        summary |= {"prior": prior.variation.name.lower(), "whitening": prior.whitening}
-        summary |= {"slack": prior.slack} if prior.weight is None else {"weight": prior.weight}
+        summary |= prior_summary(prior)
     task = hyca_tiles.HycaTask(scene.plan, model, prior)
     notes = scene.plan.notes
     endmembers = notes.endmembers if notes.names else None
-    return Method(task, model.origin, model.synthesis, endmembers, notes.names, summary)
+    return Setup(task, model.origin, model.synthesis, endmembers, notes.names, summary)

@@ -1,58 +1,93 @@
 """Adds up what the tiles report, in bounded memory."""
 
-from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hycube.decoder import masks
-from hycube.decoder.assembly import tiling
-from hycube.decoder.solvers.convergence import Convergence
+from hycube.decoder.effort import Effort
+from hycube.decoding.method import DecodedTile, Spending
+from hycube.protocol.base import Array, ceil_div
 
-MOST_LISTED = 100
+MOST_LISTED = 100  # rare pixels whose places are given
+MOST_BINS = 100  # along the strip: enough for a chart, and few enough to read as JSON
+SHORTEST_BIN = 8  # lines; a unit spans more than this, so finer bins would show nothing new
+_FLAGGED = {
+    "missing_pixels": masks.MISSING,
+    "corrupt_pixels": masks.CORRUPT,
+    "quick_look_pixels": masks.QUICK_LOOK,
+    "dropped_pixels": masks.DROPPED,
+}
 
 
-@dataclass
 class Tally:
-    missing: int = 0
-    corrupt: int = 0
-    rare: int = 0
-    rare_at: list[list[int]] = field(default_factory=list)
-    lines: list[list[int]] = field(default_factory=list)  # first and last of each run with losses
-    tiles: int = 0
-    unconverged: int = 0
-    slowest: Convergence = field(default_factory=Convergence)
-    constraints: set[str] = field(default_factory=set)
+    """Takes tiles placed within the `lines` decoded, and reports in the scene's own numbering."""
 
-    def add(self, tile: tiling.SolvedTile) -> None:
-        self.missing += int(np.count_nonzero(tile.mask == masks.MISSING))
-        self.corrupt += int(np.count_nonzero(tile.mask == masks.CORRUPT))
-        places = np.argwhere(tile.rare) + tile.core[:2]
-        self.rare += len(places)
-        self.rare_at += places[: MOST_LISTED - len(self.rare_at)].tolist()
+    def __init__(self, lines: range) -> None:
+        self._first = lines.start
+        self._bin = max(ceil_div(len(lines), MOST_BINS), SHORTEST_BIN)
+        self._edges = np.array([*lines[:: self._bin], lines.stop])
+        self._counts = {
+            name: np.zeros(len(self._edges) - 1, np.int64) for name in (*_FLAGGED, "rare_pixels")
+        }
+        self._runs: list[list[int]] = []  # first and last of each run of lines with a flag
+        self.rare_at: list[list[int]] = []
+        self.tiles, self.effort = 0, Effort()
+
+    def add(self, tile: DecodedTile) -> None:
+        top, left, bottom, _ = tile.core
+        bins = np.arange(top, bottom) // self._bin
+        flags = {name: tile.mask == value for name, value in _FLAGGED.items()}
+        for name, pixels in (flags | {"rare_pixels": tile.rare}).items():
+            np.add.at(self._counts[name], bins, pixels.sum(axis=1))
+        places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
+        self.rare_at += (places + np.array([self._first + top, left])).tolist()
         edges = np.flatnonzero(np.diff(tile.mask.any(axis=1), prepend=False, append=False))
-        self.lines += (edges.reshape(-1, 2) + tile.core.top - [0, 1]).tolist()
+        self._runs += (edges.reshape(-1, 2) + self._first + top - [0, 1]).tolist()
         self.tiles += 1
-        self.unconverged += not tile.convergence.converged
-        self.slowest = max(self.slowest, tile.convergence, key=lambda record: record.iterations)
-        self.constraints.add(tile.constraint)
+        self.effort += tile.effort
+
+    def total(self, name: str) -> int:
+        return int(self._counts[name].sum())
 
     def losses(self) -> dict[str, Any]:
         runs: list[list[int]] = []
-        for first, last in sorted(self.lines):
+        for first, last in sorted(self._runs):
             if runs and first <= runs[-1][1] + 1:
                 runs[-1][1] = max(runs[-1][1], last)
             else:
                 runs.append([first, last])
-        return {"missing_pixels": self.missing, "corrupt_pixels": self.corrupt, "lines": runs}
+        return {name: self.total(name) for name in _FLAGGED} | {"lines": runs}
 
-    def convergence(self) -> dict[str, Any]:
-        """The residuals are those of the tile that took longest."""
-        return {
-            "constraints": sorted(self.constraints - {"none"}),
+    def solving(self) -> dict[str, Any]:
+        """The residuals are those of the solve that took longest."""
+        effort = self.effort
+        return effort.prior | {
+            "constraints": sorted(effort.constraints),
             "tiles": self.tiles,
-            "converged": not self.unconverged,
-            "iterations": self.slowest.iterations,
-            "primal_residuals": list(self.slowest.primal),
-            "dual_residuals": list(self.slowest.dual),
+            "solved_pixels": effort.pixels,
+            "converged": effort.converged,
+            "iterations": effort.slowest.iterations,
+            "primal_residuals": list(effort.slowest.primal),
+            "dual_residuals": list(effort.slowest.dual),
         }
+
+    def profile(self, spending: Spending, line_samples: int) -> dict[str, Any]:
+        """Rate, rank and flags along the strip. A unit counts evenly over its lines."""
+        lines, has_rank = np.diff(self._edges), np.isfinite(spending.ranks)
+        heights = spending.last_lines - spending.first_lines + 1
+        octets, ranks = [], []
+        for start, stop in pairwise(self._edges):
+            ends = np.minimum(spending.last_lines + 1, stop)
+            inside: Array = np.maximum(ends - np.maximum(spending.first_lines, start), 0)
+            octets.append((spending.octets * inside / heights).sum())
+            weights = inside[has_rank]
+            rank = np.average(spending.ranks[has_rank], weights=weights) if weights.any() else None
+            ranks.append(None if rank is None else round(float(rank), 2))
+        return {
+            "first_line": self._edges[:-1].tolist(),
+            "lines": lines.tolist(),
+            "bits_per_sample": (8 * np.array(octets) / (lines * line_samples)).tolist(),
+            "rank": ranks,
+        } | {name: counts.tolist() for name, counts in self._counts.items()}

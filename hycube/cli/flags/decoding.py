@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from hycube.cli.flags.common import add_command
+from hycube.cli.flags.framing import add_framing
 from hycube.decoding.settings import PRIORS, SOLVERS
+
+
+def line_range(text: str) -> tuple[int | None, int | None]:
+    start, colon, stop = text.partition(":")
+    if not (colon and all(end.isdecimal() for end in (start, stop) if end)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range of lines such as 100:200")
+    return int(start) if start else None, int(stop) if stop else None
 
 
 def add_decoding(commands: Any) -> None:
@@ -14,9 +22,10 @@ def add_decoding(commands: Any) -> None:
         commands,
         "decode",
         "rebuild the cubes in a dump",
-        "scene.dump -o scene.hdr",
-        "pass-*.bin -o scene.tif --mask mask.hdr --report scene.html",
-        "maps.dump -o scene.hdr --abundances maps.hdr --classes classes.hdr",
+        "scene.dump -o decoded.hdr",
+        "scene.dump -o part.nc --lines 1000:1200",
+        "pass-*.bin -o decoded.tif --mask mask.hdr --report decoded.html",
+        "maps.dump -o decoded.hdr --abundances maps.hdr --classes classes.hdr",
     )
     parser.add_argument("dumps", nargs="+", metavar="DUMP", help=dumps)
     add = parser.add_argument_group(
@@ -28,9 +37,20 @@ def add_decoding(commands: Any) -> None:
         type=Path,
         required=True,
         metavar="OUT.hdr",
-        help="the cube: .hdr, .npy or .tif",
+        help="the cube: .hdr, .npy, .tif or .nc",
     )
-    add("--mask", type=Path, metavar="M.hdr", help="0 arrived, 1 missing, 2 corrupt")
+    add(
+        "--lines",
+        type=line_range,
+        metavar="A:B",
+        help="only these lines, counted from 0 and without B (default: all)",
+    )
+    add(
+        "--mask",
+        type=Path,
+        metavar="M.hdr",
+        help="0 arrived, 1 missing, 2 corrupt, 3 quick look, 4 dropped by the sensor",
+    )
     add("--abundances", type=Path, metavar="A.hdr", help="one band for each endmember")
     add(
         "--classes",
@@ -50,11 +70,12 @@ def add_decoding(commands: Any) -> None:
         metavar="R.json|R.html",
         help="losses, convergence and link statistics",
     )
+    add("--force", action="store_true", help="overwrite even the cube that the dump was made from")
     add = parser.add_argument_group("solving").add_argument
     add(
         "--solver",
         choices=[name for names in SOLVERS.values() for name in names],
-        help="default: c-hyca for the hyca scheme, ss-tv for uniform",
+        help="default: c-hyca where pixels are lost or only partly measured; ss-tv for uniform",
     )
     add("--prior", choices=PRIORS, help="the total variation (default: chosen from the dump)")
     add("--weight", type=float, help="of the variation, for --solver hyca (default: from the dump)")
@@ -65,6 +86,7 @@ def add_decoding(commands: Any) -> None:
     )
     add("--endmembers", type=Path, metavar="FILE", help="use these instead of a uniform dump's own")
     add("--plan", type=Path, help="the uplinked plan, in case the dump has lost its own")
+    add_framing(parser)
     add = parser.add_argument_group("resources").add_argument
     add("--workers", type=int, metavar="N", help="threads (default: one a core, up to 8)")
     add("--scheduler", metavar="ADDRESS", help="solve on the Dask cluster at this address")
@@ -73,8 +95,9 @@ def add_decoding(commands: Any) -> None:
     parser = add_command(
         commands,
         "inspect",
-        "summarise a dump without solving it",
+        "summarise a dump without solving it, or describe a plan",
         "pass.bin",
         "- --json < pass.bin",
     )
     parser.add_argument("dumps", nargs="+", metavar="DUMP", help=dumps)
+    add_framing(parser)

@@ -1,0 +1,108 @@
+"""The integer rebuild of a strip: patches first, then remainders, each checked as it is read."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from hycube.decoder import masks
+from hycube.decoder.boxes import Box
+from hycube.decoder.rebuild.strips import PatchUnit, Strip
+from hycube.protocol.base import Array, HycubeError
+from hycube.protocol.format2 import payloads
+from hycube.protocol.format2.plan import Plan
+from hycube.protocol.lanes import lane_pixels
+
+NO_BASIS = -1
+
+
+def bases_of(plan: Plan, records: list[bytes]) -> list[payloads.Basis]:
+    """Those of a basis's records that are well formed."""
+    bases = []
+    for record in records:
+        with suppress(HycubeError):
+            bases.append(payloads.Basis(plan, record))
+    return bases
+
+
+class Canvas:
+    """A padded strip's codes, and what is known of each pixel. All arrays cover `box`."""
+
+    def __init__(self, plan: Plan, strip: Strip) -> None:
+        self.plan, self.box, self._strip = plan, strip.padded, strip
+        shape = self.box.shape
+        self.codes = np.empty((*shape, plan.bands), np.int16 if plan.signed else np.uint16)
+        self.bases: list[payloads.Basis] = []
+        self.basis_of = np.full(shape, NO_BASIS, np.int32)  # each pixel's place in `bases`
+        self.status = np.full(shape, payloads.ORDINARY, np.uint8)
+        self.patches: list[tuple[int, payloads.Patch]] = []  # the good ones, with their bases
+        self._places: dict[int, range] = {}  # by basis id
+        self._unread = list(strip.patches)
+        self._contested = np.zeros(shape, np.bool_)  # two good patches gave the pixel
+        self._failed = np.zeros(shape, np.bool_)  # a damaged or failing patch claimed it
+
+    def places_of(self, basis: int) -> range:
+        """Where in `bases` the candidates for this id are."""
+        if basis not in self._places:
+            first = len(self.bases)
+            self.bases += bases_of(self.plan, self._strip.records[basis])
+            self._places[basis] = range(first, len(self.bases))
+        return self._places[basis]
+
+    @property
+    def placed(self) -> Array:
+        """The pixels that exactly one good patch gave."""
+        return np.asarray((self.basis_of != NO_BASIS) & ~self._contested)
+
+    def locate(self, lines: Array, columns: Array) -> tuple[Array | slice, tuple[Array, Array]]:
+        """Which of these pixels are on the canvas, and where."""
+        inside: Array | slice = slice(None)
+        if lines[0] < self.box.top or lines[-1] >= self.box.bottom:
+            inside = (lines >= self.box.top) & (lines < self.box.bottom)
+        return inside, (lines[inside] - self.box.top, columns[inside])
+
+    def place(self, box: Box) -> None:
+        """Read the patches that reach into these lines, unless that has been done."""
+        units, self._unread = self._unread, []
+        for unit in units:
+            if unit.line >= box.bottom or unit.last_line < box.top:
+                self._unread.append(unit)
+            elif not unit.payload or (self._strip.records[unit.basis] and not self._place(unit)):
+                claimed = lane_pixels(self.plan, unit.line, unit.column, np.arange(unit.count))
+                self._failed[self.locate(*claimed)[1]] = True
+
+    def _place(self, unit: PatchUnit) -> bool:
+        for place in self.places_of(unit.basis):
+            patch = self.bases[place].read_patch(
+                unit.line, unit.column, unit.count, unit.level, unit.check, unit.payload
+            )
+            if patch is not None:
+                patch.place(self.codes, self.box.top, 0)
+                inside, pixels = self.locate(patch.lines, patch.columns)
+                self._contested[pixels] |= self.basis_of[pixels] != NO_BASIS
+                self.basis_of[pixels], self.status[pixels] = place, patch.status[inside]
+                self.patches.append((place, patch))
+                return True
+        return False
+
+    def mask(self) -> Array:
+        mask = np.full(self.box.shape, masks.MISSING, np.uint8)
+        mask[self._failed | self._contested] = masks.CORRUPT
+        mask[self._strip.dropped] = masks.DROPPED
+        mask[self.placed] = masks.ARRIVED
+        return mask
+
+    def add_remainders(self, mask: Array) -> None:
+        """Bring a bounded scene within its bound, and flag the pixels that stay outside it."""
+        held, lines = self._strip.held, self._strip.held.within(self.box)[0]
+        codes, placed = self.codes[lines], self.placed[lines]
+        outcome = np.full(placed.size, masks.QUICK_LOOK, np.uint8)
+        for unit in self._strip.remainders:
+            start = (unit.line - held.top) * self.plan.samples + unit.column
+            run = slice(start, start + unit.count)
+            if self.plan.relative and not placed.ravel()[run].all():
+                continue  # its steps follow from the rebuild of every one of its pixels
+            head = (unit.line, unit.column, unit.count, unit.check)
+            added = payloads.add_remainder(self.plan, *head, unit.payload, codes, held.top, placed)
+            outcome[run] = masks.ARRIVED if added else masks.CORRUPT
+        has_samples = placed & (self.status[lines] != payloads.VOID)
+        np.copyto(mask[lines], outcome.reshape(placed.shape), where=has_samples)

@@ -1,0 +1,68 @@
+"""What the decoder asks of a format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from hycube.decoder.boxes import Box
+from hycube.decoder.effort import Effort
+from hycube.protocol.base import Array
+
+NO_TIME = 2**64 - 1  # of a line that has none, as in the flight encoder
+
+
+@dataclass(frozen=True)
+class DecodedTile:
+    core: Box
+    cube: Array  # lines x samples x bands, in the cube's own values
+    mask: Array  # lines x samples, of the values in `decoder.masks`
+    rare: Array  # pixels outside the basis
+    abundances: Array | None  # lines x samples x endmembers; NaN where a pixel has no data
+    effort: Effort
+
+    def cropped(self, start: int, stop: int) -> "DecodedTile":
+        """Its part within these lines, placed as if `start` were the first."""
+        top, bottom = max(self.core.top, start), min(self.core.bottom, stop)
+        kept = slice(top - self.core.top, bottom - self.core.top)
+        return DecodedTile(
+            self.core._replace(top=top - start, bottom=bottom - start),
+            self.cube[kept],
+            self.mask[kept],
+            self.rare[kept],
+            None if self.abundances is None else self.abundances[kept],
+            self.effort,
+        )
+
+
+class Spending(NamedTuple):
+    """Where the payloads that arrived went. Each array has an entry for each unit."""
+
+    first_lines: Array
+    last_lines: Array
+    octets: Array
+    ranks: Array  # of the basis that it was coded in; NaN for a unit that has none
+
+
+class Method(Protocol):
+    """Decodes a scene box by box. The boxes depend on the scene alone, and so do their values."""
+
+    boxes: list[Box]
+    names: tuple[str, ...]  # of the endmembers
+    solver: dict[str, Any]  # the start of the report's entry of that name
+    losses: dict[str, int]  # what the report counts as lost besides pixels
+    times: Array | None  # of each line
+
+    @property
+    def solve(self) -> Callable[[Any], Any]:
+        """Takes a job. It and its jobs pickle, and hold all that they need."""
+
+    def jobs(self, boxes: list[Box]) -> Iterator[Any]: ...
+
+    def finish(self, solved: Any, *, with_abundances: bool) -> DecodedTile: ...
+
+    def spending(self, start: int, stop: int) -> Spending:
+        """At least the units that reach into these lines."""
+
+    def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any] | None: ...
+
+    def warnings(self, rare: int) -> list[str]: ...

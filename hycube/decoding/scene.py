@@ -1,0 +1,181 @@
+"""One scene of a dump, whatever its format: its limits, its tiles and its report."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hycube.decoder.assembly import format2
+from hycube.decoder.assembly.scenes import AnyScene, Catalogue
+from hycube.decoder.boxes import Box
+from hycube.decoding import inspection, schedulers
+from hycube.decoding.method import NO_TIME, DecodedTile, Method
+from hycube.decoding.restoring import Restorer
+from hycube.decoding.settings import DecodeOptions
+from hycube.decoding.tally import Tally
+from hycube.files.placement import from_line
+from hycube.protocol.base import Array, HycubeError, require
+from hycube.protocol.bound import Bound
+from hycube.protocol.metadata import SceneMetadata, unpack_metadata
+from hycube.protocol.scaling import Scaling
+
+# A cube above this size is refused if under this share of it arrived: its header is suspect.
+SUSPECT_BYTES, SUSPECT_SHARE = 64 << 20, 0.001
+
+
+class SceneDecoder:
+    """Checks a scene against the limits, then gives its tiles, and after them its report.
+
+    `shape`, `metadata`, `times` and the tiles' places are those of the lines that were asked for.
+    """
+
+    def __init__(
+        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, default_gib: float
+    ) -> None:
+        self._catalogue, self._scene, self._options = catalogue, scene, options
+        self._started, plan = time.perf_counter(), scene.plan
+        self.warnings: list[str] = []
+        require(len(scene.received), "none of its image data arrived")
+        self.lines = options.lines_of(scene.lines)
+        self.scene_shape = (scene.lines, plan.samples, plan.bands)
+        self.shape = (len(self.lines), plan.samples, plan.bands)
+        self._bound = Bound.of(plan)
+        metadata = self._read_metadata()
+        restorer = Restorer(Scaling.of(plan), metadata, plan.samples, self._bound)
+        self.dtype, self.origin = restorer.dtype, metadata.origin
+        self._check_size(default_gib)
+        with threadpool_limits(1):
+            self._method = self._choose_method(restorer)
+        self._tally = Tally(self.lines)
+        start, stop, times = self.lines.start, self.lines.stop, self._method.times
+        self.metadata = from_line(metadata.fields, start) if start else metadata.fields
+        self.names, self.boxes = self._method.names, self._boxes_in(start, stop)
+        self.times = None if times is None else times[start:stop]
+
+    def _read_metadata(self) -> SceneMetadata:
+        packed, plan = self._scene.metadata, self._scene.plan
+        try:
+            if packed is not None:
+                return unpack_metadata(packed, plan.bands)
+        except HycubeError as error:
+            self.warnings.append(f"{error}, so it is left out")
+        # The cube's own type is unknown, and rounding to a narrower one could break the bound.
+        is_delicate = self._bound is not None and not Scaling.of(plan).is_identity
+        return SceneMetadata(type="f8" if is_delicate else None)
+
+    def _check_size(self, default_gib: float) -> None:
+        size, limit = math.prod(self.shape) * self.dtype.itemsize, self._options.max_gib
+        claim = f"it claims {' x '.join(map(str, self.shape))} samples, {size / 2**30:.3g} GiB"
+        require(
+            size <= (limit or default_gib) * 2**30,
+            f"{claim}, over the limit of {limit or default_gib:g} GiB (--max-gib raises it)",
+        )
+        require(
+            limit or size <= SUSPECT_BYTES or self._scene.completeness >= SUSPECT_SHARE,
+            f"{claim}, but under {SUSPECT_SHARE:.1%} of that arrived (--max-gib decodes it anyway)",
+        )
+
+    def _choose_method(self, restorer: Restorer) -> Method:
+        """Each format has kernels of its own, which are loaded only when it is met."""
+        if isinstance(self._scene, format2.Scene):
+            from hycube.decoding.format2 import Format2Method
+
+            return Format2Method(self._scene, restorer, self._options)
+        from hycube.decoding.format1 import Format1Method
+
+        return Format1Method(self._scene, restorer, self._options, self.warnings)
+
+    def _boxes_in(self, start: int, stop: int) -> list[Box]:
+        return [box for box in self._method.boxes if box.top < stop and box.bottom > start]
+
+    def _decode(self, start: int, stop: int, *, with_abundances: bool) -> Iterator[DecodedTile]:
+        """The same boxes are decoded whichever lines are wanted, so the values are the same."""
+        options, method = self._options, self._method
+        jobs = method.jobs(self._boxes_in(start, stop))
+        finish = partial(method.finish, with_abundances=with_abundances)
+        if options.scheduler:
+            tiles = schedulers.on_cluster(method.solve, finish, jobs, options.scheduler)
+        else:
+            workers = options.workers or schedulers.default_workers()
+            tiles = schedulers.on_threads(method.solve, finish, jobs, workers)
+        with threadpool_limits(1):  # the tiles are the parallelism, and sums stay repeatable
+            for tile in tiles:
+                yield tile.cropped(start, stop)
+
+    def tiles(self, *, with_abundances: bool) -> Iterator[DecodedTile]:
+        self._tally, lines = Tally(self.lines), self.lines
+        for tile in self._decode(lines.start, lines.stop, with_abundances=with_abundances):
+            self._tally.add(tile)
+            yield tile
+
+    def read(self, start: int, stop: int) -> tuple[Array, Array]:
+        """The samples and the mask of some lines. Any thread may ask, any number of times."""
+        lines = self.lines[start:stop]
+        cube = np.empty((len(lines), *self.shape[1:]), self.dtype)
+        mask = np.empty(cube.shape[:2], np.uint8)
+        for tile in self._decode(lines.start, lines.stop, with_abundances=False) if lines else ():
+            cube[tile.core.area], mask[tile.core.area] = tile.cube, tile.mask
+        return cube, mask
+
+    def _warnings(self, losses: dict[str, Any]) -> list[str]:
+        scene, pixels = self._scene, self.shape[0] * self.shape[1]
+        lost = losses["missing_pixels"] + losses["corrupt_pixels"]
+        quick, dropped = losses["quick_look_pixels"], losses["dropped_lines"]
+        conditions = {
+            f"{lost:,} of {pixels:,} pixels lost some or all of their data, and were filled": lost,
+            f"{quick:,} of {pixels:,} pixels are a quick look, outside the error bound: "
+            "their remainders have not arrived": quick,
+            f"the sensor dropped {dropped:,} of the lines, which were filled": dropped,
+            "the scene's end was lost, so it may have had more lines": not scene.length_known,
+            "the scene's metadata was lost": scene.metadata is None,
+        }
+        return [
+            *self.warnings,
+            *(text for text, holds in conditions.items() if holds),
+            *self._method.warnings(self._tally.total("rare_pixels")),
+            *scene.warnings,
+            *inspection.link_warnings(self._catalogue),
+        ]
+
+    def _is_complete(self, flagged: int) -> bool:
+        """A part of a scene is complete if its own lines are, whatever happened to the others."""
+        scene = self._scene
+        if self._options.lines is None:
+            return scene.complete and not flagged
+        may_be_cut = not scene.length_known and self._options.reaches_past(scene.lines)
+        lacks_header = scene.metadata is None or self._method.losses["pilot_pairs"]
+        return not (flagged or may_be_cut or lacks_header)
+
+    def report(self) -> dict[str, Any]:
+        scene, tally, method, lines = self._scene, self._tally, self._method, self.lines
+        losses = tally.losses() | method.losses
+        losses["dropped_lines"] = losses["dropped_pixels"] // self.shape[1]
+        flagged = sum(losses[f"{kind}_pixels"] for kind in ("missing", "corrupt", "quick_look"))
+        bound = None
+        if self._bound:
+            limit = self._bound.max_error
+            bound = {
+                "max_error": list(limit) if isinstance(limit, tuple) else limit,
+                "relative_error": self._bound.relative_error or None,
+                "pixels_outside": flagged + losses["dropped_pixels"],
+            }
+        times = None if self.times is None else self.times.tolist()
+        spending = method.spending(lines.start, lines.stop)
+        return {
+            "complete": self._is_complete(flagged),
+            "warnings": self._warnings(losses),
+            "scene": inspection.scene_summary(self._catalogue, scene),
+            "part": None if self._options.lines is None else [lines.start, lines.stop],
+            "losses": losses,
+            "bound": bound,
+            "basis": method.basis_summary(tally.total("rare_pixels"), sorted(tally.rare_at)),
+            "solver": method.solver | tally.solving(),
+            "profile": tally.profile(spending, self.shape[1] * self.shape[2]),
+            "times": times and [None if each == NO_TIME else each for each in times],
+            "link": inspection.link_summary(self._catalogue),
+            "seconds": time.perf_counter() - self._started,
+        }
