@@ -1,5 +1,6 @@
 """The other formats in, and every format out."""
 
+import subprocess
 import sys
 
 import h5py
@@ -186,3 +187,28 @@ def test_cubes_as_found_come_back_in_their_own_units(tmp_path, name):
     assert original.metadata.get("wavelength") == decoded.metadata.get("wavelength")
     assert hycube.compare(path, output)["snr_db"] > 25
     assert spectral.open_image(str(output)).shape == original.data.shape
+
+
+def test_envi_and_npy_need_no_heavy_library(tmp_path):
+    program = (
+        "import sys, numpy, hycube.files.origin, hycube.files.limits, hycube.files.maps\n"
+        "from hycube import compare, write_cube\n"
+        "for name in ('c.hdr', 'c.npy'): write_cube(name, numpy.ones((2, 3, 4)))\n"
+        "compare('c.hdr', 'c.npy', max_error=0)\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    heavy = {"numba", "scipy", "rasterio", "h5py", "netCDF4", "xarray", "PIL"}
+    assert heavy & set(loaded.split()) == set()
+
+
+def test_without_rasterio_a_place_is_dropped_with_a_warning(tmp_path, monkeypatch):
+    hycube.write_cube(tmp_path / "c.nc", hycube.Cube(CUBE, METADATA))
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.warns(hycube.HycubeWarning, match=r"not carried: .*\[geotiff\]"):
+        assert reads_as_the_cube(tmp_path / "c.nc")
+
+
+def test_a_masked_array_keeps_its_mask_inside_a_cube():
+    masked = hycube.Cube(np.ma.masked_equal(CUBE, CUBE[0, 0, 0]))
+    assert hycube.compare(masked, CUBE)["samples"] == (CUBE[0, 0, 0] != CUBE).sum()

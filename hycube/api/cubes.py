@@ -1,10 +1,11 @@
 """Cubes in memory and in files."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -23,17 +24,31 @@ class Cube:
     metadata: Mapping[str, Any] = field(default_factory=dict)
 
 
-CubeLike: TypeAlias = Array | Cube | Decoded | str | PathLike[str]
+class _Labelled(Protocol):
+    """An xarray DataArray or Dataset, described so that xarray need not be installed."""
+
+    @property
+    def coords(self) -> Mapping[Any, Any]: ...
+
+
+CubeLike: TypeAlias = Array | _Labelled | Cube | Decoded | str | PathLike[str]
 
 
 def as_source(cube: CubeLike) -> Source:
     if isinstance(cube, str | PathLike):
         return open_cube(cube)
     if isinstance(cube, Cube | Decoded):
-        return sliced_source(np.asarray(cube.data), metadata=as_metadata(cube.metadata))
-    if np.ma.is_masked(cube):
-        cube = np.ma.filled(cube.astype(np.promote_types(cube.dtype, np.float32)), np.nan)
-    return sliced_source(np.asarray(cube))
+        source = as_source(cube.data if np.ndim(cube.data) else np.asarray(cube.data))
+        return replace(source, metadata=source.metadata | as_metadata(cube.metadata))
+    xarray = sys.modules.get("xarray")  # nobody has its objects without having imported it
+    if xarray and isinstance(cube, xarray.DataArray | xarray.Dataset):
+        from hycube.files.data_arrays import xarray_source
+
+        return xarray_source(cube)
+    array = np.asanyarray(cube)
+    if np.ma.is_masked(array):
+        array = np.ma.filled(array.astype(np.promote_types(array.dtype, np.float32)), np.nan)
+    return sliced_source(np.asarray(array))
 
 
 def warn_of(messages: Iterable[str]) -> None:
@@ -48,17 +63,37 @@ def read_cube(
     shape: tuple[int, int, int] | None = None,
     dtype: str | None = None,
     interleave: str | None = None,
+    offset: int | None = None,
+    ignore_value: float | None = None,
 ) -> Cube:
-    """Read a whole cube file into memory. A headerless file needs shape, dtype and interleave."""
-    source = open_cube(path, variable=variable, shape=shape, dtype=dtype, interleave=interleave)
+    """Read a whole cube file into memory, with its samples as they are stored.
+
+    A headerless file needs `shape`, `dtype` and `interleave`, and may start `offset` bytes in.
+    `ignore_value` marks the samples that hold no data, in place of the file's own.
+    """
+    source = open_cube(
+        path,
+        variable=variable,
+        shape=shape,
+        dtype=dtype,
+        interleave=interleave,
+        offset=offset,
+        ignore_value=ignore_value,
+    )
+    data = np.empty(source.shape, source.dtype)
+    for start, block in source.blocks():
+        data[start : start + len(block)] = block
     warn_of(source.warnings)
-    return Cube(np.array(source.read(0, source.shape[0]), order="C"), source.metadata)
+    return Cube(data, source.metadata)
 
 
-def write_cube(path: str | PathLike[str], cube: Array | Cube | Decoded) -> None:
-    """Write ENVI (.hdr or .img), NumPy (.npy) or GeoTIFF (.tif), atomically."""
-    source = as_source(cube)
-    with Outputs() as outputs:
-        writer = outputs.cube(path, source.shape, source.dtype, source.metadata)
+def write_cube(path: str | PathLike[str], cube: CubeLike) -> None:
+    """Write ENVI (.hdr or .img), NumPy (.npy), GeoTIFF (.tif) or CF NetCDF (.nc), atomically."""
+    source, mask = as_source(cube), cube.mask if isinstance(cube, Decoded) else None
+    with Outputs(source.paths) as outputs:
+        writer = outputs.cube(
+            path, source.shape, source.dtype, source.metadata, with_mask=mask is not None
+        )
         for start, block in source.blocks():
-            writer.write(start, 0, block)
+            writer.write(start, 0, block, None if mask is None else mask[start:][: len(block)])
+    warn_of(source.warnings + outputs.warnings)

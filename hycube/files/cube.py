@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -15,12 +16,12 @@ from hycube.protocol.base import Array, HycubeError, require
 # ENVI's header keys, in lower case, whatever the file's format.
 Metadata: TypeAlias = dict[str, str | list[str]]
 
-BLOCK_VALUES = 1 << 21
+BLOCK_VALUES = 1 << 21  # samples read at a time: a few megabytes, whatever the cube's length
+CACHE_BYTES = 128 << 20  # of unpacked tiles or chunks, which GDAL or HDF5 may keep between reads
 IGNORE = "data ignore value"
-PER_BAND = (
-    *("wavelength", "fwhm", "bbl", "band names"),
-    *("data gain values", "data offset values"),
-)
+GAINS, OFFSETS = "data gain values", "data offset values"
+UNITS = "data units"
+PER_BAND = ("wavelength", "fwhm", "bbl", "band names", GAINS, OFFSETS)
 # The axes of each interleave, as positions of lines, samples and bands.
 AXES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (1, 2, 0)}
 
@@ -34,7 +35,8 @@ class Source:
     read: Callable[[int, int], Array]
     metadata: Metadata = field(default_factory=dict)
     paths: tuple[Path, ...] = ()
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # reading may add to them
+    origin: str = ""  # in a file that `decode` wrote, the fingerprint of the cube it stands for
 
     def __post_init__(self) -> None:
         require(min(self.shape) > 0, f"the cube is empty: its shape is {self.shape}")
@@ -85,23 +87,40 @@ def _fault(key: str, items: list[str], bands: int) -> str | None:
     return None
 
 
+def _is_rounded(text: str, largest: float) -> bool:
+    """Whether a number is a type's largest float cut to fewer digits, as headers often have it.
+
+    Being near is not enough: ISIS's no-data value lies four steps from the end.
+    """
+    written = abs(Decimal(text.strip())).normalize()
+    last_digit = Decimal(1).scaleb(int(written.as_tuple().exponent))
+    distance = abs(written - Decimal(largest))
+    near = distance < Decimal(largest) / 100_000
+    return near and (written > Decimal(largest) or distance < last_digit)
+
+
 def ignore_value(metadata: Metadata, dtype: np.dtype[Any]) -> Any:
     """The ignore value in the cube's own type; None if there is none that the type can hold."""
     text = metadata.get(IGNORE)
     if not isinstance(text, str) or not is_number(text) or not math.isfinite(float(text)):
         return None
     if dtype.kind == "f":
-        # Headers often round the lowest float to fewer digits.
-        lowest, highest = np.finfo(dtype).min, np.finfo(dtype).max
-        near_end = abs(abs(float(text)) / float(highest) - 1) < 1e-5
-        if near_end or abs(float(text)) > float(highest):
-            return (lowest if float(text) < 0 else highest) if near_end else None
-        return dtype.type(text)
+        largest = np.finfo(dtype).max
+        if _is_rounded(text, float(largest)):
+            return -largest if float(text) < 0 else largest
+        return dtype.type(float(text)) if abs(float(text)) <= float(largest) else None
     value = int(text) if text.lstrip("-").isdecimal() else float(text)
     fits = (
         dtype.kind != "b" and value % 1 == 0 and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
     )
     return dtype.type(value) if fits else None
+
+
+def can_hold(value: Any, dtype: np.dtype[Any]) -> bool:
+    """Whether samples of this type can have the value."""
+    if not math.isfinite(float(value)):
+        return dtype.kind == "f"
+    return ignore_value({IGNORE: str(value)}, dtype) is not None
 
 
 def line_ranges(shape: tuple[int, ...]) -> Iterator[tuple[int, int]]:

@@ -1,7 +1,9 @@
 """ENVI headers, read forgivingly and written plainly."""
 
+import math
 import re
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,18 +28,28 @@ DATA_SUFFIXES = (
     ".cube",
     ".hyspex",
 )
+ORIGIN = "hycube origin"  # see origin.py
 # These describe the file, not the scene, so they never travel with it.
 STRUCTURE = (
     *("samples", "lines", "bands", "header offset", "file type", "data type", "interleave"),
     *("byte order", "file compression", "major frame offsets", "minor frame offsets", "data file"),
+    ORIGIN,
 )
-FREE_TEXT = ("description", "coordinate system string")
+FREE_TEXT = ("description", "coordinate system string", "crs")
+
+
+def _first_line(lines: Iterator[str]) -> str:
+    return next((line.strip() for line in lines if line.strip()[:1] not in ("", ";", "#")), "")
+
+
+def is_header(path: Path) -> bool:
+    return _first_line(iter(read_text(path).split("\n"))).upper().startswith("ENVI")
 
 
 def read_header(path: Path) -> tuple[Metadata, list[str]]:
     """The header's fields, and warnings about them."""
     lines = iter(read_text(path).split("\n"))
-    first = next((line.strip() for line in lines if line.strip()[:1] not in ("", ";", "#")), "")
+    first = _first_line(lines)
     require(
         first.upper().startswith("ENVI"),
         f"{path} is not an ENVI header: it does not start with ENVI"
@@ -66,14 +78,14 @@ def read_header(path: Path) -> tuple[Metadata, list[str]]:
                 raise HycubeError(f"{path}: the brace after '{key} =' is never closed")
             if not (more if key in FREE_TEXT or "names" in key else more.lstrip()).startswith(";"):
                 text += "\n" + more.strip()
-        value = _value(key, text)
+        value = parse_value(key, text)
         if fields.get(key, value) != value:
             warnings.append(f"{path} gives '{key}' twice; the last is used")
         fields[key] = value
     return {key: value for key, value in fields.items() if value}, warnings
 
 
-def _value(key: str, text: str) -> str | list[str]:
+def parse_value(key: str, text: str) -> str | list[str]:
     single = key in (*STRUCTURE, IGNORE)
     if not text.startswith("{"):
         return re.split("[;#]", text)[0].strip().strip("\"'") if single else text
@@ -112,15 +124,27 @@ def header_for(data: Path) -> Path | None:
     return None
 
 
-def _data_for(header: Path) -> Path:
-    names = [header.stem + suffix for suffix in DATA_SUFFIXES]
-    found = _existing(header.parent, names)
+def data_files(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
+    return _existing(header.parent, [header.stem + suffix for suffix in suffixes])
+
+
+def data_for(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> Path:
+    found, names = data_files(header, suffixes), (header.stem + suffix for suffix in suffixes)
     require(found, f"no data file beside {header}; tried {', '.join(names)}")
     require(
         len(found) == 1,
         f"{header} could describe {' or '.join(path.name for path in found)}: name the data file",
     )
     return found[0]
+
+
+def has_plain_size(data: Path, fields: Metadata) -> bool:
+    """Whether a file is exactly as long as the header's samples, laid out plainly."""
+    *sizes, code = (
+        _whole_number(fields, key, data, 0) for key in ("lines", "samples", "bands", "data type")
+    )
+    needed = math.prod(sizes) * np.dtype(TYPES.get(code, "u1")).itemsize
+    return data.stat().st_size == _whole_number(fields, "header offset", data, 0) + needed
 
 
 def open_envi(header: Path, data: Path | None = None) -> Source:
@@ -139,7 +163,7 @@ def open_envi(header: Path, data: Path | None = None) -> Source:
         warnings.append(f"{header} gives no byte order; little-endian is assumed")
     for key in ("file compression", "major frame offsets", "minor frame offsets"):
         require(not re.search("[1-9]", str(fields.get(key))), f"{header}: '{key}' is not supported")
-    data = data or _data_for(header)
+    data = data or data_for(header)
     return raw_source(
         data,
         (lines, samples, bands),
@@ -149,6 +173,7 @@ def open_envi(header: Path, data: Path | None = None) -> Source:
         metadata=scene_fields(fields),
         paths=(header, data),
         warnings=warnings,
+        origin=str(fields.get(ORIGIN, "")),
     )
 
 
@@ -187,10 +212,12 @@ def header_text(
     metadata: Metadata,
     offset: int = 0,
     file_type: str = "ENVI Standard",
+    origin: str = "",
 ) -> str:
     code = next(code for code, name in TYPES.items() if np.dtype("<" + name) == dtype)
     values = (shape[1], shape[0], shape[2], offset, file_type, code, "bip", 0)
     lines = ["ENVI", *(f"{key} = {value}" for key, value in zip(STRUCTURE, values, strict=False))]
+    lines += [f"{ORIGIN} = {origin}"] if origin else []
     for name, value in metadata.items():
         key = " ".join(re.sub("[=;#]", " ", _plain(name)).lower().split())[:200]
         usable = key != IGNORE or is_number(value)

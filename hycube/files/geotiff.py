@@ -1,107 +1,48 @@
-"""GeoTIFF, through rasterio. GDAL itself translates map information to and from ENVI's form."""
+"""GeoTIFF output. GDAL lays the file out, and the samples are then written straight into it."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from hycube.files import envi
-from hycube.files.cube import IGNORE, Metadata, Source, as_metadata, extra, is_number
-from hycube.protocol.base import Array, HycubeError, require
+from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS, Metadata, ignore_value, is_number
+from hycube.files.envi import ORIGIN
+from hycube.files.gdal import gdal, place_of
+from hycube.files.placement import PLACE_KEYS
+from hycube.protocol.base import require
 
-MAP_KEYS = ("map info", "coordinate system string", "projection info")
-_BAND_TAGS = ("wavelength", "fwhm", "bbl")
-_CACHE_BYTES = 128 << 20
-
-
-@contextmanager
-def _rasterio() -> Iterator[Any]:
-    rasterio = extra("rasterio", "geotiff", "GeoTIFF")
-    with warnings.catch_warnings(), rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=_CACHE_BYTES):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        try:
-            yield rasterio
-        except rasterio.errors.RasterioError as error:
-            raise HycubeError(f"GeoTIFF: {error.__cause__ or error}") from error
-
-
-def _map_fields(rasterio: Any, dataset: Any) -> Metadata:
-    if dataset.crs is None and dataset.transform.is_identity:
-        return {}
-    with TemporaryDirectory() as folder:
-        place = {"crs": dataset.crs, "transform": dataset.transform}
-        rasterio.open(Path(folder, "map.img"), "w", "ENVI", 2, 2, 1, dtype="uint8", **place).close()
-        fields = envi.read_header(Path(folder, "map.hdr"))[0]
-    return {key: fields[key] for key in MAP_KEYS if key in fields}
-
-
-def _placement(rasterio: Any, metadata: Metadata) -> dict[str, Any]:
-    if "map info" not in metadata:
-        return {}
-    with TemporaryDirectory() as folder:
-        fields = {key: metadata[key] for key in MAP_KEYS if key in metadata}
-        Path(folder, "map.hdr").write_text(
-            envi.header_text((2, 2, 1), np.dtype("u1"), fields), "utf-8"
-        )
-        Path(folder, "map.img").write_bytes(bytes(4))
-        with rasterio.open(Path(folder, "map.img")) as dataset:
-            return {"crs": dataset.crs, "transform": dataset.transform}
-
-
-def open_geotiff(path: Path) -> Source:
-    with _rasterio() as rasterio:
-        dataset = rasterio.open(path.resolve(), driver="GTiff")
-        fields: dict[str, Any] = {
-            key: value
-            for key, value in dataset.tags().items()
-            if key != "AREA_OR_POINT" and not key.startswith(("TIFFTAG", "Band_"))
-        }
-        fields |= _map_fields(rasterio, dataset)
-        tags = [dataset.tags(band) for band in dataset.indexes]
-    for key in _BAND_TAGS:
-        if all(key in band for band in tags):
-            fields[key] = [band[key] for band in tags]
-    if units := tags[0].get("wavelength_units", fields.pop("wavelength_units", None)):
-        fields["wavelength units"] = units
-    if any(dataset.descriptions):
-        fields["band names"] = [name or "" for name in dataset.descriptions]
-    if set(dataset.scales) != {1} or any(dataset.offsets):
-        fields |= {"data gain values": dataset.scales, "data offset values": dataset.offsets}
-    if dataset.nodata is not None:
-        fields[IGNORE] = f"{dataset.nodata:.17g}"
-
-    def read(start: int, stop: int) -> Array:
-        with _rasterio():
-            block = dataset.read(window=((start, stop), (0, dataset.width)))
-        return np.asarray(block).transpose(1, 2, 0)
-
-    require("complex" not in dataset.dtypes[0], f"{path} holds complex samples")
-    shape = (dataset.height, dataset.width, dataset.count)
-    metadata = envi.scene_fields(as_metadata(fields))
-    return Source(shape, np.dtype(dataset.dtypes[0]), read, metadata, (path,))
+BAND_TAGS = ("wavelength", "fwhm", "bbl")
+_PLAIN_LAYOUT = {
+    "interleave": "pixel",
+    "blockysize": 1,
+    "bigtiff": "if_safer",
+    "endianness": "little",
+    "photometric": "minisblack",
+}
 
 
 def create_geotiff(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], metadata: Metadata
+    path: Path,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    metadata: Metadata,
+    origin: str,
+    warnings: list[str],
 ) -> int:
     """Make an uncompressed, pixel-interleaved file, and return where its samples start."""
     lines, samples, bands = shape
-    options = {
-        "interleave": "pixel",
-        "blockysize": 1,
-        "bigtiff": "if_safer",
-        "endianness": "little",
-    }
-    with _rasterio() as rasterio:
-        options |= _placement(rasterio, metadata) | {"photometric": "minisblack"}
-        with rasterio.open(
-            path, "w", "GTiff", samples, lines, bands, dtype=dtype.name, **options
-        ) as file:
-            _describe(file, metadata)
+    with gdal("writing GeoTIFF") as rasterio:
+        place = place_of(rasterio, metadata, warnings)
+        options = _PLAIN_LAYOUT | {"dtype": dtype.name, "transform": place.transform}
+        if place.gcps and place.transform is not None:
+            warnings.append("a GeoTIFF cannot have control points beside its transform")
+        with rasterio.open(path, "w", "GTiff", samples, lines, bands, **options) as file:
+            if place.gcps and place.transform is None:
+                file.gcps = (place.gcps, place.crs or rasterio.crs.CRS())
+            elif place.crs:
+                file.crs = place.crs
+            file.update_tags(ns="RPC", **place.rpcs or {})
+            _describe(file, metadata | ({ORIGIN: origin} if origin else {}))
         with rasterio.open(path) as file:
             first, last = (
                 int(file.get_tag_item(f"BLOCK_OFFSET_0_{line}", "TIFF", bidx=1) or 0)
@@ -119,27 +60,25 @@ def _describe(file: Any, metadata: Metadata) -> None:
         items = metadata.get(key, [])
         return list(items) if len(items) == file.count else []
 
-    if is_number(metadata.get(IGNORE)):
-        try:
-            file.nodata = float(str(metadata[IGNORE]))
-        except ValueError:  # the samples' type cannot hold it, so none of them has it
-            file.nodata = None
+    dtype = np.dtype(file.dtypes[0])
+    if (ignore := ignore_value(metadata, dtype)) is not None:
+        file.nodata = ignore.item()
+    elif dtype.kind == "f" and str(metadata.get(IGNORE)).lower() == "nan":
+        file.nodata = np.nan
     for band, name in enumerate(per_band("band names"), 1):
         file.set_band_description(band, name)
     units = (
         {"wavelength_units": metadata["wavelength units"]} if "wavelength units" in metadata else {}
     )
-    for key in _BAND_TAGS:
+    for key in BAND_TAGS:
         for band, value in enumerate(per_band(key), 1):
             file.update_tags(band, **{key: value}, **units)
-    for key, attribute in (("data gain values", "scales"), ("data offset values", "offsets")):
+    for key, attribute in ((GAINS, "scales"), (OFFSETS, "offsets")):
         if (values := per_band(key)) and all(map(is_number, values)):
             setattr(file, attribute, [float(value) for value in values])
-    skipped = (*MAP_KEYS, IGNORE, "wavelength units", "ns", "bidx")
-    file.update_tags(
-        **{
-            key: text
-            for key, text in metadata.items()
-            if isinstance(text, str) and key not in skipped
-        }
-    )
+    if isinstance(unit := metadata.get(UNITS), str):
+        file.units = [unit] * file.count
+    # "ns" and "bidx" are arguments of update_tags itself.
+    skipped = (*PLACE_KEYS, IGNORE, UNITS, "wavelength units", "ns", "bidx")
+    texts = {key: text for key, text in metadata.items() if isinstance(text, str)}
+    file.update_tags(**{key: text for key, text in texts.items() if key not in skipped})

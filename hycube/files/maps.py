@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hycube.decoder.masks import MEANINGS
 from hycube.files.cube import Metadata
-from hycube.files.geotiff import MAP_KEYS
+from hycube.files.placement import PLACE_KEYS
 from hycube.files.writing import CubeWriter, Outputs
 from hycube.protocol.base import Array
 
 
 def _placed(metadata: Metadata, names: Sequence[str]) -> Metadata:
-    kept = (*MAP_KEYS, "x start", "y start", "pixel size")
+    kept = (*PLACE_KEYS, "x start", "y start", "pixel size")
     return {key: metadata[key] for key in kept if key in metadata} | {"band names": list(names)}
 
 
@@ -26,6 +27,13 @@ def map_writer(
     dtype: str,
 ) -> CubeWriter:
     return outputs.cube(path, (*shape[:2], len(names)), np.dtype(dtype), _placed(metadata, names))
+
+
+def mask_writer(
+    outputs: Outputs, path: Path, shape: tuple[int, ...], metadata: Metadata
+) -> CubeWriter:
+    legend = "; ".join(f"{value} {meaning}" for value, meaning in enumerate(MEANINGS))
+    return map_writer(outputs, path, shape, metadata, [legend], "u1")
 
 
 def class_writer(

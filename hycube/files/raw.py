@@ -1,6 +1,8 @@
-"""Samples laid out plainly in a file: headerless, or behind an ENVI or NumPy header."""
+"""Samples laid out plainly: in a headerless file, or behind an ENVI or NumPy header."""
 
 import math
+import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,47 @@ import numpy as np
 
 from hycube.files.cube import AXES, Source
 from hycube.protocol.base import Array, HycubeError, require
+
+# CCSDS 123's test images: scene-u16be-224x512x680.raw is bands x lines x samples, band by band.
+_NAMED_LAYOUT = re.compile(
+    r"(?i)[-_.](?P<kind>[usf])(?P<bits>8|16|32|64)(?P<order>be|le)?[-_]"
+    r"(?P<bands>\d+)x(?P<lines>\d+)x(?P<samples>\d+)\.(?P<suffix>raw|bsq|bil|bip)$",
+    re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the samples lie in a file that has no header."""
+
+    shape: tuple[int, int, int]  # lines, samples, bands
+    dtype: np.dtype[Any]
+    interleave: str
+
+    def __str__(self) -> str:
+        shape = ",".join(map(str, self.shape))
+        return f"--shape {shape} --dtype '{self.dtype.str}' --interleave {self.interleave}"
+
+
+def sample_type(name: str) -> np.dtype[Any]:
+    try:
+        return np.dtype(name)
+    except (TypeError, ValueError, SyntaxError) as error:
+        raise HycubeError(f"{name!r} is not a data type, such as uint16, float32 or >i2") from error
+
+
+def layout_in_name(path: Path) -> Layout | None:
+    match = _NAMED_LAYOUT.search(path.name.lower())
+    if not match or (match["bits"] != "8" and not match["order"]):
+        return None
+    if (match["kind"], match["bits"]) == ("f", "8"):
+        return None
+    kind = match["kind"].replace("s", "i") + str(int(match["bits"]) // 8)
+    return Layout(
+        (int(match["lines"]), int(match["samples"]), int(match["bands"])),
+        np.dtype((">" if match["order"] == "be" else "<") + kind),
+        match["suffix"].replace("raw", "bsq"),
+    )
 
 
 def raw_source(
@@ -26,13 +69,14 @@ def raw_source(
         f"need {expected} bytes, but it has {actual}",
     )
     stored = [shape[axes.index(axis)] for axis in range(3)]
-    outer, inner = math.prod(stored[: axes[0]]), math.prod(stored[axes[0] + 1 :])
+    # A run of lines is one stretch of the file for each index of the axes stored before theirs.
+    stretches, per_line = math.prod(stored[: axes[0]]), math.prod(stored[axes[0] + 1 :])
 
     def read(start: int, stop: int) -> Array:
-        block = np.empty((outer, (stop - start) * inner), dtype)
+        block = np.empty((stretches, (stop - start) * per_line), dtype)
         with path.open("rb") as file:
             for index, part in enumerate(block):
-                file.seek(offset + (index * shape[0] + start) * inner * dtype.itemsize)
+                file.seek(offset + (index * shape[0] + start) * per_line * dtype.itemsize)
                 require(file.readinto(part.data) == part.nbytes, f"{path} shrank while it was read")
         block = block.reshape(*stored[: axes[0]], stop - start, *stored[axes[0] + 1 :])
         return block.astype(dtype.newbyteorder("="), copy=False).transpose(axes)
@@ -43,15 +87,14 @@ def raw_source(
     return source
 
 
-def open_headerless(path: Path, shape: tuple[int, int, int], dtype: str, interleave: str) -> Source:
-    try:
-        kind = np.dtype(dtype)
-    except (TypeError, ValueError, SyntaxError) as error:
-        raise HycubeError(
-            f"{dtype!r} is not a data type, such as uint16, float32 or >i2"
-        ) from error
-    source = raw_source(path, shape, kind, AXES[interleave], paths=(path,))
-    require(not source.warnings, f"{''.join(source.warnings)}: check the shape and the type")
+def open_headerless(path: Path, layout: Layout, offset: int | None) -> Source:
+    """Spare bytes mean a wrong layout, unless an offset shows that the file holds other things."""
+    axes = AXES[layout.interleave]
+    source = raw_source(path, layout.shape, layout.dtype, axes, offset or 0, paths=(path,))
+    require(
+        offset is not None or not source.warnings,
+        f"{''.join(source.warnings)}: check the shape and the type, or give --offset",
+    )
     return source
 
 

@@ -91,20 +91,21 @@ class Library:
         return replace(self, spectra=np.array(resampled), wavelengths=None)
 
 
-def _looks_like_wavelengths(values: Array) -> bool:
-    """Even, rising steps over a spectrometer's range; AVIRIS steps back between detectors."""
+def looks_like_wavelengths(values: Array, *, evenly: bool = True) -> bool:
+    """Mostly rising steps over a spectrometer's range; AVIRIS steps back between detectors."""
     if len(values) < 3 or not np.isfinite(values).all() or values.min() <= 0:
         return False
     steps, nanometres = np.diff(values), _nanometres(values)
-    even = np.mean(abs(steps / (np.median(steps) or 1) - 1) < 0.25) >= 0.8 and np.median(steps) > 0
-    return bool(even and nanometres.min() >= 200 and nanometres.max() <= 20000)
+    usual = abs(steps / (np.median(steps) or 1) - 1) < 0.25 if evenly else steps > 0
+    rising = usual.mean() >= 0.8 and np.median(steps) > 0
+    return bool(rising and nanometres.min() >= 200 and nanometres.max() <= 20000)
 
 
 def _from_columns(columns: Array, heads: list[str] | None) -> Library:
     """Split off the columns that number the bands or give their wavelengths."""
     wavelengths, start = None, 0
     named = [index for index, head in enumerate(heads or ()) if _WAVELENGTH.match(head)]
-    if heads and named and named[0] and _looks_like_wavelengths(columns[named[0]]):
+    if heads and named and named[0] and looks_like_wavelengths(columns[named[0]]):
         order = [named[0], *(index for index in range(len(heads)) if index != named[0])]
         columns, heads = columns[order], [heads[index] for index in order]
     while start < min(2, len(columns) - 1):
@@ -114,7 +115,7 @@ def _from_columns(columns: Array, heads: list[str] | None) -> Library:
         if not (counts and unnamed):
             stated = head is not None and _WAVELENGTH.match(head)
             if wavelengths is not None or not (
-                stated or (unnamed and _looks_like_wavelengths(column))
+                stated or (unnamed and looks_like_wavelengths(column))
             ):
                 break
             wavelengths = column
@@ -131,7 +132,7 @@ def _read_csv(path: Path, bands: int) -> Library:
     lengthwise = rows != bands and (columns == bands or columns > rows)
     if lengthwise and not (above and _WAVELENGTH.match(above[0])):
         return _from_columns(numbers, None)
-    if above is None and rows == bands + 1 and not _looks_like_wavelengths(numbers[:, 0]):
+    if above is None and rows == bands + 1 and not looks_like_wavelengths(numbers[:, 0]):
         raise HycubeError(
             f"{path} has {rows} rows of numbers for {bands} bands; if the first holds the "
             "endmembers' names, make them text"
@@ -139,22 +140,25 @@ def _read_csv(path: Path, bands: int) -> Library:
     return _from_columns(numbers.T, above)
 
 
-def _text_rows(value: Any) -> list[str]:
+def _text_rows(value: Array) -> list[str] | None:
+    if value.dtype.kind == "O" and not all(isinstance(item, np.ndarray) for item in value.flat):
+        return None  # version 7.3 keeps a cell array as references
     if value.dtype.kind in "uif":  # a character matrix saved as numbers
         return ["".join(chr(int(code) % 65536) for code in row).strip() for row in value[:]]
     return ["".join(map(str, np.ravel(item))) for item in np.ravel(value[:])]
 
 
 def _read_matlab(path: Path, bands: int) -> Library:
-    from hycube.files.matlab import numeric, read_variables
+    from hycube.files.matlab import read_variables
 
-    variables = read_variables(path)
+    variables = {each.name.rpartition("/")[2]: each for each in read_variables(path)}
     labels = [variables[key] for key in ("names", "cood", "labels") if key in variables]
-    names = _text_rows(labels[0]) if labels and isinstance(labels[0], np.ndarray) else None
+    names = _text_rows(labels[0][:]) if labels else None
     arrays = {
         name: np.asarray(value[:], np.float64)
-        for name, value in numeric(variables).items()
-        if len(value.shape) == 2 and max(value.shape) > 1 and name not in ("names", "labels")
+        for name, value in variables.items()
+        if value.dtype.kind in "uif" and name not in ("names", "labels")
+        if len(value.shape) == 2 and max(value.shape) > 1
     }
     if "datalib" in arrays:  # wavelength, resolution and channel come first
         table = arrays["datalib"].T

@@ -101,6 +101,13 @@ def _decimal_mark(path: Path, rows: list[tuple[int, list[str]]], delimiter: str)
     return fitting[0]
 
 
+def _is_spoilt(cells: list[str], next_cells: list[str]) -> bool:
+    """Whether a row above the numbers is one of them with a bad cell, and not their heading."""
+    filled = [cell for cell in cells if cell]
+    is_full = len(filled) == sum(map(bool, next_cells))
+    return is_full and _is_numeric(cells[0]) and 2 * sum(map(_is_numeric, filled)) >= len(filled)
+
+
 def read_table(path: Path) -> Table:
     rows, delimiter = _rows(path)
     # Columns beyond the last number hold remarks.
@@ -115,6 +122,8 @@ def read_table(path: Path) -> Table:
     first = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if first is None:
         raise HycubeError(f"{path} holds no table of numbers")
+    if first and _is_spoilt(rows[first - 1][1], rows[first][1]):
+        first -= 1
     body = [(line, cells) for line, cells in rows[first:] if not _COMMENT.match(cells[0])]
     while sum(map(bool, body[-1][1])) == 1 and not is_data(body[-1][1]):  # a note below the table
         body.pop()

@@ -9,24 +9,28 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, Protocol, Self
 
 import numpy as np
 
 from hycube.files import envi
 from hycube.files.cube import Metadata
+from hycube.files.placement import OWN_KEYS
+from hycube.files.sidecars import telling_sidecars
 from hycube.protocol.base import Array, require
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 
 
-def cube_paths(path: Path) -> tuple[Path, Path]:
-    """The data file and the ENVI header that a cube of this name is written as."""
+def cube_paths(path: Path) -> tuple[Path, ...]:
+    """The data file that a cube of this name is written as, then its ENVI header if it has one."""
     suffix = path.suffix.lower()
     require(
-        suffix in (".hdr", ".img", ".npy", *GEOTIFF_SUFFIXES),
-        f"{path}: a cube's name must end in .hdr, .img, .npy or .tif",
+        suffix in (".hdr", ".img", ".npy", ".nc", *GEOTIFF_SUFFIXES),
+        f"{path}: a cube's name must end in .hdr, .img, .npy, .tif or .nc",
     )
+    if suffix == ".nc":
+        return (path,)
     if suffix == ".img":
         return path, path.with_suffix(".hdr")
     if suffix == ".hdr":
@@ -34,19 +38,25 @@ def cube_paths(path: Path) -> tuple[Path, Path]:
     return path, path.with_name(f"{path.name}.hdr")
 
 
-class CubeWriter:
-    """Takes rectangles of a pixel-interleaved cube in any order."""
+class CubeWriter(Protocol):
+    def write(self, top: int, left: int, block: Array, mask: Array | None = None) -> None:
+        """Take a rectangle of the cube, in any order. Only NetCDF has room for the mask."""
+
+
+class _PlainWriter:
+    """Writes pixel-interleaved samples behind whatever header the file has."""
 
     def __init__(
         self, file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any], start: int
     ) -> None:
         self._file, self._shape, self._dtype, self._start = file, shape, dtype, start
 
-    def write(self, top: int, left: int, block: Array) -> None:
+    def write(self, top: int, left: int, block: Array, mask: Array | None = None) -> None:
         pixel = self._shape[2] * self._dtype.itemsize
-        for line, row in enumerate(block, top):
+        stretches = [block] if block.shape[1] == self._shape[1] else block
+        for line, stretch in enumerate(stretches, top):
             self._file.seek(self._start + (line * self._shape[1] + left) * pixel)
-            self._file.write(np.ascontiguousarray(row, self._dtype).data)
+            self._file.write(np.ascontiguousarray(stretch, self._dtype).data)
 
 
 class Outputs:
@@ -56,6 +66,7 @@ class Outputs:
         self._inputs = [Path(path) for path in inputs]
         self._temporaries: dict[Path, Path] = {}
         self._files = ExitStack()
+        self.warnings: list[str] = []  # of what the outputs' formats could not hold
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +107,18 @@ class Outputs:
         data = content.encode(errors="replace") if isinstance(content, str) else content
         self._reserve(name).write_bytes(data)
 
+    def _reserve_cube(
+        self, data: Path, shape: tuple[int, ...], dtype: np.dtype[Any], stored: np.dtype[Any]
+    ) -> Path:
+        temporary = self._reserve(data)
+        size, free = math.prod(shape) * stored.itemsize, shutil.disk_usage(temporary.parent).free
+        require(size <= free, f"{data} needs {size:,} bytes, but the disk has {free:,} free")
+        if stored.name != dtype.name:
+            self.warnings.append(f"{data} cannot hold {dtype.name}, and has {stored.name} instead")
+        for stale in telling_sidecars(data):
+            self.warnings.append(f"{stale} is left from an older file, and GDAL will apply it")
+        return temporary
+
     def cube(
         self,
         name: str | PathLike[str],
@@ -103,22 +126,42 @@ class Outputs:
         dtype: np.dtype[Any],
         metadata: Metadata,
         file_type: str = "ENVI Standard",
+        *,
+        origin: int | None = None,
+        with_mask: bool = False,
     ) -> CubeWriter:
-        """Every format gets an ENVI header, so that GDAL and Spectral Python both open it."""
-        data, header = cube_paths(Path(name))
-        temporary, suffix = self._reserve(data), data.suffix.lower()
-        stored, start = envi.storable(dtype), 0
-        size, free = math.prod(shape) * stored.itemsize, shutil.disk_usage(temporary.parent).free
-        require(size <= free, f"{data} needs {size:,} bytes, but the disk has {free:,} free")
+        """All but NetCDF get an ENVI header, so that GDAL and Spectral Python both open them.
+
+        `origin` marks the file as decoded from the cube with that fingerprint.
+        """
+        data, *header = cube_paths(Path(name))
+        suffix, mark = data.suffix.lower(), "" if origin is None else f"{origin:08x}"
+        if suffix == ".nc":
+            from hycube.files.netcdf_writer import NetcdfWriter, storable
+
+            stored = storable(dtype)
+            temporary = self._reserve_cube(data, shape, dtype, stored)
+            writer = NetcdfWriter(
+                temporary, shape, stored, metadata, mark, self.warnings, with_mask=with_mask
+            )
+            self._files.callback(writer.close)
+            return writer
+        stored = envi.storable(dtype)
+        temporary = self._reserve_cube(data, shape, dtype, stored)
         if suffix in GEOTIFF_SUFFIXES:
             from hycube.files.geotiff import create_geotiff
 
-            start = create_geotiff(temporary, shape, stored, metadata)
+            start = create_geotiff(temporary, shape, stored, metadata, mark, self.warnings)
         else:
             lead = io.BytesIO()
             if suffix == ".npy":
                 layout = {"descr": stored.str, "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(lead, layout)
             start = temporary.write_bytes(lead.getvalue())
-        self.write(header, envi.header_text(shape, stored, metadata, start, file_type))
-        return CubeWriter(self._files.enter_context(temporary.open("r+b")), shape, stored, start)
+            if own := ", ".join(key for key in OWN_KEYS if key in metadata):
+                self.warnings.append(
+                    f"ENVI has no form for this cube's {own}, so only hycube will read that from "
+                    f"{header[0]}; a .tif output keeps the place for other programs too"
+                )
+        self.write(header[0], envi.header_text(shape, stored, metadata, start, file_type, mark))
+        return _PlainWriter(self._files.enter_context(temporary.open("r+b")), shape, stored, start)

@@ -1,0 +1,185 @@
+"""What attributes and neighbouring variables say of a cube's bands and values.
+
+CF's names come first. The others are those of EMIT, PACE, PRISMA, NEON and HYPSO.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS
+from hycube.files.nodata import number_text
+from hycube.files.variables import Container, Variable, plain_name, text_of
+from hycube.protocol.base import Array, require
+
+CARRIED = "envi_"  # starts the name of an attribute that holds metadata for which CF has no name
+_LIST_NAMES = {
+    "wavelength": r"(^|_)(wave_?lengths?|wvl|wl|wav|lambda|band_?cent(er|re)s?)"
+    r"(_?(3d|nm|um|cent(er|re)s?))?$",
+    "fwhm": r"(^|_)(fwhms?|bandpass|band_?widths?)$",
+    "bbl": r"^(bbl|good_wavelengths)$",
+    "band names": r"^band_names?$",
+    GAINS: r"^data_gain_values$",
+    OFFSETS: r"^data_offset_values$",
+}
+_PRISMA_LISTS = {"wavelength": "list_cw_{}", "fwhm": "list_fwhm_{}"}
+_WAVELENGTH_UNITS = re.compile(r"(?i)[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
+_FILL_NAMES = ("fillvalue", "missing_value", "data_ignore_value", "nodata", "no_data_value")
+_SCALE_NAMES = ("scale_factor", "scalefactor", "scale", "gain", "slope", "add_offset", "offset")
+
+
+@dataclass(frozen=True)
+class BandList:
+    """A list that may have an entry for each of the cube's bands."""
+
+    key: str  # of the metadata
+    name: str
+    values: Array
+    units: str = ""
+    dimension: str = ""
+    is_the_cubes: bool = False  # as one of its attributes, or by a dimension that they share
+
+
+def _list_key(name: str) -> str | None:
+    found = [key for key, names in _LIST_NAMES.items() if re.search(names, plain_name(name))]
+    return found[-1] if found else None  # "good_wavelengths" matches the first too
+
+
+def _prisma_detector(cube: Variable) -> str | None:
+    match = re.fullmatch(r"(vnir|swir)_cube", plain_name(cube.name))
+    return match[1] if match else None
+
+
+def _attribute_lists(container: Container, cube: Variable) -> Iterator[BandList]:
+    detector = _prisma_detector(cube)
+    prisma = {name.format(detector): key for key, name in _PRISMA_LISTS.items()}
+    units = cube.text("wavelength_units", "wavelength_unit", "radiation_wavelength_unit")
+    units = units or text_of(container.attributes.get("wavelength_units", "nm" if detector else ""))
+    for attributes in (cube.attributes, container.attributes):
+        for name, value in attributes.items():
+            key, values = prisma.get(plain_name(name)) or _list_key(name), np.ravel(value)
+            if (
+                key
+                and not name.startswith(CARRIED)
+                and (values.dtype.kind in "uif" or key == "band names")
+            ):
+                yield BandList(key, name, values, units, "", attributes is cube.attributes)
+
+
+def _variable_key(variable: Variable) -> str | None:
+    is_coordinate = variable.dimensions == (variable.name.rpartition("/")[2],)
+    if variable.text("standard_name").endswith("radiation_wavelength") or (
+        is_coordinate and _WAVELENGTH_UNITS.fullmatch(variable.text("units"))
+    ):
+        return "wavelength"
+    return _list_key(variable.name)
+
+
+def band_lists(container: Container, cube: Variable) -> list[BandList]:
+    """Every list that could describe the cube's bands, whichever axis they lie along."""
+    lists = list(_attribute_lists(container, cube))
+    for key in _LIST_NAMES:
+
+        def fits(each: Variable, key: str = key) -> bool:
+            size = int(np.prod(each.shape))
+            usable = each.is_numeric or key == "band names"
+            is_list = size in each.shape and size in cube.shape
+            return usable and is_list and each is not cube and _variable_key(each) == key
+
+        for each in container.nearest(cube, fits):
+            dimension = each.dimensions[int(np.argmax(each.shape))]
+            shared = bool(dimension) and dimension in cube.dimensions
+            units = each.text("units", "unit")
+            lists.append(BandList(key, each.name, each.values(), units, dimension, shared))
+    return lists
+
+
+def band_fields(
+    container: Container, cube: Variable, lists: list[BandList], axis: int, warnings: list[str]
+) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key in _LIST_NAMES:
+        fitting = [
+            each for each in lists if each.key == key and len(each.values) == cube.shape[axis]
+        ]
+        elsewhere = set(cube.dimensions) - {cube.dimensions[axis], ""}
+        fitting = [each for each in fitting if each.dimension not in elsewhere]
+        fitting = [each for each in fitting if each.is_the_cubes] or fitting
+        # Of several, the plainest name: "wavelength" before "radiation_wavelength".
+        fitting = [each for each in fitting if plain_name(each.name).rstrip("s") == key] or fitting
+        if len({tuple(each.values.tolist()) for each in fitting}) > 1:
+            names = ", ".join(each.name for each in fitting)
+            warnings.append(f"{container.title} has several {key} lists ({names}); none is carried")
+        elif fitting:
+            values = fitting[0].values
+            fields[key] = values.astype(int) if values.dtype.kind == "b" else values
+            if key == "wavelength" and fitting[0].units:
+                fields["wavelength units"] = fitting[0].units
+    unused = [each.name for each in container.variables if _variable_key(each) == "wavelength"]
+    unused += [each.name for each in lists if each.key == "wavelength"]
+    if unused and "wavelength" not in fields and not any("wavelength lists" in w for w in warnings):
+        warnings.append(f"{unused[0]} does not fit the cube's bands, so it is not carried")
+    return fields
+
+
+def fill_values(cube: Variable) -> list[Any]:
+    """The values that a variable's attributes give for "no data", the usual one first."""
+    stated = map(cube.attribute, _FILL_NAMES)
+    values = []
+    for value in (value for each in stated if each is not None for value in np.ravel(each)):
+        try:
+            values.append(value if value.dtype.kind in "uif" else float(text_of(value)))
+        except (AttributeError, ValueError):
+            continue
+    return list({number_text(value): value for value in values}.values())
+
+
+def _numbers(container: Container, name: str, value: Any, bands: int) -> Array:
+    values = np.ravel(value)
+    require(
+        values.dtype.kind in "uif" and values.size in (1, bands),
+        f"{container.title}: the attribute {name} must be one number, or one for each band",
+    )
+    return np.resize(values, bands)
+
+
+def _prisma_scale(container: Container, detector: str) -> tuple[float, float] | None:
+    """Level 1 divides by its scale factor and subtracts its offset; level 2 spans a range."""
+    root = {plain_name(name): np.ravel(value) for name, value in container.attributes.items()}
+    low, high = (root.get(f"l2scale{detector}{end}") for end in ("min", "max"))
+    if low is not None and high is not None:
+        return (float(high[0]) - float(low[0])) / 65535, float(low[0])
+    if (divisor := root.get(f"scalefactor_{detector}")) is not None and divisor[0]:
+        return 1 / float(divisor[0]), 0 - float(root.get(f"offset_{detector}", [0])[0])
+    return None
+
+
+def value_fields(
+    container: Container, cube: Variable, bands: int, warnings: list[str]
+) -> dict[str, Any]:
+    """Units, scale and ignore value. The samples stay as they are stored."""
+    fields: dict[str, Any] = {}
+    for name, value in cube.attributes.items():
+        plain = plain_name(name)
+        if name in ("scale_factor", "add_offset"):  # CF's own spelling alone means CF's rule
+            key = GAINS if name == "scale_factor" else OFFSETS
+            fields[key] = _numbers(container, name, value, bands)
+        elif plain == "scale_factor" and cube.attribute("data_ignore_value") is not None:  # NEON
+            fields["reflectance scale factor"] = number_text(_numbers(container, name, value, 1)[0])
+        elif plain in _SCALE_NAMES:
+            warnings.append(
+                f"the attribute {name} = {text_of(value)[:40]} is not carried: "
+                "nothing says how it applies to the samples"
+            )
+        elif name.startswith(CARRIED):
+            fields[name.removeprefix(CARRIED).replace("_", " ")] = value
+    if (detector := _prisma_detector(cube)) and (scale := _prisma_scale(container, detector)):
+        fields |= {GAINS: [scale[0]] * bands, OFFSETS: [scale[1]] * bands}
+    if units := cube.text("units", "unit"):
+        fields[UNITS] = units
+    if fills := fill_values(cube):
+        fields[IGNORE] = number_text(fills[0])
+    return fields

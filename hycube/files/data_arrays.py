@@ -1,0 +1,44 @@
+"""xarray's objects as cubes, read a few lines at a time so that lazy ones stay lazy."""
+
+from typing import Any
+
+from hycube.files.cube import Source
+from hycube.files.labelled import open_labelled
+from hycube.files.variables import Container, Variable
+from hycube.protocol.base import require
+
+
+def _variable(name: object, item: Any, mappings: list[str]) -> Variable:
+    """Once xarray has applied a scale or a fill value, it is no longer among the attributes."""
+    attributes = {str(key): value for key, value in item.attrs.items()}
+    mapping = item.encoding.get("grid_mapping") or (mappings[0] if len(mappings) == 1 else None)
+    if mapping and item.ndim >= 2:
+        attributes.setdefault("grid_mapping", mapping)
+
+    def read(index: Any) -> Any:
+        return item[index].values
+
+    return Variable(str(name), item.shape, item.dtype, read, (*map(str, item.dims),), attributes)
+
+
+def xarray_source(given: Any) -> Source:
+    """A DataArray, or a Dataset that holds one cube."""
+    is_dataset = hasattr(given, "data_vars")
+    items = dict(given.variables if is_dataset else given.coords.variables)
+    name = None
+    if not is_dataset:
+        require(
+            given.ndim >= 2 and sum(size > 1 for size in given.shape) <= 3,
+            f"a cube has lines, samples and bands, but this array has {dict(given.sizes)}",
+        )
+        name = "the array" if given.name is None or given.name in items else str(given.name)
+        items[name] = given.variable
+    # Arithmetic drops the attribute that names the grid mapping, but keeps the coordinate.
+    mappings = [
+        str(key)
+        for key, item in items.items()
+        if {"crs_wkt", "spatial_ref", "GeoTransform"} & set(item.attrs)
+    ]
+    variables = [_variable(key, item, mappings) for key, item in items.items()]
+    title = "the Dataset" if is_dataset else "the DataArray"
+    return open_labelled(Container(title, variables, given.attrs if is_dataset else {}), name, None)

@@ -1,0 +1,207 @@
+"""Any raster that GDAL opens: GeoTIFF, JPEG 2000, ISIS3, PDS, VRT and the rest."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hycube.files import envi
+from hycube.files.cube import AXES, GAINS, IGNORE, OFFSETS, UNITS, Metadata, Source, as_metadata
+from hycube.files.gdal import Place, gdal, place_fields
+from hycube.files.geotiff import BAND_TAGS
+from hycube.files.nodata import number_text, with_mask
+from hycube.files.placement import PLACE_KEYS
+from hycube.files.variables import choose_name
+from hycube.protocol.base import Array, HycubeError, allow, require
+
+_MOST_OPEN_PAGES = 500  # half of the usual limit on open files
+
+
+def _lower(tags: dict[str, str]) -> dict[str, str]:
+    return {name.lower(): text for name, text in tags.items()}
+
+
+def _spectral_fields(dataset: Any) -> dict[str, Any]:
+    """From the bands' own tags, which ISIS spells in its way, or else GDAL's IMAGERY domain."""
+
+    def gathered(tags: list[dict[str, str]], names: dict[str, str]) -> dict[str, Any]:
+        complete = (name for name in names if all(name in band for band in tags))
+        return {names[name]: [band[name] for band in tags] for name in complete}
+
+    own = [_lower(dataset.tags(band)) for band in dataset.indexes]
+    fields = gathered(own, {"bandwidth": "fwhm"} | {name: name for name in BAND_TAGS})
+    if units := own[0].get("wavelength_units", own[0].get("wavelength_unit")):
+        fields["wavelength units"] = units
+    if "wavelength" not in fields:
+        imagery = [_lower(dataset.tags(band, ns="IMAGERY")) for band in dataset.indexes]
+        if found := gathered(imagery, {"central_wavelength_um": "wavelength", "fwhm_um": "fwhm"}):
+            fields |= found | {"wavelength units": "Micrometers"}
+    return fields
+
+
+def _described(rasterio: Any, dataset: Any, warnings: list[str]) -> Metadata:
+    """What GDAL knows of a raster, under ENVI's keys. The ignore value is left to `_masked`."""
+    header = {
+        name.replace("_", " ").lower(): text for name, text in dataset.tags(ns="ENVI").items()
+    }
+    fields: dict[str, Any] = {
+        key: envi.parse_value(key, text)
+        for key, text in header.items()
+        if key not in (*PLACE_KEYS, IGNORE) and text.count("{") == text.count("}")
+    }
+    for name, text in dataset.tags().items():
+        if name != "AREA_OR_POINT" and not name.startswith(("TIFFTAG", "Band_")):
+            fields["wavelength units" if name == "wavelength_units" else name] = text
+    fields = {key: value for key, value in as_metadata(fields).items() if key not in PLACE_KEYS}
+    fields |= _spectral_fields(dataset) | place_fields(rasterio, Place.of(dataset))
+    if any(dataset.descriptions):
+        fields["band names"] = [name or "" for name in dataset.descriptions]
+    if set(dataset.scales) != {1} or any(dataset.offsets):
+        fields |= {GAINS: dataset.scales, OFFSETS: dataset.offsets}
+    if len(set(dataset.units)) > 1:
+        warnings.append("the bands have different units, which are not carried")
+    elif dataset.units[0]:
+        fields[UNITS] = dataset.units[0]
+    if rasterio.enums.ColorInterp.palette in dataset.colorinterp:
+        warnings.append("the colour table is not carried; the samples are its indices")
+    if dataset.tags(ns="GEOLOCATION"):
+        warnings.append("the geolocation arrays are not carried")
+    return as_metadata(fields)
+
+
+def _masked(source: Source, dataset: Any) -> Source:
+    """Apply GDAL's masks: a value for each band, a mask band, alpha, or a format's own rule."""
+    kinds = {tuple(flag.name for flag in flags) for flags in dataset.mask_flag_enums}
+    stated = list(dict.fromkeys(number_text(v) for v in dataset.nodatavals if v is not None))
+    if kinds <= {("all_valid",), ("nodata",)} and len(kinds) == 1 and len(stated) <= 1:
+        source.metadata |= {IGNORE: stated[0]} if stated else {}
+        return source
+
+    def masked(start: int, stop: int) -> Array:
+        with gdal(f"reading the mask of {dataset.name}", sidecars=True):
+            flags = dataset.read_masks(window=((start, stop), (0, dataset.width)))
+        return np.asarray(flags == 0).transpose(1, 2, 0)
+
+    source.metadata.pop(IGNORE, None)
+    return with_mask(source, masked, f"the mask of {Path(dataset.name).name}", stated)
+
+
+def _source_of(rasterio: Any, dataset: Any, path: Path) -> Source:
+    require(not any("complex" in name for name in dataset.dtypes), f"{path} holds complex samples")
+    dtype, mixed = np.result_type(*set(dataset.dtypes)), len(set(dataset.dtypes)) > 1
+    warnings = [f"the bands have different types, and all are read as {dtype}"] if mixed else []
+
+    def read(start: int, stop: int) -> Array:
+        window = ((start, stop), (0, dataset.width))
+        with gdal(f"reading {path}", sidecars=True):
+            if mixed:
+                block = [dataset.read(band, window=window) for band in dataset.indexes]
+            else:
+                block = dataset.read(window=window)
+        return np.asarray(block, dtype).transpose(1, 2, 0)
+
+    fields = _described(rasterio, dataset, warnings)
+    source = Source(
+        (dataset.height, dataset.width, dataset.count),
+        dtype,
+        read,
+        envi.scene_fields(fields),
+        (path, *map(Path, dataset.files)),
+        warnings,
+        str(fields.get(envi.ORIGIN, "")),
+    )
+    return _masked(source, dataset)
+
+
+def _stacked_pages(rasterio: Any, path: Path, names: list[str], interleave: str | None) -> Source:
+    """A TIFF's pages as an array of pages x rows x columns."""
+    page = lru_cache(_MOST_OPEN_PAGES)(lambda index: rasterio.open(names[index]))
+
+    def form(index: int) -> tuple[Any, ...]:
+        return page(index).shape, page(index).dtypes, str(page(index).nodata)
+
+    require(
+        page(0).count == 1 and all(form(index) == form(0) for index in range(len(names))),
+        f"{path} has {len(names)} pages that are not the bands of one cube: "
+        f"choose a page with --variable 1 to {len(names)}",
+    )
+    first, axes = _source_of(rasterio, page(0), path), AXES[interleave or "bsq"]
+    height, width = page(0).shape
+    lines, samples, bands = ((len(names), height, width)[axis] for axis in axes)
+
+    def read(start: int, stop: int) -> Array:
+        pages, rows = (range(len(names)), (start, stop)) if axes[0] else (range(start, stop), None)
+        with gdal(f"reading {path}", sidecars=True):
+            block = [
+                page(index).read(1, window=(rows or (0, height), (0, width))) for index in pages
+            ]
+        return np.array(block).transpose(axes)
+
+    kept = (IGNORE, UNITS, *(PLACE_KEYS if axes[0] else ()))
+    metadata = {key: value for key, value in first.metadata.items() if key in kept}
+    if dropped := ", ".join(key for key in first.metadata if key not in kept):
+        first.warnings.append(f"the pages' own metadata is not carried: {dropped}")
+    if interleave is None:
+        first.warnings.append(f"the {bands} pages of {path} are taken as bands (see --interleave)")
+    return replace(first, shape=(lines, samples, bands), read=read, metadata=metadata)
+
+
+def _parts(dataset: Any) -> dict[str, str]:
+    """GDAL's name for each page or subdataset, by the name that a user chooses it with."""
+    tags = dataset.tags(ns="SUBDATASETS")
+    names = [tags[f"SUBDATASET_{number}_NAME"] for number in range(1, len(tags) // 2 + 1)]
+    short = [name.rpartition(":")[2].strip('"/') for name in names]
+    if dataset.driver == "GTiff" or len(set(short)) < len(names):
+        short = [str(number) for number in range(1, len(names) + 1)]
+    return dict(zip(short, names, strict=True))
+
+
+def open_raster(path: Path, variable: str | None = None, interleave: str | None = None) -> Source:
+    with gdal(f"reading {path}", sidecars=True) as rasterio:
+        dataset = rasterio.open(path.resolve())
+        parts = _parts(dataset)
+        if parts and dataset.driver == "GTiff" and variable is None:
+            return _stacked_pages(rasterio, path, list(parts.values()), interleave)
+        allow(interleave is None, f"{path} states its own interleave")
+        allow(parts or variable is None, f"{path} has no variables")
+        if variable is not None or not dataset.count:
+            dataset = rasterio.open(parts[choose_name(path, list(parts), variable, "raster")])
+            return _source_of(rasterio, dataset, path)
+        source = _source_of(rasterio, dataset, path)
+    if len(parts) > 1:
+        source.warnings.append(f"{path} holds more rasters ({', '.join(parts)}): see --variable")
+    return source
+
+
+def with_sidecars(source: Source, data: Path, sidecars: list[Path]) -> Source:
+    """Add to an ENVI cube whatever the .aux.xml and .msk files change in GDAL's view of it."""
+    source.paths += (*sidecars,)
+    views = []
+    try:
+        for used in (False, True):
+            with gdal(f"reading {sidecars[0]}", sidecars=used) as rasterio:
+                dataset = rasterio.open(data.resolve(), driver="ENVI")
+                views.append(_described(rasterio, dataset, source.warnings))
+    except HycubeError as error:
+        source.warnings.append(f"{sidecars[0]} is left unread: {error}")
+        return source
+    without, changed = views[0], envi.scene_fields(views[1])
+    metadata = dict(source.metadata)
+    if any(without.get(key) != changed.get(key) for key in PLACE_KEYS):
+        without = {key: value for key, value in without.items() if key not in PLACE_KEYS}
+        metadata = {key: value for key, value in metadata.items() if key not in PLACE_KEYS}
+    metadata |= {key: value for key, value in changed.items() if without.get(key) != value}
+    return _masked(replace(source, metadata=metadata), dataset)
+
+
+def gdal_refusal(path: Path) -> str | None:
+    """Why GDAL cannot open a file, or None if it can."""
+    try:
+        with gdal("trying GDAL's formats") as rasterio, rasterio.open(path.resolve()) as dataset:
+            # GDAL reads a faulty ENVI header as wrong pixels, where our reader names the fault.
+            return "is an ENVI file" if dataset.driver == "ENVI" else None
+    except HycubeError as error:
+        unknown = "not recognized as" in str(error)
+        return "is in no format that GDAL knows" if unknown else str(error)
