@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hycube.api.cubes import CubeLike, as_source
+from hycube.api.cubes import CubeLike, as_source, warn_of
+from hycube.files.limits import Limits
 from hycube.protocol.base import Array
+from hycube.reports.bounds import Bound
 from hycube.reports.metrics import measure_quality
-from hycube.unmixing.cubes import abundance_blocks, endmembers_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,15 +20,32 @@ class Unmixed:
     abundances: Array
 
 
-def compare(original: CubeLike, decoded: CubeLike) -> dict[str, Any]:
-    """SNR, PSNR, NMSE, spectral angle and maximum error, over the original's valid samples."""
-    return measure_quality(as_source(original), as_source(decoded))
+def compare(
+    original: CubeLike,
+    decoded: CubeLike,
+    *,
+    max_error: Limits | None = None,
+    relative_error: float | None = None,
+) -> dict[str, Any]:
+    """SNR, PSNR, NMSE, spectral angle and maximum error, over the original's valid samples.
+
+    With `max_error` (a number, one a band, or a file) or `relative_error` (percent), it also counts
+    the samples outside that limit.
+    """
+    first, second = as_source(original), as_source(decoded)
+    bound = Bound.of(max_error, relative_error, first.shape[2])
+    quality = measure_quality(first, second, bound=bound)
+    warn_of(first.warnings + second.warnings)
+    return quality
 
 
 def unmix(cube: CubeLike, *, count: int | None = None, method: str = "vca") -> Unmixed:
     """Find endmembers by "vca", "gmca", "hypgmca" or "hypgmca-positive", and their fully
     constrained abundances. Without a `count`, HySime chooses one."""
+    from hycube.unmixing.cubes import abundance_blocks, endmembers_of  # `compare` needs no solver
+
     source = as_source(cube)
     endmembers, conditioner = endmembers_of(source, count, method)
     blocks = [block for _, block in abundance_blocks(conditioner, endmembers)]
+    warn_of(source.warnings)
     return Unmixed(endmembers=endmembers, abundances=np.concatenate(blocks))

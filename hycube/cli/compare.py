@@ -1,20 +1,24 @@
 """hycube compare"""
 
 from argparse import Namespace
+from pathlib import Path
 
 from hycube.cli import DONE
-from hycube.cli.arguments import report_kind, source_of
+from hycube.cli.arguments import report_kind
 from hycube.cli.console import Console, json_text, table_text
+from hycube.cli.sources import source_of
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
-from hycube.reports.metrics import measure_quality
-from hycube.reports.wording import quality_rows
+from hycube.reports.bounds import Bound
+from hycube.reports.metrics import measure_quality, quality_rows
 
 
 def run(arguments: Namespace, console: Console) -> int:
     kind = report_kind(arguments.report)
     original, decoded = source_of(arguments), open_cube(arguments.decoded)
-    with Outputs([*original.paths, *decoded.paths]) as outputs:
+    bound = Bound.of(arguments.max_error, arguments.relative_error, original.shape[2])
+    limits = [arguments.max_error] if isinstance(arguments.max_error, Path) else []
+    with Outputs([*original.paths, *decoded.paths, *limits]) as outputs:
         if kind:
             outputs.check(arguments.report)
         if kind == "html":
@@ -23,11 +27,11 @@ def run(arguments: Namespace, console: Console) -> int:
 
             require_charts()
             page = ComparePage(original, decoded)
-            quality = measure_quality(original, decoded, page.observe)
+            quality = measure_quality(original, decoded, page.observe, bound)
             title = f"{arguments.decoded.name} against {arguments.cube.name}"
             outputs.write(arguments.report, page.html(title, quality))
         else:
-            quality = measure_quality(original, decoded)
+            quality = measure_quality(original, decoded, bound=bound)
             if kind:
                 outputs.write(arguments.report, json_text(quality))
     console.warn(original.warnings + decoded.warnings)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from hycube.cli.flags.common import add_command
-from hycube.cli.flags.reading import CUBE_HELP, add_reading
+from hycube.cli.flags.reading import CUBE_HELP, add_reading, number_or_file
 from hycube.unmixing import UNMIXING_METHODS
 
 
@@ -14,11 +14,26 @@ def add_tools(commands: Any) -> None:
         "compare",
         "measure a decoded cube against its original",
         "scene.hdr decoded.hdr --report quality.html",
+        "scene.hdr decoded.hdr --max-error 4",
     )
     add = parser.add_argument
     add("cube", type=Path, metavar="ORIGINAL", help=CUBE_HELP)
     add("decoded", type=Path, metavar="DECODED", help="the cube to judge")
     add("--report", type=Path, metavar="R.json|R.html", help="with pictures and spectra, if HTML")
+    add(
+        "--max-error",
+        type=number_or_file,
+        metavar="N|FILE",
+        help="count the samples off by more than this, in the cube's units; "
+        "a file has one limit a band",
+    )
+    add(
+        "--relative-error",
+        type=float,
+        metavar="PERCENT",
+        help="count the samples off by more than this share of their magnitude; "
+        "with --max-error, the larger limit applies",
+    )
     add_reading(parser, "reading the original")
 
     parser = add_command(
