@@ -1,0 +1,104 @@
+"""DataArrays in, and dumps out through the xarray back end."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+import xarray
+from support import landscape
+
+import hycube
+from hycube import HycubeError, HycubeWarning
+from hycube.api.cubes import as_source
+from hycube.api.xarray_backend import HycubeBackend
+from hycube.decoding.dumps import SceneDecoder
+
+CUBE = landscape((40, 12, 8)).astype("i2")
+CUBE[3, 4] = -9999
+METADATA = {
+    "wavelength": np.arange(400.0, 480, 10),
+    "wavelength units": "Nanometers",
+    "map info": ["UTM", "1", "1", "380000", "5820000", "30", "30", "33", "North", "WGS-84"],
+    "data ignore value": -9999,
+}
+
+
+@pytest.fixture(scope="module")
+def dump(tmp_path_factory):
+    path = tmp_path_factory.mktemp("xarray") / "pass.dump"
+    path.write_bytes(hycube.encode(hycube.Cube(CUBE, METADATA), measurements=3))
+    return path
+
+
+def open_dump(dump, **options):
+    return xarray.open_dataset(dump, engine=HycubeBackend, **options)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("y", "x", "band"),
+        ("lat", "lon", "wavelength"),
+        ("line", "sample", "k"),
+        ("row", "col", "wl"),
+    ],
+)
+def test_a_data_array_has_its_axes_found_by_name(names):
+    for order in itertools.permutations(names):
+        source = as_source(xarray.DataArray(CUBE, dims=names).transpose(*order))
+        assert np.array_equal(source.read(2, 9), CUBE[2:9])
+        assert not source.warnings
+
+
+def test_an_array_with_no_telling_names_gets_a_warning_and_four_axes_an_error():
+    with pytest.warns(HycubeWarning, match="names no band axis"):
+        hycube.compare(xarray.DataArray(CUBE), CUBE)
+    with pytest.raises(HycubeError, match="'time': 2"):
+        hycube.encode(xarray.DataArray(CUBE).expand_dims(time=2))
+
+
+def test_the_back_end_is_installed():
+    assert isinstance(xarray.backends.list_engines()["hycube"], HycubeBackend)
+
+
+def test_a_dump_opens_as_its_netcdf_output_does(dump, tmp_path):
+    decoded = hycube.decode(dump)
+    hycube.write_cube(tmp_path / "c.nc", decoded)
+    with open_dump(dump) as ours, xarray.open_dataset(tmp_path / "c.nc") as written:
+        xarray.testing.assert_identical(ours, written.transpose("y", "x", "band"))
+        assert np.isnan(ours.cube[3, 4]).all()
+        assert (ours.x[0], ours.wavelength[1], ours.wavelength.units) == (380015, 410, "nm")
+        assert np.array_equal(ours.mask, decoded.mask)
+
+
+def test_only_the_lines_asked_for_are_rebuilt(dump, monkeypatch):
+    whole, asked, read = hycube.decode(dump).data, [], SceneDecoder.read
+    monkeypatch.setattr(SceneDecoder, "read", lambda *args: asked.append(args[1:]) or read(*args))
+    with open_dump(dump, mask_and_scale=False, cache=False) as dataset:
+        assert asked == []
+        assert np.array_equal(dataset.cube[30:33, 2], whole[30:33, 2])
+        assert asked == [(30, 33)]
+        for index in np.s_[-1, ::-7, 5:5, [9, 2], (7, 3, 1), (slice(1, 9, 3), 0, [5, 1])]:
+            assert np.array_equal(dataset.cube[index], whole[index])
+        copy = pickle.loads(pickle.dumps(dataset))
+    assert np.array_equal(copy.cube, whole)
+    copy.close()
+    with open_dump(dump, mask_and_scale=False, chunks={}, decode_coords="all") as dataset:
+        assert np.array_equal(dataset.cube, whole)
+
+
+def test_a_slice_of_a_dump_is_encoded_with_its_own_place_and_bands(dump):
+    with open_dump(dump) as dataset:
+        again = hycube.decode(hycube.encode(dataset.cube[2:, 1:, 4:] * 2, measurements=3))
+    assert again.metadata["wavelength"] == ["440.0", "450.0", "460.0", "470.0"]
+    assert again.metadata["map info"][3:5] == ["380030", "5819940"]
+    assert np.isnan(again.data[1, 3]).all()
+
+
+def test_one_of_several_scenes_is_chosen_by_index(dump):
+    both = dump.read_bytes() + hycube.encode(CUBE[10:20], measurements=2)
+    with pytest.raises(HycubeError, match="2 scenes: choose with index=0 to 1"):
+        open_dump(both)
+    with open_dump(both, index=1) as dataset:
+        assert dataset.sizes["y"] == 10
