@@ -1,4 +1,4 @@
-"""Builds the cffi extension `hycube.encoder._native` from native/."""
+"""Builds the two cffi extensions from native/: the flight encoder, and the ground's readers."""
 
 import re
 import sys
@@ -6,23 +6,33 @@ from pathlib import Path
 
 from cffi import FFI
 
-
-def _declarations() -> str:
-    """The public header, without the lines that cffi cannot parse."""
-    header = Path("native/include/hycube.h").read_text(encoding="utf-8")
-    header = re.sub(r"#ifdef __cplusplus.*?#endif", "", header, flags=re.DOTALL)
-    return re.sub(r"^#.*$", "", header, flags=re.MULTILINE)
+# What the ground's readers share with the encoder.
+_SHARED = ("basis", "crc", "design", "entropy", "project", "project_arm", "project_avx2", "rebuild")
 
 
-ffi = FFI()
-ffi.cdef(_declarations())
-ffi.set_source(
-    "hycube.encoder._native",
-    '#include "hycube.h"',
-    sources=sorted(path.as_posix() for path in Path("native/src").glob("*.c")),
-    depends=sorted(path.as_posix() for path in Path("native").glob("*/*.h")),
-    include_dirs=["native/include"],
-    extra_compile_args=(
-        ["/std:c11"] if sys.platform == "win32" else ["-std=c11", "-O3", "-fvisibility=hidden"]
-    ),
+def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
+    text = header.read_text(encoding="utf-8")
+    text = re.sub(r"#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
+    builder = FFI()
+    builder.cdef(re.sub(r"^#.*$", "", text, flags=re.MULTILINE))  # cffi cannot parse these lines
+    builder.set_source(
+        name,
+        f'#include "{header.name}"',
+        sources=sorted(path.as_posix() for path in sources),
+        depends=sorted(path.as_posix() for path in Path("native").glob("*/*.h")),
+        include_dirs=["native/include", "native/src", "native/ground"],
+        extra_compile_args=(
+            ["/std:c11"] if sys.platform == "win32" else ["-std=c11", "-O3", "-fvisibility=hidden"]
+        ),
+    )
+    return builder
+
+
+encoder = _extension(
+    "hycube.encoder._native", Path("native/include/hycube.h"), [*Path("native/src").glob("*.c")]
+)
+ground = _extension(
+    "hycube.protocol.format2._ground",
+    Path("native/ground/ground.h"),
+    [*Path("native/ground").glob("*.c"), *(Path(f"native/src/{name}.c") for name in _SHARED)],
 )

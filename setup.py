@@ -1,5 +1,5 @@
-"""Only the C extension is declared here; the rest is in pyproject.toml."""
+"""Only the C extensions are declared here; the rest is in pyproject.toml."""
 
 from setuptools import setup
 
-setup(cffi_modules=["build_native.py:ffi"])
+setup(cffi_modules=["build_native.py:encoder", "build_native.py:ground"])

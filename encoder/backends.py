@@ -11,8 +11,17 @@ BACKENDS = ("native", "numba")
 class Backend(Protocol):
     kernel: str
 
-    def push(self, lines: Array) -> bytes:
-        """Code contiguous 16-bit lines in the job's layout, and return the bytes now ready."""
+    def push(self, lines: Array, times: Array | None = None) -> bytes:
+        """Code contiguous 16-bit lines in the job's layout, and return the bytes now ready.
+
+        `times` has a uint64 for each line; NO_TIME stands for none.
+        """
+
+    def skip(self, count: int) -> bytes:
+        """Say that the sensor dropped so many lines."""
+
+    def flush(self) -> bytes:
+        """Send everything so far, and keep the scene open."""
 
     def finish(self) -> bytes: ...
 

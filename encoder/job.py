@@ -6,6 +6,8 @@ from hycube.protocol.base import MOST_LINES, require
 from hycube.protocol.header import MOST_METADATA
 from hycube.protocol.link.frames import Link
 
+NO_TIME = 2**64 - 1
+
 
 @dataclass(frozen=True)
 class Job:

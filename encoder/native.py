@@ -6,7 +6,7 @@ import numpy as np
 
 from hycube.encoder._native import ffi, lib
 from hycube.encoder.job import Job
-from hycube.protocol.base import Array, HycubeError
+from hycube.protocol.base import MOST_LINES, Array, HycubeError, require
 from hycube.protocol.link.frames import KINDS, RANDOMISERS, frame_length
 
 _PULL_SIZE = 1 << 16
@@ -41,6 +41,15 @@ def _config(job: Job) -> Any:
             "packet_count": job.packet_count,
             "frame_count": job.frame_count,
             "portable": int(job.portable),
+            "max_packet": link.max_packet or 0,
+            "secondary_header": ffi.from_buffer("uint8_t[]", link.secondary_header),
+            "secondary_size": len(link.secondary_header),
+            "remainder_route": lib.HYCUBE_OWN_APID * (link.remainder_apid is not None)
+            + lib.HYCUBE_OWN_CHANNEL * (link.remainder_channel is not None),
+            "remainder_apid": link.remainder_apid or 0,
+            "remainder_channel": link.remainder_channel or 0,
+            "remainder_packet_count": job.remainder_packet_count,
+            "remainder_frame_count": job.remainder_frame_count,
         },
     )
 
@@ -64,10 +73,22 @@ class NativeEncoder:
         _checked(lib.hycube_get_status(self._encoder, status))
         self.kernel: str = ffi.string(status.kernel).decode()
 
-    def push(self, lines: Array) -> bytes:
+    def push(self, lines: Array, times: Array | None = None) -> bytes:
+        require(times is None or len(times) == len(lines), "give one time for each line")
         # Kept, since an interrupt may leave the C encoder still reading them.
-        self._lines = ffi.from_buffer(lines)
-        _checked(lib.hycube_push(self._encoder, self._lines, len(lines)))
+        self._lines, self._times = ffi.from_buffer(lines), ffi.NULL
+        if times is not None:
+            self._times = ffi.from_buffer("uint64_t[]", np.ascontiguousarray(times, np.uint64))
+        _checked(lib.hycube_push_timed(self._encoder, self._lines, len(lines), self._times))
+        return self._pull()
+
+    def skip(self, count: int) -> bytes:
+        require(0 <= count <= MOST_LINES, f"a scene has at most {MOST_LINES:,} lines")
+        _checked(lib.hycube_skip(self._encoder, count))
+        return self._pull()
+
+    def flush(self) -> bytes:
+        _checked(lib.hycube_flush(self._encoder))
         return self._pull()
 
     def finish(self) -> bytes:

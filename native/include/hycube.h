@@ -3,11 +3,13 @@
  * Freestanding C11, integers only. No heap, no static data, no recursion: all state lives in a
  * workspace that the caller supplies. One encoder codes one scene.
  *
+ *   0. hycube_make_plan, unless the ground has uplinked a plan
  *   1. hycube_workspace_size    2. hycube_init
  *   3. hycube_push, then hycube_pull until it returns 0; repeat
  *   4. hycube_finish, then hycube_pull until it returns 0
  *
- * The bytes do not depend on how lines are pushed, how output is pulled, or the processor.
+ * The bytes do not depend on how output is pulled, or on the processor. Nor do they depend on how
+ * lines are pushed, so long as an encoder that fits its own bases is lent whole segments.
  */
 #ifndef HYCUBE_H
 #define HYCUBE_H
@@ -19,8 +21,14 @@
 extern "C" {
 #endif
 
-/* The version of the plans read and the packets written. */
-#define HYCUBE_FORMAT_VERSION 1
+/* The newest version of the plans read and the packets written. Older plans keep their own. */
+#define HYCUBE_FORMAT_VERSION 2
+
+/* Room for a plan from hycube_make_plan; limits for each band take two octets a band more. */
+#define HYCUBE_PLAN_SIZE 58
+
+/* The time of a line that has none. */
+#define HYCUBE_NO_TIME UINT64_MAX
 
 /* Functions return these negative codes; zero and above mean success. */
 enum hycube_error {
@@ -28,11 +36,12 @@ enum hycube_error {
     HYCUBE_ERROR_ARGUMENT = -1,  /* a null or odd pointer, or a capacity of 0 or 2 GiB */
     HYCUBE_ERROR_CONFIG = -2,    /* a field of hycube_config is out of range */
     HYCUBE_ERROR_PLAN = -3,      /* the plan is damaged or inconsistent */
-    HYCUBE_ERROR_VERSION = -4,   /* the plan has another format version */
+    HYCUBE_ERROR_VERSION = -4,   /* the plan's format, or this build, lacks what was asked */
     HYCUBE_ERROR_WORKSPACE = -5, /* the workspace is too small */
     HYCUBE_ERROR_BUSY = -6,      /* earlier lines are not consumed yet: pull first */
     HYCUBE_ERROR_FINISHED = -7,  /* the scene has been finished */
-    HYCUBE_ERROR_LIMIT = -8      /* over 16,777,215 lines, or a workspace of 2 GiB or more */
+    HYCUBE_ERROR_LIMIT = -8,     /* over 16,777,215 lines, or a workspace of 2 GiB or more */
+    HYCUBE_ERROR_UPSET = -9      /* the workspace has been corrupted: call hycube_restart */
 };
 
 /* Order of the 16-bit samples within a line. Byte order is the processor's own. */
@@ -51,6 +60,51 @@ enum hycube_randomiser {
     HYCUBE_RANDOMISER_LONG = 0, /* period 131,071 */
     HYCUBE_RANDOMISER_SHORT = 1 /* period 255, for older stations */
 };
+
+/* What sets the quantiser's step. */
+enum hycube_goal {
+    HYCUBE_GOAL_RATE = 0,  /* hold `rate` */
+    HYCUBE_GOAL_LEVEL = 1, /* keep `level`: a constant error, whatever the scene */
+    HYCUBE_GOAL_SNR = 2,   /* reach about `snr` in every segment */
+    HYCUBE_GOAL_FINE = 3,  /* add little to the error that the `measurements` leave */
+    HYCUBE_GOAL_BOUND = 4  /* keep every sample within its limit, in the fewest bytes */
+};
+
+/* All that a plan needs when the encoder fits its own bases. Start from all zeros, and set the
+ * geometry, the goal and the goal's own field. A code is a sample's 16-bit value. */
+typedef struct hycube_design {
+    uint16_t samples;  /* pixels in a line, from 1 */
+    uint16_t bands;    /* 1 to 2048 */
+    uint8_t is_signed; /* nonzero for int16 samples */
+    uint8_t goal;      /* enum hycube_goal */
+    /* Bits a pixel on the link, in 1/256, up to 2^23. With any other goal than the rate it is
+     * optional, and only sizes the encoder: a higher rate allows more components. */
+    uint32_t rate;
+    uint16_t level; /* 0 to 2559: the step is about 2^(level / 128) codes */
+    uint16_t snr;   /* decibels, in 1/256 */
+    int32_t zero;   /* the code of a sample whose value is zero, for `snr` and `relative` */
+    /* Lines that are fitted together, and the most that an upset or a reset can cost. Longer
+     * segments send fewer bases. 0 means as many as hold 32,768 pixels, and at least one. */
+    uint32_t segment;
+    /* Components that a basis may have, up to 256 and `bands`; 0 follows from the rate. Work and
+     * workspace grow with it. */
+    uint16_t most_rank;
+    uint16_t measurements; /* components sent for each pixel; 0 leaves that to the encoder */
+    uint8_t window;        /* 2 to 8 shares weak components among so many pixels squared */
+    uint8_t subspace;      /* nonzero measures seeded mixtures of the components */
+    uint8_t spread;        /* nonzero sends neighbours in different packets */
+    uint32_t seed;         /* of the mixtures */
+    uint8_t has_void;      /* nonzero: a pixel is void, and none of its samples is sent, if... */
+    uint16_t void_band;    /* ...this band... */
+    uint16_t void_code;    /* ...holds these 16 bits */
+    /* For HYCUBE_GOAL_BOUND. A sample's limit is the larger of its absolute and relative one. */
+    uint16_t max_error;          /* codes; 0 is lossless */
+    const uint16_t *band_limits; /* optional: one for each band, in place of max_error */
+    uint32_t relative;           /* of the distance from `zero`, in 1/2^24, up to 2^23 */
+} hycube_design;
+
+/* Where the remainder of a bounded scene travels. Add them for both. */
+enum hycube_route { HYCUBE_OWN_APID = 1, HYCUBE_OWN_CHANNEL = 2 };
 
 /* Start from all zeros: later releases may add fields, and zero keeps their old behaviour. */
 typedef struct hycube_config {
@@ -82,6 +136,17 @@ typedef struct hycube_config {
     uint8_t frame_count;
     /* Nonzero forces the portable kernels. The output is the same. */
     uint8_t portable;
+    /* The longest packet in octets, from 128; 0 means no limit. */
+    uint16_t max_packet;
+    /* Up to 64 octets that follow every primary header. They are read as each packet is sent, so
+     * they must stay in place, and may be changed between calls. No check of ours covers them. */
+    const uint8_t *secondary_header;
+    uint8_t secondary_size;
+    uint8_t remainder_route;         /* enum hycube_route; 0 sends it with the rest */
+    uint8_t remainder_channel;       /* 0 to 7, with HYCUBE_OWN_CHANNEL */
+    uint16_t remainder_apid;         /* 0 to 2046, with HYCUBE_OWN_APID */
+    uint16_t remainder_packet_count; /* the first counts on the remainder's own route */
+    uint8_t remainder_frame_count;
 } hycube_config;
 
 typedef struct hycube_status {
@@ -92,14 +157,22 @@ typedef struct hycube_status {
     uint16_t packet_count; /* the next packet's count */
     uint8_t frame_count;   /* the next frame's count */
     const char *kernel;    /* "portable", "avx2", "neon" or "dsp" */
+    uint32_t segment;      /* lines in a segment, from the plan; 0 for format 1 */
+    uint16_t remainder_packet_count; /* the next counts on the remainder's own route */
+    uint8_t remainder_frame_count;
 } hycube_status;
 
 typedef struct hycube_encoder hycube_encoder;
 
+/* Writes the plan for a design, and returns its size. */
+int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity);
+
 /* Returns the workspace size in bytes, which does not depend on the number of lines. */
 int32_t hycube_workspace_size(const hycube_config *config);
 
-/* Returns a size in bytes that the output for so many lines cannot exceed, whatever they hold. */
+/* Returns a size in bytes that the output for so many lines cannot exceed, whatever they hold.
+ * With a format-2 plan that holds a rate, it is a quarter above that rate, plus a constant. It
+ * assumes whole segments: add hycube_bound for one line for each flush, skip or shorter push. */
 int64_t hycube_bound(const hycube_config *config, uint32_t lines);
 
 /* Checks the plan and builds an encoder inside the workspace, which needs no alignment and must
@@ -108,8 +181,20 @@ int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *wor
                 size_t workspace_size);
 
 /* Lends the encoder `count` consecutive lines of samples x bands 16-bit values, signed or not as
- * the plan says. They must stay unchanged until hycube_pull returns less than its capacity. */
+ * the plan says. They must stay unchanged until hycube_pull returns less than its capacity.
+ * An encoder that fits its own bases cuts them into segments, and the last may be short. */
 int hycube_push(hycube_encoder *encoder, const void *lines, uint32_t count);
+
+/* The same, and lends one time for each line, in any unit, or HYCUBE_NO_TIME. Format 2 only. */
+int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
+                      const uint64_t *times);
+
+/* Says that the sensor dropped `count` lines after those already consumed. Format 2 only. */
+int hycube_skip(hycube_encoder *encoder, uint32_t count);
+
+/* Has the next pulls send all the lines pushed so far, to the last frame. The scene stays open.
+ * The uniform scheme keeps back a row of tiles that is not yet whole. */
+int hycube_flush(hycube_encoder *encoder);
 
 /* Ends the scene after the lines already pushed. */
 int hycube_finish(hycube_encoder *encoder);
@@ -117,6 +202,18 @@ int hycube_finish(hycube_encoder *encoder);
 /* Does the work, and returns the bytes written. Less than `capacity` means that all pushed lines
  * are consumed. With a capacity of unit_size, each call gives one whole frame or nothing. */
 int32_t hycube_pull(hycube_encoder *encoder, uint8_t *output, size_t capacity);
+
+/* hycube_pull that does at most `steps` steps of work, each of which is short: 16 pixels, one
+ * packet or a slice of the fit. Stores the bytes written, which may be none. Returns 1 if there is
+ * more to do, and 0 once all pushed lines are consumed. */
+int hycube_pull_limited(hycube_encoder *encoder, uint8_t *output, size_t capacity, uint32_t steps,
+                        size_t *written);
+
+/* After HYCUBE_ERROR_UPSET, rebuilds the encoder from the arguments that hycube_init had, and
+ * continues the scene: at the next segment of the lines still lent, or else with the next push.
+ * Then repeat the call that failed. Format 2 only. */
+int hycube_restart(hycube_encoder **encoder, const hycube_config *config, void *workspace,
+                   size_t workspace_size);
 
 int hycube_get_status(const hycube_encoder *encoder, hycube_status *status);
 

@@ -2,7 +2,7 @@
 
 #include "hycube.h"
 
-enum { FINE_NORM = 1 << 26, LARGEST_LOG_CODE = 215 };
+enum { FINE_NORM = 1 << 26 };
 
 static uint32_t all_rows(const hyc_plan *plan) {
     return hyc_plan_rows(plan) + HYC_PROBE_SETS * plan->probes;
@@ -29,15 +29,12 @@ uint64_t hyc_bank_scratch_size(const hyc_bank *bank, const hyc_plan *plan) {
 
 static bool read_settings(hyc_bank *bank, const hyc_plan *plan, hyc_reader *reader,
                           const hyc_tables *tables, int32_t *vector) {
-    static const int16_t lowest[HYC_SETTINGS] = {-120, -120, -120, -120, 0, 0, 0, 0};
-    static const int16_t highest[HYC_SETTINGS] = {
-        120, 120, 120, 120, 8, 16, LARGEST_LOG_CODE, LARGEST_LOG_CODE};
     for (int i = 0; i < HYC_SETTINGS; i++) {
         if (!hyc_get_vector(reader, tables, vector, plan->measurements)) {
             return false;
         }
         for (uint32_t row = 0; row < plan->measurements; row++) {
-            if (vector[row] < lowest[i] || vector[row] > highest[i]) {
+            if (!hyc_setting_fits(i, vector[row])) {
                 return false;
             }
             uint32_t slot = row < plan->shared ? row : bank->second_slot + row - plan->shared;
@@ -49,7 +46,7 @@ static bool read_settings(hyc_bank *bank, const hyc_plan *plan, hyc_reader *read
         for (int i = HYC_WEST; i <= HYC_NORTHEAST; i++) {
             weight += hyc_abs(bank->settings[i][slot]);
         }
-        if (weight > 120) {
+        if (weight > HYC_WEIGHT_LIMIT) {
             return false;
         }
     }

@@ -2,20 +2,8 @@
 #ifndef HYCUBE_BANK_H
 #define HYCUBE_BANK_H
 
-#include "entropy.h"
 #include "plan.h"
-
-enum hyc_setting {
-    HYC_WEST,
-    HYC_NORTH,
-    HYC_NORTHWEST,
-    HYC_NORTHEAST,
-    HYC_LOCALITY,
-    HYC_ROUNDING,
-    HYC_START_SCALE,
-    HYC_ACTIVITY,
-    HYC_SETTINGS
-};
+#include "settings.h"
 
 /* A pixel's values sit in slots: shared rows, multiplexed rows, probes. Each part starts at a
  * multiple of eight, so that vector code may run past the end of a part. */

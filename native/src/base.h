@@ -19,8 +19,11 @@ _Static_assert(sizeof(int) >= 4, "the arithmetic needs an int of 32 bits or more
 
 #if defined(__GNUC__)
 #define HYC_INLINE static inline __attribute__((always_inline))
+#define HYC_COPY_ALIGNED(to, from, size)                                                           \
+    __builtin_memcpy(to, __builtin_assume_aligned(from, size), size)
 #else
 #define HYC_INLINE static inline
+#define HYC_COPY_ALIGNED memcpy
 #endif
 
 /* At most one set of accelerated kernels is built. Only AVX2 is chosen at run time. */
@@ -59,6 +62,26 @@ HYC_INLINE uint32_t hyc_abs(int32_t value) {
 
 HYC_INLINE int64_t hyc_clamp(int64_t value, int64_t low, int64_t high) {
     return value < low ? low : value > high ? high : value;
+}
+
+HYC_INLINE int32_t hyc_clamp32(int32_t value, int32_t low, int32_t high) {
+    return value < low ? low : value > high ? high : value;
+}
+
+HYC_INLINE bool hyc_within(uint32_t value, uint32_t low, uint32_t high) {
+    return low <= value && value <= high;
+}
+
+HYC_INLINE bool hyc_is_little_endian(void) {
+    const union {
+        uint16_t whole;
+        uint8_t octets[2];
+    } probe = {1};
+    return probe.octets[0] == 1;
+}
+
+HYC_INLINE uint32_t hyc_round_up(uint32_t value, uint32_t unit) {
+    return (value + unit - 1) / unit * unit;
 }
 
 HYC_INLINE uint32_t hyc_divide_up(uint32_t value, uint32_t unit) {
@@ -108,7 +131,15 @@ HYC_INLINE uint32_t hyc_mix(uint32_t x) {
     return x ^ (x >> 16);
 }
 
-enum hyc_stream { HYC_ROWS = 1, HYC_PROBES, HYC_ORDER, HYC_PICKS, HYC_PILOTS };
+enum hyc_stream {
+    HYC_ROWS = 1,
+    HYC_PROBES,
+    HYC_ORDER,
+    HYC_PICKS,
+    HYC_PILOTS,
+    HYC_MIXING,
+    HYC_RUNS
+};
 
 HYC_INLINE uint32_t hyc_draw(uint32_t seed, enum hyc_stream stream, uint32_t index) {
     return hyc_mix(hyc_mix(seed + (uint32_t)stream * 0x9E3779B9u) + index);
@@ -120,6 +151,12 @@ static inline uint32_t hyc_load(const uint8_t *bytes, uint32_t size) {
         value = value << 8 | bytes[i];
     }
     return value;
+}
+
+/* Reads a big-endian field, and moves past it. */
+static inline uint32_t hyc_next_field(const uint8_t **cursor, uint32_t size) {
+    *cursor += size;
+    return hyc_load(*cursor - size, size);
 }
 
 static inline uint8_t *hyc_store(uint8_t *bytes, uint32_t value, uint32_t size) {

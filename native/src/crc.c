@@ -7,20 +7,22 @@ static uint32_t advance32(uint32_t crc) {
     return crc;
 }
 
-static uint32_t advance16(uint32_t crc) {
-    for (int bit = 0; bit < 8; bit++) {
-        crc = (crc << 1 ^ (crc & 0x8000 ? 0x1021u : 0)) & 0xFFFF;
-    }
-    return crc;
+/* The CRC-16 of one octet: the polynomial has so few terms that shifts divide by it. */
+HYC_INLINE uint32_t octet16(uint32_t octet) {
+    octet ^= octet >> 4;
+    return (octet << 12 ^ octet << 5 ^ octet) & 0xFFFF;
 }
+
+static uint32_t advance16(uint32_t crc) { return (crc << 8 & 0xFFFF) ^ octet16(crc >> 8); }
 
 void hyc_crc_build(hyc_crc_tables *tables) {
     for (uint32_t octet = 0; octet < 256; octet++) {
-        uint32_t wide = octet, narrow = octet << 8;
+        uint32_t wide = octet, narrow = octet16(octet);
         for (int slice = 0; slice < 4; slice++) {
-            wide = advance32(wide);
+            tables->packet[slice][octet] = wide = advance32(wide);
+        }
+        for (int slice = 0; slice < 3; slice++) {
             narrow = advance16(narrow);
-            tables->packet[slice][octet] = wide;
             tables->frame[slice][octet] = (uint16_t)narrow;
         }
     }
@@ -34,9 +36,15 @@ uint32_t hyc_crc32_bitwise(const uint8_t *bytes, uint32_t size) {
     return ~crc;
 }
 
-uint32_t hyc_crc32(const hyc_crc_tables *tables, const uint8_t *bytes, uint32_t size) {
+bool hyc_plan_is_intact(const uint8_t *bytes, uint32_t size, uint32_t least) {
+    return least <= size && size <= 1u << 23 && hyc_load(bytes + 5, 3) == size &&
+           hyc_crc32_bitwise(bytes, size - 4) == hyc_load(bytes + size - 4, 4);
+}
+
+uint32_t hyc_crc32(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes,
+                   uint32_t size) {
     const uint32_t(*table)[256] = tables->packet;
-    uint32_t crc = 0xFFFFFFFFu;
+    crc = ~crc;
     for (; size >= 4; size -= 4, bytes += 4) {
         crc ^= bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 |
                (uint32_t)bytes[3] << 24;
@@ -53,11 +61,21 @@ uint32_t hyc_crc16(const hyc_crc_tables *tables, const uint8_t *bytes, uint32_t 
     const uint16_t(*table)[256] = tables->frame;
     uint32_t crc = 0xFFFF;
     for (; size >= 4; size -= 4, bytes += 4) {
-        uint32_t tail = (uint32_t)table[1][bytes[2]] ^ table[0][bytes[3]];
-        crc = tail ^ table[2][(crc & 255) ^ bytes[1]] ^ table[3][crc >> 8 ^ bytes[0]];
+        uint32_t tail = table[0][bytes[2]] ^ octet16(bytes[3]);
+        crc = tail ^ table[1][(crc & 255) ^ bytes[1]] ^ table[2][crc >> 8 ^ bytes[0]];
     }
     for (; size; size--, bytes++) {
-        crc = (crc << 8 & 0xFFFF) ^ table[0][crc >> 8 ^ *bytes];
+        crc = advance16(crc ^ (uint32_t)*bytes << 8);
     }
     return crc;
+}
+
+uint32_t hyc_checksum(const void *memory, size_t size) {
+    uint32_t sum = 0;
+    for (size_t at = 0; at < size; at += 4) {
+        uint32_t word;
+        HYC_COPY_ALIGNED(&word, (const uint8_t *)memory + at, 4);
+        sum += hyc_is_little_endian() ? word : word << 16 | word >> 16;
+    }
+    return sum;
 }

@@ -46,6 +46,49 @@ void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, 
     hyc_put_inline(writer, tables, value, scale);
 }
 
+uint32_t hyc_planned_scale(int32_t code, hyc_quantiser quantiser) {
+    uint64_t scale = (uint64_t)hyc_expand((uint32_t)code & 255) * quantiser.reciprocal >> 22;
+    return scale < HYC_SCALE_LIMIT ? (uint32_t)scale : HYC_SCALE_LIMIT;
+}
+
+/* A vector's entries are predicted as zero, level, sloping or decaying. */
+static int32_t vector_guess(uint32_t order, int32_t last, int32_t before) {
+    return order == 0 ? 0 : order == 1 ? last : order == 2 ? 2 * last - before : last >> 1;
+}
+
+static int32_t vector_residual(const int32_t *vector, uint32_t index, uint32_t order) {
+    return vector[index] -
+           vector_guess(order, index ? vector[index - 1] : 0, index > 1 ? vector[index - 2] : 0);
+}
+
+void hyc_put_vector(hyc_writer *writer, const hyc_tables *tables, const int32_t *vector,
+                    uint32_t count) {
+    uint32_t order = 0, least = UINT32_MAX;
+    for (uint32_t rival = 0; rival < 4; rival++) {
+        uint32_t cost = 0; /* in half bits, roughly */
+        for (uint32_t i = 0; i < count; i++) {
+            const uint32_t size = hyc_min(hyc_abs(vector_residual(vector, i, rival)), 32767) + 1;
+            cost += hyc_log2(size * size);
+        }
+        if (cost < least) {
+            order = rival;
+            least = cost;
+        }
+    }
+    /* Large residuals come in bursts, so their scale must follow quickly. */
+    const uint32_t shift = least > 4 * count ? 1 : least > count ? 2 : 3;
+    const uint32_t start = hyc_min(least ? 3 + least / (2 * count) : 0, 15);
+    hyc_put_bits(writer, order, 2);
+    hyc_put_bits(writer, shift - 1, 2);
+    hyc_put_bits(writer, start, 4);
+    uint32_t scale = 128u << start;
+    for (uint32_t i = 0; i < count; i++) {
+        const int32_t residual = vector_residual(vector, i, order);
+        hyc_put_value(writer, tables, residual, scale);
+        scale = hyc_adapt(scale, hyc_abs(residual), shift);
+    }
+}
+
 /* Readers supply zeros past the end, so the shortest number in the range is enough. */
 uint8_t *hyc_writer_end(hyc_writer *writer) {
     uint32_t size = 0;
@@ -60,41 +103,27 @@ uint8_t *hyc_writer_end(hyc_writer *writer) {
     return hyc_store(writer->next, (uint32_t)(point >> (62 - 8 * size)), size);
 }
 
-static uint32_t next_word(hyc_reader *reader) {
-    uint32_t word = 0;
-    for (int i = 0; i < 4; i++) {
-        word = word << 8 | (reader->next < reader->end ? *reader->next++ : 0u);
-    }
-    return word;
-}
-
 /* The reader's window is two bits longer than the writer's, to stay on whole words. */
 hyc_reader hyc_reader_at(const uint8_t *bytes, uint32_t size) {
     hyc_reader reader = {0, HYC_WINDOW, bytes, bytes + size};
-    reader.offset = (uint64_t)next_word(&reader) << 32;
-    reader.offset |= next_word(&reader);
+    for (int word = 0; word < 2; word++) {
+        reader.offset = reader.offset << 32 | hyc_next_word(&reader);
+    }
     return reader;
 }
 
-static void refill(hyc_reader *reader) {
-    if (reader->range < HYC_RANGE_FLOOR) {
-        reader->offset = reader->offset << 32 | next_word(reader);
-        reader->range <<= 32;
-    }
-}
-
-static uint32_t take_bits(hyc_reader *reader, uint32_t count) {
-    reader->range >>= count;
-    uint64_t bits = (reader->offset >> 2) / reader->range;
-    bits = (bits >> count) ? (1u << count) - 1 : bits;
-    reader->offset -= reader->range * bits << 2;
-    return (uint32_t)bits;
-}
-
-static uint32_t get_bits(hyc_reader *reader, uint32_t count) {
-    uint32_t bits = take_bits(reader, count);
-    refill(reader);
+uint32_t hyc_get_bits(hyc_reader *reader, uint32_t count) {
+    uint32_t bits = hyc_take_bits(reader, count);
+    hyc_refill(reader);
     return bits;
+}
+
+int64_t hyc_get_escape(hyc_reader *reader) {
+    const uint32_t head = hyc_get_bits(reader, 6), length = head >> 1;
+    const uint32_t high = hyc_get_bits(reader, length - length / 2);
+    const int64_t magnitude =
+        1u << length | high << (length / 2) | hyc_get_bits(reader, length / 2);
+    return head & 1 ? -magnitude : magnitude;
 }
 
 static int64_t get_value(hyc_reader *reader, const hyc_tables *tables, uint32_t scale) {
@@ -107,25 +136,19 @@ static int64_t get_value(hyc_reader *reader, const hyc_tables *tables, uint32_t 
     reader->offset -= unit * cumulative[token] << 2;
     reader->range = unit * (uint32_t)(cumulative[token + 1] - cumulative[token]);
     if (token == HYC_ESCAPE) {
-        uint32_t head = get_bits(reader, 6), length = head >> 1;
-        uint32_t high = get_bits(reader, length - length / 2);
-        int64_t magnitude = 1u << length | high << (length / 2) | get_bits(reader, length / 2);
-        return head & 1 ? -magnitude : magnitude;
+        return hyc_get_escape(reader);
     }
-    int64_t magnitude = token << bypass | take_bits(reader, bypass);
-    return get_bits(reader, magnitude != 0) ? -magnitude : magnitude;
+    int64_t magnitude = token << bypass | hyc_take_bits(reader, bypass);
+    return hyc_get_bits(reader, magnitude != 0) ? -magnitude : magnitude;
 }
 
 bool hyc_get_vector(hyc_reader *reader, const hyc_tables *tables, int32_t *vector, uint32_t count) {
-    uint32_t order = get_bits(reader, 2), shift = 1 + get_bits(reader, 2);
-    uint32_t scale = 128u << get_bits(reader, 4);
+    uint32_t order = hyc_get_bits(reader, 2), shift = 1 + hyc_get_bits(reader, 2);
+    uint32_t scale = 128u << hyc_get_bits(reader, 4);
     int32_t last = 0, before = 0;
     for (uint32_t i = 0; i < count; i++) {
         int64_t residual = get_value(reader, tables, scale);
-        int32_t guess = order == 0   ? 0
-                        : order == 1 ? last
-                        : order == 2 ? 2 * last - before
-                                     : last >> 1;
+        int32_t guess = vector_guess(order, last, before);
         if (guess + residual < -65535 || guess + residual > 65535) {
             return false;
         }

@@ -13,7 +13,10 @@ enum {
     HYC_SCALE_ONE = 1024, /* a scale is an expected magnitude in 1/1024 */
     HYC_SCALE_LIMIT = HYC_ACTIVITY_LIMIT * HYC_SCALE_ONE,
     HYC_VALUE_BYTES = 7, /* the most that one value can cost */
-    HYC_LEVELS = 2560
+    HYC_LEVELS = 2560,
+    HYC_MOST_ITEMS =
+        16384, /* pixels in one range code, so that a loss stays small on flat scenes */
+    HYC_VALUE_LIMIT = 1 << 24 /* of a rebuilt measurement, so that a prediction fits 32 bits */
 };
 
 #define HYC_WINDOW ((uint64_t)1 << 62)
@@ -46,7 +49,16 @@ void hyc_put_escape(hyc_writer *writer, int32_t value);
 void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale);
 uint8_t *hyc_writer_end(hyc_writer *writer);
 
+/* Writes a vector whose entries lie within 16 bits and a sign, with the predictor that suits it. */
+void hyc_put_vector(hyc_writer *writer, const hyc_tables *tables, const int32_t *vector,
+                    uint32_t count);
+
+/* The scale of indices whose measurements have the magnitude of a log code. */
+uint32_t hyc_planned_scale(int32_t code, hyc_quantiser quantiser);
+
 hyc_reader hyc_reader_at(const uint8_t *bytes, uint32_t size);
+uint32_t hyc_get_bits(hyc_reader *reader, uint32_t count);
+int64_t hyc_get_escape(hyc_reader *reader);
 /* Returns false if an entry lies beyond 16 bits and a sign. */
 bool hyc_get_vector(hyc_reader *reader, const hyc_tables *tables, int32_t *vector, uint32_t count);
 
@@ -55,18 +67,63 @@ HYC_INLINE uint32_t hyc_quantise(uint32_t magnitude, uint32_t reciprocal, uint32
     return (uint32_t)(((uint64_t)magnitude * reciprocal + ((uint64_t)rounding << 27)) >> 32);
 }
 
+/* The value that an index of this magnitude and sign stands for. */
+HYC_INLINE int32_t hyc_dequantise(int32_t guess, uint32_t size, bool negative, uint32_t step) {
+    const int32_t change = (int32_t)((size * step + 8) >> 4); /* may wrap, if malformed */
+    return hyc_clamp32(negative ? guess - change : guess + change, -HYC_VALUE_LIMIT,
+                       HYC_VALUE_LIMIT);
+}
+
+/* Quantises one residual, stores the value that the ground will rebuild, and returns the index. */
+HYC_INLINE int32_t hyc_settle(int32_t value, int32_t guess, hyc_quantiser quantiser,
+                              int32_t rounding, int32_t *rebuilt) {
+    uint32_t size = hyc_quantise(hyc_abs(value - guess), quantiser.reciprocal, (uint32_t)rounding);
+    *rebuilt = hyc_dequantise(guess, size, value < guess, quantiser.step);
+    return value < guess ? -(int32_t)size : (int32_t)size;
+}
+
 HYC_INLINE uint32_t hyc_adapt(uint32_t scale, uint32_t magnitude, uint32_t shift) {
     int32_t target = (int32_t)hyc_min(magnitude, HYC_ACTIVITY_LIMIT) * HYC_SCALE_ONE;
     return (uint32_t)((int32_t)scale + ((target - (int32_t)scale) >> shift));
 }
 
-/* Returns the scale's table, and how many low bits of a magnitude bypass it. */
+/* Returns the scale's table, by number, and how many low bits of a magnitude bypass it. */
+HYC_INLINE uint32_t hyc_class_of(uint32_t scale, uint32_t *bypass) {
+    const uint32_t octave = hyc_log2(scale + 4) - 2;
+    *bypass = hyc_max(octave, 9) - 9;
+    return 4 * hyc_min(octave, 10) + (((scale + 4) >> octave) & 3);
+}
+
 HYC_INLINE const uint16_t *hyc_table_for(const hyc_tables *tables, uint32_t scale,
                                          uint32_t *bypass) {
-    uint32_t octave = hyc_log2(scale + 4) - 2;
-    uint32_t row = hyc_min(octave, 10);
-    *bypass = hyc_max(octave, 9) - 9;
-    return tables->cumulative + HYC_TABLE_SIZE * (4 * row + (((scale + 4) >> octave) & 3));
+    return tables->cumulative + HYC_TABLE_SIZE * hyc_class_of(scale, bypass);
+}
+
+HYC_INLINE uint32_t hyc_next_word(hyc_reader *reader) {
+    if (reader->end - reader->next >= 4) {
+        return hyc_next_field(&reader->next, 4);
+    }
+    uint32_t word = 0;
+    for (int i = 0; i < 4; i++) {
+        word = word << 8 | (reader->next < reader->end ? *reader->next++ : 0u);
+    }
+    return word;
+}
+
+HYC_INLINE void hyc_refill(hyc_reader *reader) {
+    if (reader->range < HYC_RANGE_FLOOR) {
+        reader->offset = reader->offset << 32 | hyc_next_word(reader);
+        reader->range <<= 32;
+    }
+}
+
+/* hyc_get_bits, without the refill. */
+static inline uint32_t hyc_take_bits(hyc_reader *reader, uint32_t count) {
+    reader->range >>= count;
+    uint64_t bits = (reader->offset >> 2) / reader->range;
+    bits = (bits >> count) ? (1u << count) - 1 : bits;
+    reader->offset -= reader->range * bits << 2;
+    return (uint32_t)bits;
 }
 
 HYC_INLINE void hyc_carry(uint8_t *next) {

@@ -43,11 +43,6 @@ void hyc_hyca_start(hycube_encoder *encoder) {
     }
 }
 
-static int32_t planned_scale(int32_t code, hyc_quantiser quantiser) {
-    uint64_t scale = (uint64_t)hyc_expand((uint32_t)code) * quantiser.reciprocal >> 22;
-    return scale < HYC_SCALE_LIMIT ? (int32_t)scale : HYC_SCALE_LIMIT;
-}
-
 static void open_lane(const hycube_encoder *encoder, hyc_lane *lane, uint32_t column) {
     lane->writer = hyc_writer_at(lane->packet + HYC_PIXELS_HEAD);
     lane->first_line = lane->line = encoder->line;
@@ -57,8 +52,8 @@ static void open_lane(const hycube_encoder *encoder, hyc_lane *lane, uint32_t co
     lane->measured = lane->status = lane->status_scale = 0;
     hyc_store(lane->packet + HYC_PACKET_HEAD + 7, lane->level, 2);
     for (uint32_t slot = 0; slot < encoder->bank.probe_slot; slot++) {
-        lane->running[slot] =
-            planned_scale(encoder->bank.settings[HYC_ACTIVITY][slot], encoder->quantiser);
+        lane->running[slot] = (int32_t)hyc_planned_scale(encoder->bank.settings[HYC_ACTIVITY][slot],
+                                                         encoder->quantiser);
     }
 }
 
@@ -120,8 +115,8 @@ static hyc_writer start_afresh(const hycube_encoder *encoder, const hyc_run *run
         uint32_t slot = run->slot + k;
         int32_t index = hyc_settle(hyc_measurement(sums[slot], offsets[k]), 0, encoder->quantiser,
                                    settings[HYC_ROUNDING][slot], &run->values[run->here + k]);
-        int32_t scale = planned_scale(settings[HYC_START_SCALE][slot], encoder->quantiser);
-        hyc_put_value(&writer, encoder->tables, index, (uint32_t)scale);
+        uint32_t scale = hyc_planned_scale(settings[HYC_START_SCALE][slot], encoder->quantiser);
+        hyc_put_value(&writer, encoder->tables, index, scale);
         run->activities[run->here + k] = (uint16_t)((running[slot] + 512) >> 10);
     }
     return writer;
@@ -155,8 +150,9 @@ HYC_INLINE void code_pixel(hycube_encoder *encoder, hyc_lane *lane, const place 
         lane->line = encoder->line;
     }
     hyc_writer writer = lane->writer;
-    enum status status =
-        hyc_is_void(encoder, pixel) ? VOID : probe(encoder, lane, sums, at->probe_offsets);
+    enum status status = plan->has_void && hyc_is_void(encoder, pixel)
+                             ? VOID
+                             : probe(encoder, lane, sums, at->probe_offsets);
     if (plan->has_void || plan->probes) {
         int32_t change = (int32_t)status - (int32_t)lane->status;
         if (change || lane->status_scale) {
@@ -196,7 +192,7 @@ HYC_INLINE void code_pixel(hycube_encoder *encoder, hyc_lane *lane, const place 
         run->here = run->here + run->count == run->length ? 0 : run->here + run->count;
     }
     hyc_flush(&queue, encoder->tables, &writer);
-    encoder->symbols += status == VOID ? 0 : plan->measurements;
+    encoder->rate.symbols += status == VOID ? 0 : plan->measurements;
     lane->writer = writer;
     lane->items++;
 }
@@ -219,13 +215,15 @@ static void locate(const hycube_encoder *encoder, place *at) {
     }
 }
 
-/* Codes to the end of the block, or until a packet is queued. */
+/* Codes to the end of the block, of the chunk if work is limited, or until a packet is queued. */
 HYC_INLINE void advance(hycube_encoder *encoder, bool vectors) {
     const hyc_plan *plan = &encoder->plan;
     const uint64_t line_start = (uint64_t)encoder->line * plan->samples;
     place at;
     locate(encoder, &at);
-    while (at.column < at.right) {
+    const uint32_t chunk_end = at.column - at.column % HYC_CHUNK + HYC_CHUNK;
+    const uint32_t end = encoder->is_limited ? hyc_min(at.right, chunk_end) : at.right;
+    while (at.column < end) {
         if (at.column % HYC_CHUNK == 0) {
             hyc_measure_chunk(encoder);
         }
@@ -274,6 +272,7 @@ bool hyc_hyca_close(hycube_encoder *encoder) {
             return true;
         }
     }
+    hyca->closed = 0;
     return false;
 }
 

@@ -51,3 +51,9 @@ uint32_t hyc_measure_chunk(hycube_encoder *encoder) {
             encoder->bank.probe_slot);
     return pixels;
 }
+
+bool hyc_is_void(const hycube_encoder *encoder, uint32_t pixel) {
+    const hyc_plan *plan = &encoder->plan;
+    uint32_t code = (uint16_t)encoder->spectra[pixel * encoder->bank.width + plan->void_band];
+    return plan->has_void && (code ^ (plan->is_signed ? 0 : 0x8000)) == plan->void_code;
+}

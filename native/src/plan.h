@@ -13,7 +13,6 @@ typedef struct hyc_plan {
     uint32_t first_shift, shift, block, packet_bytes, level, mean_step, void_band, void_code;
     uint32_t seed, rate, sampling, alarm;
     bool is_signed, has_void, has_pilots;
-    uint32_t check; /* the low half of the plan's CRC, which every packet repeats */
     const uint8_t *tables;
     uint32_t tables_size;
 } hyc_plan;

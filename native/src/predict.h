@@ -4,8 +4,6 @@
 
 #include "bank.h"
 
-enum { HYC_VALUE_LIMIT = 1 << 24 };
-
 /* The rows that share a reach: the shared ones, or the multiplexed ones. The history is a ring
  * of pixels that goes back `reach` lines and `reach` pixels, with slack for vector stores. */
 typedef struct hyc_run {
@@ -24,18 +22,6 @@ typedef struct hyc_prediction {
 
 HYC_INLINE int32_t hyc_measurement(int32_t sum, int32_t offset) {
     return (sum >> 8) - (offset >> 8);
-}
-
-/* Quantises one residual, stores the value that the ground will rebuild, and returns the index. */
-HYC_INLINE int32_t hyc_settle(int32_t value, int32_t guess, hyc_quantiser quantiser,
-                              int32_t rounding, int32_t *rebuilt) {
-    uint32_t size = hyc_quantise(hyc_abs(value - guess), quantiser.reciprocal, (uint32_t)rounding);
-    int32_t change = (int32_t)((size * quantiser.step + 8) >> 4);
-    int32_t result = value < guess ? guess - change : guess + change;
-    *rebuilt = result < -HYC_VALUE_LIMIT  ? -HYC_VALUE_LIMIT
-               : result > HYC_VALUE_LIMIT ? HYC_VALUE_LIMIT
-                                          : result;
-    return value < guess ? -(int32_t)size : (int32_t)size;
 }
 
 HYC_INLINE void hyc_predict(const hyc_bank *bank, const hyc_run *run, const hyc_prediction *job,

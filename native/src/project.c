@@ -38,13 +38,24 @@ void hyc_project(const hyc_projection *job, bool fast) {
     for (uint32_t pixel = 0; pixel < job->pixels; pixel++) {
         const int16_t *spectrum = job->spectra + (size_t)pixel * job->spectrum_stride;
         const int16_t *row = job->rows;
-        for (uint32_t index = 0; index < job->row_count; index++, row += job->width) {
-            int32_t sum = 0;
-            for (uint32_t band = 0; band < job->width; band += 4) {
-                sum += row[band] * spectrum[band] + row[band + 1] * spectrum[band + 1] +
-                       row[band + 2] * spectrum[band + 2] + row[band + 3] * spectrum[band + 3];
+        for (uint32_t index = 0; index < job->row_count; index++, row += hyc_row_stride(job)) {
+            uint32_t sum = 0; /* unsigned, since an upset may make it wrap */
+            for (uint32_t band = 0; band < job->width; band++) {
+                sum += (uint32_t)(row[band] * spectrum[band]);
             }
-            job->sums[(size_t)pixel * job->sum_stride + index] = sum;
+            job->sums[(size_t)pixel * job->sum_stride + index] = (int32_t)sum;
         }
     }
+}
+
+void hyc_multiply(const int16_t *rows, uint32_t stride, uint32_t count, const int16_t *vector,
+                  uint32_t width, int32_t *products, bool fast) {
+    const hyc_projection job = {.spectra = vector,
+                                .rows = rows,
+                                .row_stride = stride,
+                                .pixels = 1,
+                                .row_count = count,
+                                .width = width,
+                                .sums = products};
+    hyc_project(&job, fast);
 }

@@ -16,14 +16,23 @@ typedef struct hyc_staging {
 
 typedef struct hyc_projection {
     const int16_t *spectra, *rows;
+    uint32_t row_stride; /* 0 if the rows lie end to end */
     uint32_t spectrum_stride, pixels, row_count, width;
     int32_t *sums; /* a kernel may write up to three entries past a pixel's last row */
     uint32_t sum_stride;
 } hyc_projection;
 
+static inline size_t hyc_row_stride(const hyc_projection *job) {
+    return job->row_stride ? job->row_stride : job->width;
+}
+
 bool hyc_fast_available(void);
 void hyc_stage(const hyc_staging *job, bool fast);
 void hyc_project(const hyc_projection *job, bool fast);
+
+/* Multiplies `count` rows, `stride` apart, by one vector. It may write three more products. */
+void hyc_multiply(const int16_t *rows, uint32_t stride, uint32_t count, const int16_t *vector,
+                  uint32_t width, int32_t *products, bool fast);
 
 #ifdef HYC_FAST_NAME
 void hyc_project_fast(const hyc_projection *job);

@@ -53,9 +53,9 @@ static inline void project_pair(const int16_t *spectrum, const int16_t *first,
 void hyc_project_fast(const hyc_projection *job) {
     for (uint32_t pixel = 0; pixel < job->pixels; pixel++) {
         for (uint32_t row = 0; row < job->row_count; row += 2) {
-            const int16_t *first = job->rows + (size_t)row * job->width;
+            const int16_t *first = job->rows + row * hyc_row_stride(job);
             project_pair(job->spectra + (size_t)pixel * job->spectrum_stride, first,
-                         row + 1 < job->row_count ? first + job->width : first, job->width,
+                         row + 1 < job->row_count ? first + hyc_row_stride(job) : first, job->width,
                          job->sums + (size_t)pixel * job->sum_stride + row);
         }
     }

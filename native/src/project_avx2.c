@@ -66,7 +66,7 @@ HYC_AVX2 uint32_t hyc_stage_avx2(const hyc_staging *staging) {
 }
 
 /* Sums kept as __m256i change type at each addition, and gcc then holds two copies of each. */
-typedef int32_t lanes __attribute__((vector_size(32)));
+typedef uint32_t lanes __attribute__((vector_size(32)));
 
 /* Adds neighbouring lanes of two registers with shuffles, which beat the horizontal add. */
 HYC_AVX2 HYC_INLINE __m256i fold(lanes first, lanes second) {
@@ -86,7 +86,8 @@ HYC_AVX2 HYC_INLINE __m128i totals(const lanes *sums, size_t rows) {
 HYC_AVX2 HYC_INLINE void project_rows(const hyc_projection *job, size_t first, size_t pixels,
                                       size_t rows) {
     const size_t width = job->width, last = job->pixels - 1;
-    const int16_t *matrix = job->rows + first * width;
+    const size_t stride = hyc_row_stride(job);
+    const int16_t *matrix = job->rows + first * stride;
     for (size_t start = 0; start <= last; start += pixels) {
         lanes sums[4][4];
         size_t which[4];
@@ -100,7 +101,7 @@ HYC_AVX2 HYC_INLINE void project_rows(const hyc_projection *job, size_t first, s
 #pragma GCC unroll 2
         do {
             for (size_t r = 0; r < rows; r++) {
-                __m256i weights = load(matrix + r * width + band);
+                __m256i weights = load(matrix + r * stride + band);
                 for (size_t p = 0; p < pixels; p++) {
                     __m256i samples = load(job->spectra + which[p] * job->spectrum_stride + band);
                     sums[p][r] += (lanes)_mm256_madd_epi16(samples, weights);
@@ -118,6 +119,9 @@ HYC_AVX2 HYC_INLINE void project_rows(const hyc_projection *job, size_t first, s
 HYC_AVX2 void hyc_project_fast(const hyc_projection *projection) {
     const hyc_projection job = *projection;
     size_t row = 0;
+    for (; job.pixels == 1 && row + 4 <= job.row_count; row += 4) {
+        project_rows(&job, row, 1, 4);
+    }
     for (; row + 4 <= job.row_count; row += 4) {
         project_rows(&job, row, 2, 4);
     }

@@ -2,23 +2,21 @@
 #ifndef HYCUBE_RATE_H
 #define HYCUBE_RATE_H
 
-#include "base.h"
+#include "entropy.h"
 
 typedef struct hyc_rate {
-    int64_t debt;       /* bits spent beyond the budget so far */
-    uint64_t accounted; /* data bits already seen */
-    int32_t fine_level; /* in 1/256 of a level */
-    uint32_t updates;
+    int64_t debt;            /* bits spent beyond the budget so far */
+    uint64_t accounted;      /* data bits already seen */
+    uint64_t message_octets; /* packet octets of headers and bases, which the level cannot change */
+    uint64_t symbols;        /* values coded in this period */
+    int32_t fine_level;      /* in 1/256 of a level */
+    uint32_t updates;        /* since the level was last set outright */
 } hyc_rate;
 
-/* What happened since the last update: a line, or a row of tiles. */
-typedef struct hyc_period {
-    uint64_t data_bits; /* all so far, without the scene header */
-    int64_t budget, symbols;
-    uint32_t horizon; /* periods over which to repay the debt */
-} hyc_period;
+/* Sets the level outright, and returns its quantiser. */
+hyc_quantiser hyc_rate_start(hyc_rate *rate, uint32_t level);
 
-/* Returns the level for the next period. */
-uint32_t hyc_rate_update(hyc_rate *rate, const hyc_period *period);
+/* The bits to aim at in the next period, so that the debt is repaid over `horizon` of them. */
+int64_t hyc_rate_wanted(const hyc_rate *rate, int64_t budget, uint32_t horizon);
 
 #endif

@@ -152,7 +152,7 @@ static int16_t measure_source(hycube_encoder *encoder, uint32_t source, int32_t 
         values[i] = value < 0 ? -(int32_t)size : (int32_t)size;
         total += i ? hyc_min(size, HYC_ACTIVITY_LIMIT) : 0; /* the first is the tile's sum */
     }
-    encoder->symbols += count;
+    encoder->rate.symbols += count;
     return (int16_t)hyc_log_code(total * HYC_SCALE_ONE / count);
 }
 

@@ -1,0 +1,67 @@
+/* The ground's readers of format 2. They share the encoder's model, and trust nothing they read.
+ * They are not part of the flight library, and not a public interface. */
+#ifndef HYCUBE_GROUND_H
+#define HYCUBE_GROUND_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum hyg_status { HYG_ORDINARY, HYG_RARE, HYG_VOID };
+
+/* A plan, with a basis if a record was given. It is only read once loaded, so threads may share it.
+ */
+typedef struct hyg_model hyg_model;
+
+typedef struct hyg_description {
+    uint32_t rank, shared, each;
+    uint32_t width, slots; /* the lengths of a row, and of a run of settings */
+    const int16_t *mean;   /* signed codes */
+    const int16_t *rows;
+    const int16_t *settings;
+} hyg_description;
+
+/* A unit's fields and payload. A remainder has no level. */
+typedef struct hyg_unit {
+    uint32_t line, column, count, level, check;
+    const uint8_t *payload;
+    uint32_t size;
+} hyg_unit;
+
+/* Arrays with an entry for each pixel of a patch. */
+typedef struct hyg_pixels {
+    int32_t *values;   /* `rank` each, in quarters of a code */
+    uint8_t *statuses; /* enum hyg_status */
+    uint16_t *levels;
+    int32_t *remainders; /* `bands` for each rare pixel, in their order */
+    uint32_t room;       /* rare pixels that `remainders` can hold */
+} hyg_pixels;
+
+/* Some lines and columns of a cube of 16-bit codes, with the bands of a pixel together. */
+typedef struct hyg_window {
+    uint16_t *codes;
+    uint32_t top, left, lines, samples;
+} hyg_window;
+
+/* Returns the octets that a model needs, or a negative number if the plan is malformed. */
+int32_t hyg_model_size(const uint8_t *plan, uint32_t plan_size);
+
+/* Returns null if the record is malformed. The plan must stay in place. Without `mixes`, the rows
+ * of a subspace plan are left as the components. */
+hyg_model *hyg_model_load(void *memory, const uint8_t *plan, uint32_t plan_size,
+                          const uint8_t *record, uint32_t record_size, int mixes);
+void hyg_describe(const hyg_model *model, hyg_description *description);
+
+/* Returns the number of rare pixels, whose remainders are stored only while there is room, or -1
+ * if the patch is malformed or fails its check. */
+int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels);
+
+/* Rebuilds the pixels that lie in the window. */
+void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
+                     const hyg_window *window);
+
+/* Corrects the unit's pixels that are in the window, which is of full width, and `placed` there.
+ * Returns 0, having changed nothing, if it is malformed, fails its check or lacks a pixel. */
+int hyg_add_remainder(const hyg_model *model, const hyg_unit *unit, const hyg_window *window,
+                      const uint8_t *placed);
+
+#endif

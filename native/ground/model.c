@@ -1,0 +1,66 @@
+#include "model.h"
+
+#include "project.h"
+
+static uint32_t vector_size(const hyc_design *design) {
+    return (uint32_t)sizeof(int32_t) * hyc_round_up(design->bands, 16);
+}
+
+int32_t hyg_model_size(const uint8_t *plan, uint32_t plan_size) {
+    hyc_design design;
+    if (hyc_design_read(&design, plan, plan_size) < 0) {
+        return -1;
+    }
+    return (int32_t)(4 * HYC_ALIGNMENT + sizeof(hyg_model) + hyc_basis_size(&design) +
+                     vector_size(&design));
+}
+
+static void build_guides(hyg_model *model) {
+    for (uint32_t index = 0; index < HYC_CLASSES; index++) {
+        const uint16_t *cumulative = model->tables.cumulative + HYC_TABLE_SIZE * index;
+        uint8_t token = 0;
+        for (uint32_t slice = 0; slice < sizeof model->guides[index]; slice++) {
+            while (slice << HYG_GUIDE_SHIFT >= cumulative[token + 1]) {
+                token++;
+            }
+            model->guides[index][slice] = token;
+        }
+    }
+}
+
+hyg_model *hyg_model_load(void *memory, const uint8_t *plan, uint32_t plan_size,
+                          const uint8_t *record, uint32_t record_size, int mixes) {
+    const int32_t size = hyg_model_size(plan, plan_size);
+    if (size < 0) {
+        return NULL;
+    }
+    memset(memory, 0, (size_t)size);
+    hyc_arena arena = {(uint8_t *)memory + (size_t)(0 - (uintptr_t)memory) % HYC_ALIGNMENT, 0};
+    hyg_model *model = hyc_take(&arena, sizeof *model);
+    hyc_design_read(&model->design, plan, plan_size);
+    void *rows = hyc_take(&arena, hyc_basis_size(&model->design));
+    hyc_basis_place(&model->basis, &model->design, rows,
+                    hyc_take(&arena, vector_size(&model->design)));
+    hyc_tables_build(&model->tables);
+    build_guides(model);
+    model->fast = hyc_fast_available();
+    int result = record_size != 0;
+    hyc_basis_open(&model->basis, record, record_size);
+    while (result > 0 && (mixes || !hyc_basis_is_read(&model->basis))) {
+        result = hyc_basis_load(&model->basis, &model->design, &model->tables);
+    }
+    model->check = hyc_basis_check(&model->basis);
+    return result < 0 ? NULL : model;
+}
+
+void hyg_describe(const hyg_model *model, hyg_description *description) {
+    const hyc_basis *basis = &model->basis;
+    *description = (hyg_description){.rank = basis->rank,
+                                     .shared = basis->shared,
+                                     .each = basis->each,
+                                     .width = basis->width,
+                                     .slots = basis->slots,
+                                     .mean = basis->mean,
+                                     .rows = basis->rows,
+                                     .settings = basis->settings};
+}

@@ -1,0 +1,51 @@
+/* What the ground's readers share: the model, and a range decoder that is built for speed. */
+#ifndef HYCUBE_GROUND_MODEL_H
+#define HYCUBE_GROUND_MODEL_H
+
+#include "ground.h"
+#include "remainder_model.h"
+
+enum { HYG_GUIDE_SHIFT = 7 };
+
+struct hyg_model {
+    hyc_design design;
+    hyc_basis basis;
+    hyc_tables tables;
+    /* For each table and each slice of its range, the first token that can lie there. */
+    uint8_t guides[HYC_CLASSES][HYC_TOTAL >> HYG_GUIDE_SHIFT];
+    uint32_t check; /* of the basis */
+    bool fast;
+};
+
+/* Reads one value of hyc_put_value. Its magnitude may be up to 2^32 - 1 in a malformed unit, so
+ * it is capped at 2^30. */
+HYC_INLINE int32_t hyg_get_value(hyc_reader *reader, const hyg_model *model, uint32_t scale) {
+    uint32_t bypass;
+    const uint32_t index = hyc_class_of(scale, &bypass);
+    const uint16_t *cumulative = model->tables.cumulative + HYC_TABLE_SIZE * index;
+    const uint64_t unit = reader->range >> 15, exact = (reader->offset >> 2) / unit;
+    const uint32_t place = exact < HYC_TOTAL ? (uint32_t)exact : HYC_TOTAL - 1;
+    uint32_t token = model->guides[index][place >> HYG_GUIDE_SHIFT];
+    while (place >= cumulative[token + 1]) {
+        token++;
+    }
+    reader->offset -= unit * cumulative[token] << 2;
+    reader->range = unit * (uint32_t)(cumulative[token + 1] - cumulative[token]);
+    if (token == HYC_ESCAPE) {
+        hyc_reader copy = *reader; /* so that the caller's reader can stay in registers */
+        const int64_t value = hyc_get_escape(&copy);
+        *reader = copy;
+        return (int32_t)hyc_clamp(value, -(1 << 30), 1 << 30);
+    }
+    uint32_t size = token;
+    if (bypass) {
+        size = token << bypass | hyc_take_bits(reader, bypass);
+    }
+    reader->range >>= size != 0;
+    const uint64_t negative = 0 - (uint64_t)((size != 0) & (reader->offset >> 2 >= reader->range));
+    reader->offset -= reader->range << 2 & negative;
+    hyc_refill(reader);
+    return (int32_t)((size ^ (uint32_t)negative) - (uint32_t)negative);
+}
+
+#endif

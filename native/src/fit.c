@@ -1,0 +1,261 @@
+/* The stages of a fit, and the decisions between them: see fit.h. */
+#include "state.h"
+
+#ifndef HYCUBE_FIXED_PLANS_ONLY
+enum {
+    CHANGE = 24,      /* log: a segment within an eighth of the reference looks as before */
+    LEVEL_DRIFT = 40, /* a step that has moved this far calls for another rank */
+    OLDEST = 16,      /* segments after which a new basis is tried in any case */
+    SETTLED = 8       /* updates that the rate control is credited with after the model's level */
+};
+
+static uint64_t matrix_size(const hyc_design *design) {
+    return (uint64_t)sizeof(int32_t) * design->bands * hyc_round_up(design->bands, 16);
+}
+
+static uint32_t batch_size(const hyc_design *design) {
+    return (uint32_t)sizeof(int16_t) * HYC_BATCH * design->bands;
+}
+
+uint64_t hyc_fit_size(const hyc_design *design) {
+    const uint64_t size = matrix_size(design) + batch_size(design) +
+                          sizeof(int32_t) * (HYC_SLICE * hyc_round_up(design->bands, 16) + 8);
+    return size > hyc_survey_size(design) ? size : hyc_survey_size(design);
+}
+
+hyc_fit_memory hyc_fit_memory_of(const hycube_encoder *encoder) {
+    uint8_t *batch = encoder->memory.work + (size_t)matrix_size(&encoder->design);
+    return (hyc_fit_memory){.matrix = (void *)encoder->memory.work,
+                            .batch = (void *)batch,
+                            .products = (void *)(batch + batch_size(&encoder->design))};
+}
+
+static uint8_t *record_at(const hycube_encoder *encoder, uint32_t which) {
+    return encoder->memory.records + which * encoder->memory.record_room + HYC_RECORD_HEAD;
+}
+
+static void enter(hyc_fit *fit, enum hyc_fit_stage stage) {
+    fit->stage = stage;
+    fit->step = fit->count = 0;
+}
+
+void hyc_fit_begin(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    hyc_fit *fit = &control->fit;
+    fit->lines = control->segment_end - encoder->line;
+    fit->found = fit->sampled = 0;
+    fit->exponent = 0;
+    fit->has_changed = true;
+    enter(fit, fit->old_rank ? HYC_FIT_TEST : HYC_FIT_MEAN);
+}
+
+static void keep_basis(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    hyc_message_repeat_if_due(&control->record, &encoder->link);
+    enter(&control->fit, HYC_FIT_IDLE);
+}
+
+static bool is_near(uint64_t one, uint64_t other) {
+    return hyc_abs(hyc_log(one) - hyc_log(other)) < CHANGE;
+}
+
+static void judge_test(hycube_encoder *encoder) {
+    hyc_fit *fit = &encoder->memory.control->fit;
+    /* Errors far below the step do not matter, however they change. */
+    const uint64_t slight =
+        hyc_power(2 * hyc_step_log(fit->reference_level) + HYC_FINE_BITS * HYC_OCTAVE);
+    fit->tested.outside = fit->outside;
+    fit->tested.bits = hyc_pixel_bits(encoder, fit->old_rank, fit->reference_level, true);
+    const bool is_unchanged =
+        is_near(fit->tested.outside + slight, fit->reference.outside + slight) &&
+        is_near(fit->tested.bits + 256, fit->reference.bits + 256) &&
+        hyc_abs((int32_t)encoder->quantiser.level - (int32_t)fit->reference_level) < LEVEL_DRIFT;
+    if (!fit->measured || (is_unchanged && ++fit->age < OLDEST)) {
+        keep_basis(encoder);
+    } else {
+        enter(fit, HYC_FIT_MEAN);
+    }
+}
+
+/* How the rows are shared out. A window shares the weakest quarter, or with mixtures half of all.
+ */
+static void share_rows(const hyc_design *design, hyc_basis *basis, uint32_t rank) {
+    const uint32_t groups = design->window * design->window;
+    const uint32_t sent = hyc_min(design->measurements, rank);
+    basis->rank = basis->shared = rank;
+    basis->each = 0;
+    if (groups == 1 || sent == rank) {
+        basis->rank = basis->shared = sent ? sent : rank;
+    } else if (design->flags & HYC_MIXED) {
+        basis->shared = 0;
+        basis->each = sent ? sent : hyc_divide_up(rank, 2);
+        basis->rank = hyc_min(rank, groups * basis->each);
+    } else if (sent) {
+        basis->each = hyc_divide_up(sent, 4);
+        basis->shared = sent - basis->each;
+        basis->rank = hyc_min(rank, basis->shared + groups * basis->each);
+    } else if (rank >= 4) {
+        basis->each = hyc_divide_up(rank / 4, hyc_min(groups, 4));
+        basis->shared = rank - hyc_min(groups, 4) * basis->each;
+    }
+}
+
+static void set_level(hycube_encoder *encoder, uint32_t level) {
+    encoder->quantiser = hyc_rate_start(&encoder->rate, level);
+    encoder->rate.updates = SETTLED;
+}
+
+static void decide(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    hyc_fit *fit = &control->fit;
+    hyc_basis *basis = &control->basis;
+    fit->level = hyc_choose_level(encoder);
+    share_rows(&encoder->design, basis, hyc_rank_at(encoder, fit->level));
+    const int64_t saving = fit->old_rank ? hyc_saving(encoder, basis->rank) : 0;
+    fit->regret += saving > 0 ? saving : 0;
+    const bool pays =
+        !fit->old_rank || fit->regret > hyc_record_bits(encoder, basis->rank, fit->level);
+    if (pays || encoder->design.goal != HYCUBE_GOAL_RATE) {
+        set_level(encoder, fit->level);
+    }
+    fit->age = 0;
+    fit->reference_level = encoder->quantiser.level;
+    fit->reference.bits =
+        hyc_pixel_bits(encoder, pays ? basis->rank : fit->old_rank, fit->reference_level, !pays);
+    fit->reference.outside = pays ? fit->outside : fit->tested.outside;
+    for (uint32_t row = basis->rank; pays && row < fit->found; row++) {
+        const int32_t size = encoder->memory.components[row].found.root_mean_square;
+        fit->reference.outside += hyc_power(2 * size + HYC_FINE_BITS * HYC_OCTAVE);
+    }
+    fit->regret = pays ? 0 : fit->regret;
+    if (pays) {
+        enter(fit, HYC_FIT_WRITE);
+    } else {
+        hyc_basis_open(basis, record_at(encoder, fit->current), control->record.size);
+        hyc_message_repeat_if_due(&control->record, &encoder->link);
+        enter(fit, HYC_FIT_LOAD);
+    }
+}
+
+static void write_head(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    const hyc_basis *basis = &control->basis;
+    hyc_fit *fit = &control->fit;
+    uint8_t *record = record_at(encoder, fit->current ^= 1);
+    memset(record - HYC_RECORD_HEAD, 0, HYC_RECORD_HEAD);
+    fit->writer = hyc_writer_at(record);
+    const int32_t left = encoder->memory.components[basis->rank - 1].left;
+    const uint32_t numbers[] = {basis->rank, basis->shared, basis->each,
+                                hyc_log_code(hyc_power(left) | 1)};
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
+        hyc_put_bits(&fit->writer, numbers[i], HYC_RECORD_FIELD);
+    }
+    for (int setting = 0; setting < HYC_SETTINGS; setting++) {
+        for (uint32_t row = 0; row < basis->rank; row++) {
+            basis->vector[row] = hyc_settings_of(basis, setting)[row];
+        }
+        hyc_put_vector(&fit->writer, encoder->tables, basis->vector, basis->rank);
+    }
+    for (uint32_t band = 0; band < basis->bands; band++) {
+        basis->vector[band] = basis->mean[band] + hyc_flip(&encoder->design);
+    }
+    hyc_put_vector(&fit->writer, encoder->tables, basis->vector, basis->bands);
+}
+
+/* A vector for which there may be no room is sent as zeros, which take next to none. */
+static void write_vector(hycube_encoder *encoder, uint32_t row) {
+    hyc_control *control = encoder->memory.control;
+    const hyc_basis *basis = &control->basis;
+    hyc_fit *fit = &control->fit;
+    const uint32_t used = (uint32_t)(fit->writer.next - record_at(encoder, fit->current));
+    const uint32_t needed = HYC_RECORD_HEAD + 16 + HYC_VALUE_BYTES * (basis->bands + 1) +
+                            (basis->rank - row) * (basis->bands / 64 + 3);
+    const int32_t length = used + needed > encoder->memory.record_room
+                               ? 0
+                               : (int32_t)hyc_power(hyc_vector_length(encoder, row, fit->level));
+    for (uint32_t band = 0; band < basis->bands; band++) {
+        basis->vector[band] =
+            (hyc_row(basis, row)[band] * length + (1 << (HYC_ROW_BITS - 1))) >> HYC_ROW_BITS;
+    }
+    hyc_put_vector(&fit->writer, encoder->tables, basis->vector, basis->bands);
+}
+
+/* A step for each row's settings, one for the head, and one for each vector. */
+static void write_step(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    hyc_fit *fit = &control->fit;
+    const uint32_t step = fit->step++, rank = control->basis.rank;
+    if (step < rank) {
+        hyc_choose_settings(encoder, step);
+    } else if (step == rank) {
+        write_head(encoder);
+    } else {
+        write_vector(encoder, step - rank - 1);
+    }
+    if (step == 2 * rank) {
+        hyc_message *message = &control->record;
+        const uint8_t *record = record_at(encoder, fit->current);
+        message->parts[0] = record;
+        message->part_sizes[0] = (uint32_t)(hyc_writer_end(&fit->writer) - record);
+        message->id = encoder->line;
+        hyc_message_cut(message, &encoder->link, encoder->link.data_size);
+        hyc_basis_open(&control->basis, record, message->size);
+        enter(fit, HYC_FIT_LOAD);
+    }
+}
+
+static void load_step(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    /* The record is our own, and the guard has it, so it cannot be malformed. */
+    if (hyc_basis_load(&control->basis, &encoder->design, encoder->tables) <= 0) {
+        hyc_adopt_rows(encoder);
+        control->fit.old_rank = control->basis.rank;
+        enter(&control->fit, HYC_FIT_IDLE);
+    }
+}
+
+void hyc_fit_step(hycube_encoder *encoder) {
+    hyc_control *control = encoder->memory.control;
+    hyc_fit *fit = &control->fit;
+    fit->has_changed = true;
+    switch (fit->stage) {
+    case HYC_FIT_TEST:
+        if (hyc_fit_survey(encoder)) {
+            judge_test(encoder);
+        }
+        break;
+    case HYC_FIT_MEAN:
+        if (hyc_fit_mean(encoder)) {
+            hyc_model_start(encoder);
+            enter(fit, HYC_FIT_COVARIANCE);
+        }
+        break;
+    case HYC_FIT_COVARIANCE:
+        if (hyc_fit_covariance(encoder)) {
+            enter(fit, HYC_FIT_EXTRACT);
+        }
+        break;
+    case HYC_FIT_EXTRACT:
+        if (hyc_fit_extract(encoder)) {
+            control->basis.rank = fit->found;
+            hyc_adopt_rows(encoder);
+            enter(fit, HYC_FIT_SURVEY);
+        }
+        break;
+    case HYC_FIT_SURVEY:
+        fit->stage = hyc_fit_survey(encoder) ? HYC_FIT_DECIDE : HYC_FIT_SURVEY;
+        break;
+    case HYC_FIT_DECIDE: {
+        const uint32_t points = fit->count; /* the settings are chosen from the survey */
+        decide(encoder);
+        fit->count = points;
+        break;
+    }
+    case HYC_FIT_WRITE:
+        write_step(encoder);
+        break;
+    default:
+        load_step(encoder);
+    }
+}
+#endif

@@ -1,0 +1,30 @@
+"""Writes the record of a fixed basis. See "Basis" in docs/format-2.md."""
+
+import numpy as np
+
+from hycube.protocol.base import Array
+from hycube.protocol.format1.entropy import TableWriter
+
+FIELD_BITS = 9
+
+
+def write_basis(
+    *,
+    settings: Array,
+    mean: Array,
+    mean_step: int = 1,
+    vectors: Array,
+    shared: int,
+    each: int,
+    outside: float,
+) -> bytes:
+    """`mean` times `mean_step` is in codes. `outside` is the energy, in squared codes, that the
+    basis leaves of a usual pixel; one that leaves much more is rare."""
+    mantissa, exponent = np.frexp(max(outside, 1.0))
+    log_code = min(int(8 * (exponent - 2) + 16 * mantissa), 2**FIELD_BITS - 1)
+    writer = TableWriter()
+    for number in (len(vectors), shared, each, log_code):
+        writer.bits(number, FIELD_BITS)
+    for vector in (*settings, np.clip(mean * mean_step, -65535, 65535), *vectors):
+        writer.vector(vector)
+    return writer.finish()
