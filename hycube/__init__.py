@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hycube.encoding.streaming import Encoder
     from hycube.protocol.base import HycubeError, HycubeWarning
     from hycube.protocol.link.frames import Link
+    from hycube.protocol.link.framing import Framing
 
 __version__ = "0.1.0"
 
@@ -24,6 +25,7 @@ __all__ = [
     "Cube",
     "Decoded",
     "Encoder",
+    "Framing",
     "HycubeError",
     "HycubeWarning",
     "Link",
@@ -49,6 +51,7 @@ _HOMES = {
     "encoding.streaming": ("Encoder",),
     "protocol.base": ("HycubeError", "HycubeWarning"),
     "protocol.link.frames": ("Link",),
+    "protocol.link.framing": ("Framing",),
 }
 
 

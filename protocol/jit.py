@@ -4,8 +4,23 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from hycube.protocol import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        for listener in compiling.listeners:
+            listener()
+
+    def on_end(self, _: object) -> None:
+        return
+
+
+event.register("numba:compile", _Compiling())
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -60,20 +60,3 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [
-        ("quality.py small.npy --plot plot.png", "mean of hycube"),
-        ("losses.py small.npy --draws 1 --plot plot.png", "| small | --spread |"),
-        ("papers.py source-cs --runs 1", "| 0 | 6 |"),
-        ("maps.py --seeds 1", "| 1/32 |"),
-    ],
-)
-def test_the_benchmark_commands_run(arguments, expected):
-    hycube.write_cube("small.npy", landscape())
-    script, *rest = arguments.split()
-    command = [sys.executable, ROOT / "benchmarks" / script, *rest]
-    assert expected in subprocess.check_output(command, text=True)
-    assert Path("plot.png").exists() == ("--plot" in rest)

@@ -24,6 +24,8 @@ def _fail(message: object, status: int) -> int:
 
 def _own_the_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that outputs are cleared up
+    # Our own threads are the parallelism; BLAS would start one more for each core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching numba's many lasting objects for garbage would take a fifth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

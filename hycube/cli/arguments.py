@@ -5,12 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from hycube.files.cube import Source
-from hycube.files.reading import open_cube
 from hycube.files.spectra import library_paths
 from hycube.planning.options import Options
 from hycube.protocol.base import HycubeError, OptionError, allow, require
-from hycube.protocol.format1.plan import MOST_BYTES
+from hycube.protocol.format2.plan import MOST_BYTES
 from hycube.protocol.link.frames import Link
 
 
@@ -25,8 +23,9 @@ def design_options(arguments: Namespace) -> Options:
 
 def link_of(arguments: Namespace) -> Link:
     given = given_fields(arguments, Link)
+    framing = ("frame_length", "spacecraft", "virtual_channel", "remainder_channel")
     foreign = {
-        "packets": ("frame_length", "spacecraft", "virtual_channel", "rs_depth", "randomiser"),
+        "packets": (*framing, "rs_depth", "randomiser"),
         "frames": ("rs_depth", "randomiser"),
     }
     for name in foreign.get(arguments.link, ()):
@@ -40,11 +39,6 @@ def link_of(arguments: Namespace) -> Link:
         raise OptionError(error) from error
 
 
-def source_of(arguments: Namespace) -> Source:
-    names = ("variable", "shape", "dtype", "interleave")
-    return open_cube(arguments.cube, **{name: getattr(arguments, name) for name in names})
-
-
 def plan_of(arguments: Namespace) -> bytes | None:
     path: Path | None = arguments.plan
     if path is None:
@@ -54,10 +48,11 @@ def plan_of(arguments: Namespace) -> bytes | None:
 
 
 def side_inputs(arguments: Namespace) -> list[Path]:
-    """The plan and endmember files, which no output may replace."""
-    plan, endmembers = (getattr(arguments, name, None) for name in ("plan", "endmembers"))
+    """The plan, limits and endmember files, which no output may replace."""
+    names = ("plan", "max_error", "endmembers")
+    plan, limits, endmembers = (getattr(arguments, name, None) for name in names)
     return [
-        *([plan] if plan else []),
+        *(path for path in (plan, limits) if isinstance(path, Path)),
         *(library_paths(endmembers) if isinstance(endmembers, Path) else ()),
     ]
 

@@ -5,6 +5,7 @@ import argparse
 from hycube import __version__
 from hycube.cli.flags.decoding import add_decoding
 from hycube.cli.flags.encoding import add_encoding
+from hycube.cli.flags.listen import add_listen
 from hycube.cli.flags.tools import add_tools
 
 _STATUS = """exit status:
@@ -27,5 +28,6 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     add_encoding(commands)
     add_decoding(commands)
+    add_listen(commands)
     add_tools(commands)
     return parser
