@@ -8,10 +8,13 @@ from hycube.decoder.solvers.operators import differences, differences_adjoint
 from hycube.protocol.base import Array
 
 
-def admm(values: Array, groups: Array, matrices: Array, delta: float, iterations: int) -> Array:
+def admm(
+    values: Array, groups: Array, matrices: Array, delta: float, start: Array
+) -> Iterator[Array]:
     """C-HYCA (Martín et al. 2015): isotropic TV with cyclic edges, split for an FFT solve.
 
     The splitting is v = z, w = K v, g = D z; the components must have differences of about 1.
+    Yields each iterate, from the one after `start`.
     """
     count, shape = matrices.shape[2], groups.shape
     norm = np.linalg.norm(matrices, 2, axis=(1, 2)).max() / 30  # weighs the data's splitting
@@ -27,10 +30,10 @@ def admm(values: Array, groups: Array, matrices: Array, delta: float, iterations
 
     waves = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
     response = 1 + sum(4 * np.sin(np.pi * wave) ** 2 for wave in waves)
-    v = per_pixel(np.linalg.pinv(matrices), values)
-    g, measured = np.zeros((2, *v.shape)), per_pixel(matrices, v)
+    v, measured = start, per_pixel(matrices, start)
+    g = np.stack([np.roll(v, -1, 1) - v, np.roll(v, -1, 2) - v])
     on_v, on_w, on_g = np.zeros_like(v), np.zeros_like(measured), np.zeros_like(g)
-    for _ in range(iterations):
+    while True:
         edges = g - on_g
         pull = v - on_v + np.roll(edges[0], 1, 1) + np.roll(edges[1], 1, 2) - edges.sum(axis=0)
         z = np.fft.irfft2(np.fft.rfft2(pull) / response, shape)
@@ -41,7 +44,7 @@ def admm(values: Array, groups: Array, matrices: Array, delta: float, iterations
         g = edges * (1 - 1 / np.maximum(np.sqrt(edges[0] ** 2 + edges[1] ** 2), 1))
         measured = per_pixel(matrices, v)
         on_v, on_w, on_g = on_v + z - v, on_w + w - measured, edges - g
-    return v
+        yield v
 
 
 def _hadamard(rows: Array) -> Array:

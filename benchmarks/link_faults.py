@@ -1,13 +1,10 @@
-"""What links and ground stations do to dumps. A unit is a packet, or a frame with its marker."""
+"""Taking dumps apart, and the simple things that a link does to them."""
 
 import struct
 import zlib
-from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
-
-Fault = Callable[[Generator, list[bytes]], list[bytes]]
 
 
 def split_packets(dump: bytes) -> list[bytes]:
@@ -19,6 +16,7 @@ def split_packets(dump: bytes) -> list[bytes]:
 
 
 def split_units(dump: bytes) -> list[bytes]:
+    """Frames with their markers, or else bare packets."""
     marker = bytes.fromhex("1ACFFC1D")
     if not dump.startswith(marker):
         return split_packets(dump)
@@ -27,7 +25,8 @@ def split_units(dump: bytes) -> list[bytes]:
 
 
 def is_data(packet: bytes) -> bool:
-    return packet[7] & 15 in (1, 2)
+    """Whether it carries measurements: pixels or a tile of format 1, or a patch of format 2."""
+    return packet[7] & 15 in (1, 2, 6)
 
 
 def with_lost_packets(dump: bytes, share: float, seed: int) -> bytes:
@@ -62,48 +61,3 @@ def inverted(data: bytes) -> bytes:
 def foreign_packet(rng: Generator, apid: int = 7, count: int = 0) -> bytes:
     body = rng.bytes(int(rng.integers(1, 200)))
     return struct.pack(">HHH", apid, 0xC000 | count, len(body) - 1) + body
-
-
-def _inserted(rng: Generator, units: list[bytes], make: Callable[[], bytes]) -> list[bytes]:
-    result = list(units)
-    for _ in range(rng.integers(1, 6)):
-        result.insert(int(rng.integers(len(result) + 1)), make())
-    return result
-
-
-def _overwritten(rng: Generator, units: list[bytes]) -> list[bytes]:
-    data = b"".join(units)
-    at, size = int(rng.integers(len(data) + 1)), int(rng.integers(1, 3000))
-    filler = (rng.bytes(size), bytes(size), b"\xff" * size, b"")[rng.integers(4)]
-    return [data[:at], filler, data[at + size :]]
-
-
-def _cut(rng: Generator, units: list[bytes]) -> list[bytes]:
-    data = b"".join(units)
-    at = int(rng.integers(len(data) + 1))
-    return [data[:at] if rng.random() < 0.7 else data[at // 8 :]]
-
-
-def _slipped(rng: Generator, units: list[bytes]) -> list[bytes]:
-    data = b"".join(units)
-    return [shifted(data, int(rng.integers(1, 8)), int(rng.integers(len(data) + 1)))]
-
-
-# In the order in which they are applied. After these, everything must still decode.
-HARMLESS: dict[str, Fault] = {
-    "repeat": lambda rng, units: _inserted(rng, units, lambda: units[rng.integers(len(units))]),
-    "shuffle": lambda rng, units: [units[index] for index in rng.permutation(len(units))],
-    "foreign": lambda rng, units: _inserted(rng, units, lambda: foreign_packet(rng)),
-    "garbage": lambda rng, units: _inserted(rng, units, lambda: rng.bytes(rng.integers(1, 900))),
-    "invert": lambda _, units: [inverted(unit) for unit in units],
-    "shift": lambda rng, units: [shifted(b"".join(units), int(rng.integers(1, 8)))],
-}
-HARMFUL: dict[str, Fault] = {
-    "lose": lambda rng, units: [unit for unit in units if rng.random() > 0.08],
-    "bit errors": lambda rng, units: [
-        with_bit_errors(rng, b"".join(units), 10 ** rng.uniform(-6, -4))
-    ],
-    "burst": _overwritten,
-    "slip": _slipped,
-    "cut": _cut,
-}

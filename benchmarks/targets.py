@@ -1,62 +1,66 @@
-"""The speed and memory targets, each a ratio of two figures from one run."""
+"""The speed and memory that the project holds itself to, each a ratio within one run."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
+from figures import COPIES, CRC, NUMPY_IMPORT, Tables
+from report import print_table
 
-@dataclass
-class Figure:
-    seconds: float
-    amount: int  # samples, or bytes where the name says so
-    peak: int | None  # bytes: allocated by the work, or resident for a whole command
-    note: str = ""
+MOST_GROWTH = 1.5  # of a command's memory, for ten times the lines
+MOST_PEAK = 1 << 30  # bytes
+MOST_LENGTH_COST = 12  # of a command's time, for ten times the lines
 
-    @property
-    def speed(self) -> float:
-        return self.amount / self.seconds / 1e6
+Place = tuple[str, str]  # a figure's table and name
 
-
-# The work, its yardstick, and the least ratio of their speeds.
-SPEEDS = [
+# The work, its yardstick, and how many times slower than that it may be.
+SLOWER_BY: list[tuple[Place, Place, float]] = [
     *(
-        (f"C, {design}, {layout}", yardstick, least)
-        for design, least in (("q = 9", 1 / 6), ("0.25 bit", 1 / 16), ("uniform", 1 / 6))
-        for layout in ("bil", "bip")
-        for yardstick in ("memcpy", "memcpy of twice the size")
+        (("encoder", f"{design}, {layout}"), ("encoder", copy), most)
+        for design, most in (("9 measurements", 3), ("0.25 bit/sample", 8), ("Lossless", 50))
+        for layout in ("BIL", "BIP")
+        for copy in COPIES
     ),
-    ("C, 0.25 bit, bil", "JPEG-LS", 5),
+    *((("encoder", "Uniform, 6 sources"), ("encoder", copy), 6) for copy in COPIES),
     *(
-        (f"numba, {design}, {layout}", f"C, {design}, {layout}", 1 / 4)
-        for design in ("q = 9", "0.25 bit", "uniform")
-        for layout in ("bil", "bip")
+        (("long", f"`decode`, {mode}"), ("encoder", copy), most)
+        for mode, most in (("default", 50), ("lossless", 100))
+        for copy in COPIES
     ),
-    *((f"decode command, {each}", f"NumPy ADMM, {each}", 15) for each in ("matched", "random")),
-    *((f"SS-TV, {each}", f"NumPy PPXA, {each}", 5) for each in ("1/32", "1/16")),
-    *((f"parse {link}, bytes", "zlib.crc32, bytes", 0.1) for link in ("packets", "frames", "cadu")),
-    *((f"{each} command, 10 x", f"{each} command, 1 x", 10 / 12) for each in ("encode", "decode")),
+    *(
+        (("start", name), ("start", NUMPY_IMPORT), most)
+        for name, most in (
+            ("First `encode`", 6),
+            ("First `inspect`", 4),
+            ("First `decode`", 25),
+            ("Later `decode`", 8),
+        )
+    ),
+    # The same, but for the noise of timing.
+    (("together", "As installed"), ("together", "With one BLAS thread each"), 1.15),
+    *((("parsing", f"`{link}`"), ("parsing", CRC), 10) for link in ("packets", "frames", "cadu")),
+    *(
+        (("solvers", f"SS-TV, {sampling}"), ("solvers", f"PPXA in NumPy, {sampling}"), 1 / 5)
+        for sampling in ("1/32", "1/16")
+    ),
 ]
 
 
-def table(figures: dict[str, Figure]) -> str:
-    lines = ["| Work | Seconds | Million/s | Peak MiB | Note |"]
-    for name, figure in figures.items():
-        peak = "" if figure.peak is None else f"{figure.peak / 2**20:.1f}"
-        lines.append(
-            f"| {name} | {figure.seconds:.3f} | {figure.speed:.1f} | {peak} | {figure.note} |"
-        )
-    lines.append("\n| Ratio | Found | Target | |")
-    for name, yardstick, least in SPEEDS:
-        if name in figures and yardstick in figures:
-            ratio = figures[name].speed / figures[yardstick].speed
-            verdict = "met" if ratio >= least else "MISSED"
-            lines.append(
-                f"| {name} / {yardstick} | {ratio:.3f} | at least {least:.3f} | {verdict} |"
-            )
-    for command in ("encode", "decode"):
-        small, large = (figures.get(f"{command} command, {times} x") for times in (1, 10))
-        if small and large and small.peak and large.peak:
-            ratio = large.peak / small.peak
-            verdict = "met" if ratio <= 1.5 and large.peak < 2**30 else "MISSED"
-            lines.append(
-                f"| {command} memory, 10 x / 1 x | {ratio:.3f} | at most 1.5 | {verdict} |"
-            )
-    return "\n".join(lines)
+def _ratios(tables: Tables) -> Iterator[tuple[str, float, float]]:
+    for (table, name), (its_table, yardstick), most in SLOWER_BY:
+        if name in tables[table] and yardstick in tables[its_table]:
+            ratio = tables[its_table][yardstick].speed / tables[table][name].speed
+            yield f"{name}: time over {yardstick}", ratio, most
+    for name, long in tables["long"].items():
+        if short := tables["short"].get(name):
+            yield f"{name}: time, long over short", long.seconds / short.seconds, MOST_LENGTH_COST
+            yield f"{name}: memory, long over short", long.peak / short.peak, MOST_GROWTH
+            yield f"{name}: GiB", long.peak / 2**30, MOST_PEAK / 2**30
+
+
+def print_verdicts(tables: Tables) -> None:
+    print_table(
+        ["Ratio", "Found", "At most", "Verdict"],
+        (
+            (name, f"{found:.2f}", f"{most:g}", "met" if found <= most else "MISSED")
+            for name, found, most in _ratios(tables)
+        ),
+    )

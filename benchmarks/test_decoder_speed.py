@@ -1,107 +1,108 @@
-"""The decoder's stages and whole commands, beside the papers' algorithms in plain NumPy."""
+"""The decoder's solvers beside the papers' algorithms in plain NumPy, and its parser."""
 
-import re
-import subprocess
-import sys
 import zlib
+from itertools import islice
 
 import baselines
 import numpy as np
 import pytest
 import synthetic
+from figures import CRC
 from maps import accuracy, field_scene
 
 import hycube
 from hycube.decoder.assembly import tiling
 from hycube.decoder.assembly.scenes import Catalogue
 from hycube.decoder.hyca import hyca_tiles
-from hycube.decoder.hyca.solver import Prior, component_scales, solve_hyca
+from hycube.decoder.hyca.selection import choose_prior
+from hycube.decoder.hyca.solver import Prior, component_scales, linear_estimate, solve_hyca
 from hycube.decoder.uniform import uniform_tiles
-from hycube.decoding.restoring import Restorer
-from hycube.files.writing import Outputs
 from hycube.protocol.format1.matrices import arrangement
 from hycube.protocol.link.dump import CHUNK, DumpReader
-from hycube.protocol.metadata import SceneMetadata
-from hycube.protocol.scaling import Scaling
 
-# The kernel's own count, since getrusage would include this process's memory from before exec.
-COMMAND = """
-import sys
-from hycube.cli import main
-status = main()
-print(open("/proc/self/status").read())
-sys.exit(status)
-"""
+CORNER = 160  # pixels: the side of one of the decoder's tiles
+EQUAL_QUALITY = 0.1  # decibels
+MOST_ITERATIONS = 60
 
 
-def measure_command(measure, name, arguments, **options):
-    command = [sys.executable, "-c", COMMAND, "--quiet", *map(str, arguments)]
-    printed, figure = measure(name, lambda: subprocess.check_output(command, text=True), **options)
-    figure.peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", printed)[1])
-    return figure
+class Problem:
+    """The measurements of the cube's corner, for both solvers of C-HYCA."""
+
+    def __init__(self, name, cube, **design):
+        self.name, self._truth = name, cube[:CORNER, :CORNER].astype(np.float32)
+        with Catalogue([hycube.encode(cube[:CORNER, :CORNER], **design)]) as catalogue:
+            scene = catalogue.scene(*catalogue.arrivals)
+            (tile,) = tiling.cut(scene, tiling.cores(scene, CORNER))
+            self.model = hyca_tiles.scene_model(scene)
+            self.measured = hyca_tiles.measure(scene.plan, tile)[0]
+
+    def snr(self, components):
+        spectra = np.moveaxis(components, 0, 2) @ self.model.synthesis + self.model.origin
+        return 10 * np.log10(np.sum(self._truth**2) / np.sum((spectra - self._truth) ** 2))
+
+    def ours(self):
+        prior = choose_prior(self.model, self.measured, Prior(), None)
+        return solve_hyca(self.model, self.measured, prior)[0]
+
+    def admm(self, whitening, slack):
+        """It starts where our solver does, from the linear estimate."""
+        model, measured = self.model, self.measured
+        scales = component_scales(model, whitening)[:, None, None]
+        values = measured.values - np.moveaxis(model.offsets[measured.groups], -1, 0)
+        delta = slack * np.sqrt((model.noise + measured.variance) * values.size)
+        start, matrices = linear_estimate(model, measured) / scales, model.matrices * scales.ravel()
+        for iterate in baselines.admm(values, measured.groups, matrices, delta, start):
+            yield iterate * scales
 
 
-@pytest.fixture(scope="module", params=["matched", "random"])
-def coded(request, cube):
-    dump = hycube.encode(cube, measurements=9, matrices=request.param)
-    with Catalogue([dump]) as catalogue:
-        yield request.param, dump, catalogue.scene(*catalogue.arrivals)
+@pytest.fixture(scope="module", params=[9, 3])
+def problem(request, cube):
+    name = f"{request.param} random measurements"
+    problem = Problem(name, cube, matrices="random", measurements=request.param)
+    problem.our_snr = problem.snr(problem.ours())
+    return problem
 
 
-def test_decode_command(measure, cube, coded, tmp_path):
-    (tmp_path / "dump").write_bytes(coded[1])
-    arguments = ["decode", tmp_path / "dump", "-o", tmp_path / "out.hdr"]
-    figure = measure_command(measure, f"decode command, {coded[0]}", arguments, rounds=3)
-    snr = hycube.compare(cube, tmp_path / "out.hdr")["snr_db"]
-    figure.note = f"{snr:.2f} dB"
-    assert snr > 20
+def test_c_hyca(measure, problem):
+    _, figure = measure("solvers", f"C-HYCA, {problem.name}", problem.ours, rounds=3)
+    figure.note = f"{problem.our_snr:.2f} dB"
+    assert problem.our_snr > problem.snr(linear_estimate(problem.model, problem.measured))
 
 
-@pytest.mark.parametrize("stage", ["entropy decoding", "solving", "synthesis"])
-def test_stage(measure, coded, stage):
-    name, _, scene = coded
-    model, tiles = hyca_tiles.scene_model(scene), list(tiling.cut(scene, tiling.cores(scene)))
-    measured = [hyca_tiles.measure(scene.plan, tile)[0] for tile in tiles]
-    solved = [hyca_tiles.HycaTask(scene.plan, model, None)(tile) for tile in tiles]
-    restore = Restorer(model.origin, model.synthesis, Scaling.of(scene.plan), SceneMetadata(), 614)
-    work = {
-        "entropy decoding": lambda: sum(hyca_tiles.measure(scene.plan, t)[1].size for t in tiles),
-        "solving": lambda: sum(solve_hyca(model, m, Prior())[0][0].size for m in measured),
-        "synthesis": lambda: sum(restore(s.core, s.coefficients, s.void)[1].size for s in solved),
-    }
-    assert measure(f"{stage}, {name}, one core", work[stage], rounds=2)[0] >= scene.lines * 614
+def test_admm(measure, problem):
+    """The truth picks its settings, and stops it as soon as it is as good as ours, or at its best.
 
+    Only the iterations up to then are timed.
+    """
+    wanted, stops, most = problem.our_snr - EQUAL_QUALITY, [], MOST_ITERATIONS
+    for settings in ((0.5, 0.3), (0.5, 1), (1, 0.3)):  # whitening, and share of the noise's norm
+        for count, iterate in enumerate(islice(problem.admm(*settings), most), 1):
+            stops.append((min(problem.snr(iterate), wanted), -count, settings))
+            if stops[-1][0] == wanted:
+                most = count
+                break
+    _, fewest, settings = max(stops)
 
-def test_admm(measure, cube, coded):
-    name, dump, scene = coded
-    model = hyca_tiles.scene_model(scene)
-    measured, _ = hyca_tiles.measure(scene.plan, *tiling.cut(scene, tiling.cores(scene, 1 << 24)))
-    scales = component_scales(model, 0)
-    delta = np.sqrt((model.noise + measured.variance) * measured.values.size)
-    problem = (measured.values, measured.groups, model.matrices * scales, delta)
-    found, figure = measure(f"NumPy ADMM, {name}", lambda: baselines.admm(*problem, 200), rounds=1)
-    rebuilt = np.moveaxis(found, 0, 2) * scales @ model.synthesis + model.origin
-    snr = hycube.compare(cube, rebuilt.round())["snr_db"]
-    figure.note = f"{snr:.2f} dB"
-    assert hycube.compare(cube, hycube.decode(dump))["snr_db"] >= snr
+    def work():
+        return next(islice(problem.admm(*settings), -fewest - 1, None))
+
+    found, figure = measure("solvers", f"ADMM in NumPy, {problem.name}", work, rounds=1)
+    figure.note = f"{problem.snr(found):.2f} dB; {-fewest} iterations"
+    assert problem.snr(found) > wanted - 3
 
 
 @pytest.fixture(scope="module", params=[32, 16])
-def fields(request):
-    path = request.config.getoption("cube")
-    library = path and path.parent.parent / synthetic.USGS
-    cube, classes, spectra = field_scene(0, library if library and library.exists() else None)
+def fields(request, data):
+    cube, classes, spectra = field_scene(0, data and data / synthetic.USGS)
     dump = hycube.encode(cube, scheme="uniform", endmembers=spectra, sampling=1 / request.param)
     return f"1/{request.param}", cube, classes, dump
 
 
 def test_ss_tv(measure, fields):
     name, cube, classes, dump = fields
-    result, figure = measure(
-        f"SS-TV, {name}", lambda: hycube.decode(dump), amount=cube.size, rounds=3
-    )
+    result, figure = measure("solvers", f"SS-TV, {name}", lambda: hycube.decode(dump), rounds=3)
     snr = hycube.compare(cube, result)["snr_db"]
-    figure.note = f"{accuracy(result.abundances, classes):.5f}, {snr:.1f} dB"
+    figure.note = f"Accuracy {accuracy(result.abundances, classes):.4f}, {snr:.1f} dB"
     assert accuracy(result.abundances, classes) >= 0.999
 
 
@@ -124,15 +125,15 @@ def test_ppxa(measure, fields):
                 return count, np.moveaxis(maps, 0, 2)
         return None
 
-    (count, maps), figure = measure(f"NumPy PPXA, {name}", work, amount=cube.size, rounds=1)
+    (count, maps), figure = measure("solvers", f"PPXA in NumPy, {name}", work, rounds=1)
     snr = hycube.compare(cube, maps @ plan.notes.endmembers)["snr_db"]
-    figure.note = f"{accuracy(maps, classes):.5f}, {snr:.1f} dB, {count} iterations"
+    figure.note = f"Accuracy {accuracy(maps, classes):.4f}, {snr:.1f} dB; {count} iterations"
     assert accuracy(maps, classes) >= wanted
 
 
 @pytest.mark.parametrize("link", [None, "packets", "frames", "cadu"])
 def test_parsing(measure, cube, link):
-    dump = hycube.encode(cube, measurements=9, link=link or "frames") * 10
+    dump = hycube.encode(cube, link=link or "frames") * 10
 
     def parse():
         reader, chunks = DumpReader(), (dump[at : at + CHUNK] for at in range(0, len(dump), CHUNK))
@@ -140,30 +141,6 @@ def test_parsing(measure, cube, link):
         return sum(map(len, found))
 
     if link:
-        assert measure(f"parse {link}, bytes", parse, amount=len(dump))[0] > 0.8 * len(dump)
+        assert measure("parsing", f"`{link}`", parse, amount=len(dump))[0] > 0.8 * len(dump)
     else:
-        assert measure("zlib.crc32, bytes", lambda: zlib.crc32(dump), amount=len(dump))[0]
-
-
-@pytest.fixture(scope="module", params=[1, 10])
-def strip(request, cube, tmp_path_factory):
-    folder, times = tmp_path_factory.mktemp("strip"), request.param
-    with Outputs() as outputs:
-        shape = (times * len(cube), *cube.shape[1:])
-        writer = outputs.cube(folder / "in.hdr", shape, cube.dtype, {})
-        for index in range(times):
-            writer.write(index * len(cube), 0, cube[:: (-1) ** index])
-    yield folder, times
-    for path in folder.iterdir():
-        path.unlink()
-
-
-@pytest.mark.parametrize(
-    ("command", "source", "output"), [("encode", "in.hdr", "dump"), ("decode", "dump", "out.hdr")]
-)
-def test_scale(measure, cube, strip, command, source, output):
-    folder, times = strip
-    arguments = [command, folder / source, "-o", folder / output]
-    name, rounds = f"{command} command, {times} x", 2 if times == 1 else 1
-    measure_command(measure, name, arguments, amount=times * cube.size, rounds=rounds)
-    assert (folder / output).exists()
+        assert measure("parsing", CRC, lambda: zlib.crc32(dump), amount=len(dump))[0]

@@ -1,111 +1,94 @@
-"""Lines in memory to frames, on one core, beside the limit and the peers."""
-
-from dataclasses import replace
+"""The C encoder on one core, from lines in memory to frames, beside `memcpy` and the peers."""
 
 import numpy as np
 import peers
 import pytest
+from figures import COPIES
+from strips import geometry_plan
 
 import hycube
 from hycube.encoder.backends import open_backend
 from hycube.encoder.job import Job
-from hycube.encoding.preparing import prepare
-from hycube.files.cube import sliced_source
-from hycube.planning.options import Options
-from hycube.protocol.format1.plan import ACTIVITY, LARGEST_LOG_CODE, START_SCALE
+from hycube.encoder.native import workspace_size
 
-DESIGNS = {
-    "q = 9": {"measurements": 9},
-    "0.25 bit": {"rate": 0.25},
-    "uniform": {"scheme": "uniform", "endmembers": 6},
-}
+NINE, QUARTER = {"measurements": 9}, {"rate": 0.25}
 
 
-def plan_for(cube, **design):
-    return prepare(sliced_source(cube), Options(**design), hycube.Link()).plan
-
-
-def encoding(plan, cube, backend="native", layout="bip", **job):
-    lines = np.ascontiguousarray(cube if layout == "bip" else cube.transpose(0, 2, 1))
+def time_encoder(measure, name, plan, cube, *, rounds=9, **settings):
+    job = Job(plan, lines=len(cube), **settings)
+    lines = np.ascontiguousarray(cube if job.bip else cube.transpose(0, 2, 1))
 
     def work():
-        encoder = open_backend(backend, Job(plan, lines=len(lines), bip=layout == "bip", **job))
+        encoder = open_backend("native", job)
         return len(encoder.push(lines)) + len(encoder.finish())
 
-    return work
+    size, figure = measure("encoder", name, work, rounds=rounds)
+    rate = 8 * size / cube.size
+    figure.note = f"{rate:.2f} bit/sample; {workspace_size(job) / 1024:,.0f} KiB of workspace"
+    return rate
 
 
-@pytest.fixture(scope="module")
-def plans(cube):
-    return {name: plan_for(cube, **design).encoded for name, design in DESIGNS.items()}
-
-
-@pytest.mark.parametrize(("name", "times"), [("memcpy", 1), ("memcpy of twice the size", 2)])
+@pytest.mark.parametrize(("name", "times"), list(zip(COPIES, (1, 2), strict=True)))
 def test_memcpy(measure, cube, name, times):
     """Past a threshold glibc bypasses the cache, so the size matters."""
     source = np.concatenate([cube] * times)
     copy = np.ones_like(source)
-    measure(name, lambda: np.copyto(copy, source), amount=source.size)
+    measure("encoder", name, lambda: np.copyto(copy, source), amount=source.size, rounds=15)
     assert np.array_equal(copy[-1], cube[-1])
 
 
-@pytest.mark.parametrize("layout", ["bil", "bip"])
-@pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize(("name", "backend"), [("C", "native"), ("numba", "numba")])
-def test_encoder(measure, cube, plans, name, backend, design, layout):
-    work = encoding(plans[design], cube, backend, layout)
-    size, figure = measure(f"{name}, {design}, {layout}", work, rounds=15 if name == "C" else 5)
-    figure.note = f"{8 * size / cube.size:.3f} bit/sample"
-    assert size == encoding(plans[design], cube)()
+@pytest.mark.parametrize("layout", ["BIL", "BIP"])
+@pytest.mark.parametrize(
+    ("name", "design", "rounds", "rates"),
+    [
+        ("9 measurements", NINE, 15, (0.02, 0.5)),
+        ("0.25 bit/sample", QUARTER, 9, (0.23, 0.27)),
+        ("Lossless", {"max_error": 0}, 3, (3, 8)),
+    ],
+)
+def test_fitting_encoder(measure, cube, name, design, rounds, rates, layout):
+    plan, options = geometry_plan(cube, **design), {"rounds": rounds, "bip": layout == "BIP"}
+    assert rates[0] < time_encoder(measure, f"{name}, {layout}", plan, cube, **options) < rates[1]
 
 
 @pytest.mark.parametrize(
-    ("name", "job"),
+    ("name", "design", "settings"),
     [
-        ("to packets", {"link": hycube.Link(kind="packets")}),
-        ("to cadu", {"link": hycube.Link(kind="cadu")}),
-        ("portable kernels", {"portable": True}),
+        ("1 bit/sample", {"rate": 1}, {}),
+        ("Within ±4", {"max_error": 4}, {}),
+        ("9 measurements, to `cadu`", NINE, {"link": hycube.Link(kind="cadu")}),
+        ("9 measurements, portable kernels", NINE, {"portable": True}),
     ],
 )
-def test_links_and_kernels(measure, cube, plans, name, job):
-    assert measure(f"C, q = 9, {name}", encoding(plans["q = 9"], cube, **job))[0] > 1000
+def test_other_settings(measure, cube, name, design, settings):
+    plan = geometry_plan(cube, **design)
+    assert time_encoder(measure, name, plan, cube, rounds=3, **settings) > 0.02
 
 
-def test_reuse(measure, cube):
-    work = encoding(hycube.make_plan(cube, rate=0.25), cube)
-    size, _ = measure("C, 0.25 bit, reusable plan", work)
-    assert 8 * size / cube.size == pytest.approx(0.25, 0.05)
+@pytest.mark.parametrize(
+    ("name", "design"),
+    [
+        ("0.25 bit/sample, fixed plan", QUARTER),
+        ("Uniform, 6 sources", {"scheme": "uniform", "endmembers": 6}),
+    ],
+)
+def test_fixed_plans(measure, cube, name, design):
+    assert time_encoder(measure, name, hycube.make_plan(cube, **design), cube) > 0.001
 
 
-def test_projection(measure, cube):
-    """A uniform plan that finds every source absent does little but project."""
-    plan = plan_for(cube, scheme="uniform", endmembers=9, tile=16)
-    settings = plan.settings.copy()
-    settings[[START_SCALE, ACTIVITY]] = LARGEST_LOG_CODE
-    work = encoding(replace(plan, settings=settings, sampling=1).encoded, cube)
-    assert measure("C, 9 projections alone", work)[0] < cube.size / 500
-
-
-def test_planning(measure, cube):
-    plan, _ = measure("planning, 0.25 bit", lambda: plan_for(cube, rate=0.25), rounds=2)
-    assert plan.rank > 1
-
-
-def test_matrix_product(measure, cube):
-    spectra, rows = cube.reshape(-1, cube.shape[2]).astype("f4"), np.ones((cube.shape[2], 9), "f4")
-    assert measure("NumPy float32 product, 9 rows", lambda: spectra @ rows)[0].any()
-
-
-@pytest.mark.parametrize("name", ["CCSDS 121", "JPEG-LS", "PCA + JPEG 2000"])
+@pytest.mark.parametrize("name", ["CCSDS 121 (libaec)", "JPEG-LS within ±100", "PCA + JPEG 2000"])
 def test_peer(measure, cube, name):
     bands, _ = peers.unsigned(cube)
-    if name == "PCA + JPEG 2000":
-        psnr = peers.PcaJpeg2000(cube[:83], 24).psnr_for(cube[:83].size * 0.25 / 8)
+
+    def pca(part):
+        return peers.PcaJpeg2000(peers.Components(part), 24)
+
+    psnr = name.startswith("PCA") and pca(cube[:83]).psnr_for(cube[:83].size * 0.25 / 8)
     work = {
-        "CCSDS 121": lambda: [peers.ccsds_121_encode(bands)],
-        "JPEG-LS": lambda: peers.jpeg_ls_encode(bands, 100),
-        "PCA + JPEG 2000": lambda: [peers.PcaJpeg2000(cube, 24).encode(psnr)],
+        "CCSDS 121 (libaec)": lambda: [peers.ccsds_121_encode(bands)],
+        "JPEG-LS within ±100": lambda: peers.jpeg_ls_encode(bands, 100),
+        "PCA + JPEG 2000": lambda: [pca(cube).encode(psnr)],
     }
-    streams, figure = measure(name, work[name], rounds=2)
-    figure.note = f"{8 * sum(map(len, streams)) / cube.size:.3f} bit/sample"
+    streams, figure = measure("encoder", name, work[name], rounds=2)
+    figure.note = f"{8 * sum(map(len, streams)) / cube.size:.2f} bit/sample"
     assert all(streams)

@@ -1,0 +1,1 @@
+"""The parts of the damage campaign, which benchmarks/damage.py runs."""
