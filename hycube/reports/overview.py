@@ -74,9 +74,3 @@ class FalseColour:
             low, high = np.quantile(finite, [0.01, 0.99]) if len(finite) else (0, 1)
             channels.append(np.nan_to_num((values - low) / (high - low or 1)).clip(0, 1))
         return np.asarray(np.stack(channels, axis=2) ** 0.8 * 255, np.uint8)
-
-
-def heat(values: Array, top: float) -> Array:
-    """Black through red and yellow to white, as RGB bytes; grey where there is no value."""
-    level = 3 * np.nan_to_num(values / (top or 1))[..., None] - np.arange(3)
-    return np.asarray(np.where(np.isnan(values)[..., None], 0.5, level.clip(0, 1)) * 255, np.uint8)

@@ -11,6 +11,7 @@ from PIL import Image
 from hycube.files.cube import extra
 from hycube.protocol.base import Array
 from hycube.reports.palette import STOPS, heat
+from hycube.reports.verdict import Verdict
 from hycube.reports.wording import label, shown
 
 _STYLE = """
@@ -18,10 +19,12 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
        max-width: 1100px; margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.5em; overflow-wrap: anywhere; }
 h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #d5d9e0; }
-.row { display: flex; flex-wrap: wrap; gap: 1.2em; align-items: flex-start; }
+.row { display: flex; flex-wrap: wrap; gap: 1.2em 1.8em; align-items: flex-start; }
 figure { margin: 0; width: 340px; max-width: 100%; }
 figure.small { width: 195px; }
 figure.chart { width: 520px; }
+figure.wide { width: 100%; }
+figure.wide img.map { max-height: 300px; min-height: 24px; }
 img { width: 100%; display: block; }
 img.map { image-rendering: pixelated; outline: 1px solid #d5d9e0; }
 figcaption { color: #4a5466; font-size: .9em; margin-top: .3em; overflow-wrap: anywhere; }
@@ -31,8 +34,15 @@ figcaption { color: #4a5466; font-size: .9em; margin-top: .3em; overflow-wrap: a
 table { border-collapse: collapse; }
 th, td { text-align: left; vertical-align: top; padding: .15em 1.2em .15em 0; }
 th { font-weight: normal; color: #4a5466; }
-td { overflow-wrap: anywhere; max-width: 22em; }
-.warning { background: #fff4dc; border-left: 4px solid #d98a00; padding: .4em .8em; }
+td { overflow-wrap: anywhere; max-width: 30em; }
+.column { display: grid; gap: .8em; flex: 1 1 420px; justify-items: start; }
+.swatch { display: inline-block; width: .9em; height: .9em; margin-right: .5em;
+          outline: 1px solid #aab1bd; print-color-adjust: exact; }
+.key th { white-space: nowrap; }
+.verdict { font-size: 1.2em; padding: .6em .8em; background: #fff4dc;
+           border-left: 6px solid #d98a00; }
+.verdict.good { background: #e6f5ec; border-color: #1d8348; }
+.warning { border-left: 3px solid #d98a00; padding: 0 .8em; margin: .4em 0; }
 """
 
 
@@ -67,6 +77,17 @@ def heat_map(values: Array, top: float, caption: str, unit: str = "", kind: str 
     return picture(heat(values, top), caption, kind, key)
 
 
+def new_figure(width: float, height: float) -> Any:
+    """A matplotlib figure; sizes are in inches."""
+    return require_charts().Figure((width, height), dpi=150, layout="constrained")
+
+
+def drawn(figure: Any, caption: str, kind: str) -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", metadata={"Software": None})
+    return _figure(png.getvalue(), caption, kind, "")
+
+
 def chart(
     caption: str,
     x: Sequence[float] | Array,
@@ -75,7 +96,7 @@ def chart(
     *,
     log: bool = False,
 ) -> str:
-    figure = require_charts().Figure((5.6, 3.1), dpi=150, layout="constrained")
+    figure = new_figure(5.6, 3.1)
     axes = figure.subplots()
     for name, values in series.items():
         axes.plot(x, values, label=name, linewidth=1.1, marker="." if len(x) < 20 else None)
@@ -83,24 +104,40 @@ def chart(
     axes.grid(alpha=0.25)
     if len(series) > 1:
         axes.legend(frameon=False)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", metadata={"Software": None})
-    return _figure(png.getvalue(), caption, "chart", "")
+    return drawn(figure, caption, "chart")
 
 
 def table(rows: Mapping[str, Any]) -> str:
     cells = (
         f"<tr><th>{escape(label(key))}<td>{escape(shown(value))}" for key, value in rows.items()
     )
-    return f"<table>{''.join(cells)}</table>"
+    return f"<table>{''.join(cells)}</table>" if rows else ""
+
+
+def colour_key(rows: Iterable[tuple[tuple[int, int, int], str, str, str]]) -> str:
+    """Each row has a colour, its name, how much of it there is, and what it means."""
+    cells = (
+        f'<tr><th><span class="swatch" style="background: rgb{colour}"></span>{escape(name)}'
+        f"<td>{escape(amount)}<td>{escape(meaning)}"
+        for colour, name, amount, meaning in rows
+    )
+    return f'<table class="key">{"".join(cells)}</table>'
+
+
+def column(parts: Iterable[str]) -> str:
+    return f'<div class="column">{"".join(parts)}</div>'
 
 
 def section(title: str, parts: Iterable[str]) -> str:
     return f'<h2>{escape(title)}</h2><div class="row">{"".join(parts)}</div>'
 
 
-def page(title: str, warnings: Iterable[str], sections: Iterable[str]) -> str:
+def page(
+    title: str, warnings: Iterable[str], sections: Iterable[str], verdict: Verdict | None = None
+) -> str:
     notes = "".join(f'<p class="warning">{escape(text)}</p>' for text in warnings)
+    if verdict:
+        notes = f'<p class="verdict{" good" * verdict.good}">{escape(verdict.text)}</p>{notes}'
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -1,11 +1,11 @@
-"""Colours for a quantity: equal steps in value look like equal steps in brightness."""
+"""The colours of maps."""
 
 import numpy as np
 
 from hycube.protocol.base import Array
 
-# Eleven evenly spaced colours of viridis (van der Walt and Smith; public domain). It also reads
-# in grey and with colour blindness. They are listed because the demo draws without matplotlib.
+# Eleven evenly spaced colours of viridis (van der Walt and Smith; public domain), in which equal
+# steps look equal. They are listed because the demo draws without matplotlib.
 STOPS = (
     (68, 1, 84),
     (72, 36, 117),
@@ -20,6 +20,9 @@ STOPS = (
     (253, 231, 37),
 )
 NO_VALUE = (200, 200, 200)
+# For each mask value. They differ in brightness too, so colour blindness does not merge them.
+MASK_COLOURS = ((236, 239, 244), (230, 159, 0), (180, 20, 40), (130, 200, 240), (60, 60, 70))
+RARE_COLOUR = (0, 135, 100)
 
 
 def heat(values: Array, top: float) -> Array:

@@ -22,19 +22,22 @@ def shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
+def counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
+def share(part: int, whole: int) -> str:
+    """A percentage that never rounds a few to none, or most to all."""
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    if 1000 * part < whole:
+        return "under 0.1%"
+    return "over 99.9%" if 1000 * part > 999 * whole else f"{part / whole:.1%}"
+
+
+def listed(clauses: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
 def label(key: str) -> str:
     return key.replace("_", " ").replace("apid", "APID")
-
-
-def quality_rows(quality: dict[str, Any]) -> dict[str, str]:
-    rows = {
-        "SNR": f"{quality['snr_db']:.2f} dB",
-        "PSNR": f"{quality['psnr_db']:.2f} dB",
-        "NMSE": f"{quality['nmse']:.3g}",
-        "spectral angle": f"{quality['mean_angle_deg']:.3f} degrees mean, "
-        f"{quality['max_angle_deg']:.3f} largest",
-        "maximum error": f"{quality['max_error']:.6g}",
-        "samples compared": f"{quality['samples']:,}",
-    }
-    lost = quality["samples_not_decoded"]
-    return rows | ({"samples that decoded as NaN": f"{lost:,}"} if lost else {})

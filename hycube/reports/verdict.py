@@ -1,0 +1,77 @@
+"""A decoded scene's report in one sentence: can this cube be used, and if not, why?"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from hycube.reports.wording import counted, listed, share
+
+Report = Mapping[str, Any]
+
+
+class Verdict(NamedTuple):
+    text: str
+    good: bool
+
+
+def bound_words(bound: Report) -> str:
+    """How near each sample is, as in "every sample is ..."."""
+    limit, percent = bound["max_error"], bound["relative_error"]
+    limits = limit if isinstance(limit, list) else [limit or 0]
+    low, high = min(limits), max(limits)
+    absolute = f"{high:g}" if low == high else f"its band's limit of {low:g} to {high:g}"
+    if high and percent:
+        return (
+            f"within {absolute} in the cube's units, or {percent:g}% of its value if that is more"
+        )
+    if percent:
+        return f"within {percent:g}% of its value"
+    return f"within {absolute} of the original, in the cube's units" if high else "exact"
+
+
+def decoded_lines(report: Report) -> int:
+    first, end = report["part"] or (0, report["scene"]["lines"])
+    return int(end - first)
+
+
+def _faults(report: Report) -> Iterator[str]:
+    losses, scene = report["losses"], report["scene"]
+    pixels = decoded_lines(report) * scene["samples"]
+    if lost := losses["missing_pixels"] + losses["corrupt_pixels"]:
+        yield f"{share(lost, pixels)} of the pixels lost their data"
+    if rough := losses["quick_look_pixels"]:
+        yield f"{share(rough, pixels)} of the pixels are only a quick look"
+    if losses["pilot_pairs"]:
+        yield f"the basis was learnt without {counted(losses['pilot_pairs'], 'pilot pair')}"
+    if not scene["length_known"]:
+        yield "the scene's end was lost"
+
+
+def _cautions(report: Report) -> Iterator[str]:
+    """What spoils a scene although the link lost nothing."""
+    basis = report["basis"] or {}
+    if dropped := report["losses"]["dropped_lines"]:
+        yield f"the sensor dropped {counted(dropped, 'line')}"
+    if basis.get("stale"):
+        yield "the plan no longer suits the scene"
+    if missed := basis.get("missed_pixels"):
+        yield f"{counted(missed, 'pixel')} outside the basis may be far off"
+
+
+def verdict(report: Report) -> Verdict:
+    bound, cautions = report["bound"], list(_cautions(report))
+    if not report["complete"]:
+        faults = list(_faults(report)) or ["part of what describes the scene was lost"]
+        text = f"Incomplete: {listed(faults + cautions)}"
+        pixels = decoded_lines(report) * report["scene"]["samples"]
+        if bound and bound["pixels_outside"] < pixels:
+            text += f"; where the mask is 0, every sample is {bound_words(bound)}"
+        return Verdict(text + ".", good=False)
+    text = "Complete: all the data arrived"
+    if report["part"]:
+        text += " for lines {} to {}".format(report["part"][0], report["part"][1] - 1)
+    if cautions:
+        text += f", but {listed(cautions)}"
+    if bound:
+        text += "; every other" if cautions else ", and every"
+        text += f" sample is {bound_words(bound)}"
+    return Verdict(text + ".", good=not cautions)
