@@ -78,6 +78,10 @@ class Scaling:
         """Of the values, when the scene's metadata names no type."""
         return self.dtype if self.is_identity else np.dtype(np.float32)
 
+    def type_name(self, dtype: np.dtype[Any]) -> str | None:
+        """For the scene's metadata; None where the usual type goes without saying."""
+        return None if dtype == self.usual_dtype else f"{dtype.kind}{dtype.itemsize}"
+
     def codes(self, values: Array) -> tuple[Array, Array | None]:
         """The nearest codes, and where they had to be clipped, if they can have been."""
         if self.is_identity and np.can_cast(values.dtype, self.dtype):

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import pty
+import re
 import resource
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import synthetic
+from link_faults import split_packets
 from PIL import Image
 from support import cli, dump_of, landscape
 
@@ -80,6 +82,21 @@ def test_json_is_strict_and_quiet_is_quiet(capsys, command, key):
         ("encode c.hdr -o o --link packets --spacecraft 3", 2, "does not apply"),
         ("encode c.hdr -o o --apid 2047", 2, "0 to 2046"),
         ("encode c.hdr -o o --variable x", 2, "no variables"),
+        ("encode c.hdr -o o --max-error 1 --snr 30", 2, "not both"),
+        ("encode c.hdr -o o --max-error=-1", 2, "0 or more"),
+        ("encode c.hdr -o o --relative-error 51", 2, "0 to 50"),
+        ("encode c.hdr -o o --max-error 1 --scheme uniform", 2, "does not go with"),
+        ("encode c.hdr -o o --segment 8 --matrices random", 2, "does not go with"),
+        ("encode c.hdr -o o --segment 0", 2, "from 1"),
+        ("encode c.hdr -o o --max-packet 100", 2, "128 to"),
+        ("encode c.hdr -o o --remainder-apid 7", 2, "error bound"),
+        ("encode - -o o --interleave bil", 2, "needs a --plan"),
+        ("plan -o o", 2, "either"),
+        ("plan c.hdr -o o --geometry 9,9", 2, "either"),
+        ("plan -o o --geometry 9,9", 2, "dtype"),
+        ("plan -o o --geometry 0,9 --dtype u2", 2, "from 1"),
+        ("plan -o o --geometry 9,9 --dtype float32", 2, "needs a cube"),
+        ("plan -o o --geometry 9,9 --dtype u2 --scheme uniform", 2, "need a cube"),
         ("decode d -o o.hdr --solver ss-tv", 2, "does not apply"),
         ("decode d -o o.hdr --weight 2", 2, "hyca solver only"),
         ("decode d -o o.hdr --abundances a.hdr", 2, "endmembers"),
@@ -115,6 +132,56 @@ def test_a_plan_file_is_used_and_fixes_the_design(capsys):
     assert cli("decode", "native", "-o", "o.hdr", "--plan", "p") == 0
     assert cli("encode", "c.hdr", "-o", "o", "--plan", "p", "--rate", "1") == 2
     assert "already fixes rate" in capsys.readouterr().err
+
+
+def test_a_plan_from_a_geometry_as_c_holds_the_same_bytes_and_its_segment():
+    design = ["--geometry", "640x224", "--dtype", "int16", "--rate", "1/4", "--segment", "32"]
+    assert cli("plan", "-o", "plan.h", *design) == 0
+    text = Path("plan.h").read_text()
+    plan = hycube.make_plan(geometry=(640, 224), dtype=np.int16, rate=0.25, segment=32)
+    assert bytes.fromhex("".join(re.findall(r"0x(\w\w)", text))) == plan
+    assert "#define HYCUBE_PLAN_SEGMENT 32\n" in text
+
+
+def test_the_bus_options_reach_the_packets_and_a_file_of_limits_is_safe():
+    np.savetxt("limits.csv", np.arange(48) % 5)
+    command = ["encode", "c.hdr", "--max-error", "limits.csv", "--link", "packets"]
+    assert cli(*command, "-o", "limits.csv") == 1
+    assert cli(*command, "-o", "o", "--max-packet", "200", "--remainder-apid", "7") == 0
+    packets = split_packets(Path("o").read_bytes())
+    assert max(map(len, packets)) == 200
+    assert {packet[1] for packet in packets} == {7, 100}
+    errors = abs(hycube.decode("o").data - landscape((96, 90, 48)).astype(int))
+    assert np.array_equal(errors.max(axis=(0, 1)), np.arange(48) % 5)
+
+
+def test_the_usual_commands_need_neither_numba_nor_scipy():
+    script = """if True:
+        import sys
+        from hycube.cli import main
+        for command in (
+            "encode c.hdr -o o",
+            "encode c.hdr -o o --snr 40",
+            "encode c.hdr -o o --max-error 1 --link cadu",
+            "plan --geometry 90,48 --dtype uint16 -o p",
+            "encode c.hdr -o o --plan p",
+        ):
+            assert main(command.split()) == 0
+            assert not {"numba", "scipy"} & set(sys.modules), command
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("design", ["--rate 3", "--matrices random --blind --measurements 4"])
+def test_the_numba_back_end_plans_and_codes_without_the_c_encoder(monkeypatch, design):
+    hycube.write_cube("small.hdr", landscape((12, 20, 16)))
+    command = ["encode", "small.hdr", "--link", "packets", *design.split()]
+    assert cli(*command, "-o", "native") == 0
+    monkeypatch.setitem(sys.modules, "hycube.encoder._native", None)
+    monkeypatch.delitem(sys.modules, "hycube.encoder.native")
+    assert cli(*command, "-o", "numba", "--backend", "numba") == 0
+    assert Path("native").read_bytes() == Path("numba").read_bytes()
+    assert cli("plan", "small.hdr", "-o", "p", "--measurements", "3") == 0
 
 
 @pytest.mark.parametrize(

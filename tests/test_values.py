@@ -103,3 +103,32 @@ def test_a_few_hot_pixels_do_not_ruin_the_plan(usual, dtype, hot):
 def test_a_cube_of_one_value_is_exact(value, design):
     cube = np.full((20, 20, 12), value, "f4")
     np.testing.assert_array_equal(hycube.decode(hycube.encode(cube, **design)).data, cube)
+
+
+@pytest.mark.parametrize("is_stream", [False, True])
+def test_a_pixel_clipped_onto_the_void_code_stays_real(is_stream):
+    cube = (CLEAN / 1e4).astype("f4")
+    cube[0] = np.nan
+    plan = hycube.make_plan(cube, rate=1)
+    cube[20, 20, 0] = -50
+    if is_stream:
+        encoder = hycube.Encoder(plan)
+        dump = encoder.push(cube) + encoder.finish()
+        assert encoder.clipped == 1
+    else:
+        with pytest.warns(HycubeWarning, match="^1 samples .* clipped"):
+            dump = hycube.encode(cube, plan=plan)
+    result = hycube.decode(dump).data
+    assert np.array_equal(np.isnan(result), np.isnan(cube))
+    assert snr(cube[20, 20, 1:], result[20, 20, 1:]) > 30
+
+
+@pytest.mark.parametrize("void_code", [0, 65535])
+def test_a_pixel_that_only_shares_the_void_code_stays_real(void_code):
+    planned = CLEAN.copy()
+    planned[0] = void_code
+    plan, cube = hycube.make_plan(Cube(planned, {"data ignore value": void_code})), CLEAN.copy()
+    cube[20, 20, 0] = void_code
+    for given in (cube, Cube(cube, {"data ignore value": void_code})):
+        result = hycube.decode(hycube.encode(given, plan=plan)).data
+        assert snr(cube[20, 20, 1:], result[20, 20, 1:]) > 25

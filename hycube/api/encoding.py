@@ -1,12 +1,17 @@
 """Compressing a cube, and planning for others."""
 
+from io import BytesIO
 from os import PathLike
 from typing import TypedDict, Unpack
 
+from numpy.typing import DTypeLike
+
 from hycube.api.cubes import CubeLike, as_source, warn_of
-from hycube.encoding.preparing import prepare
+from hycube.encoding.preparing import plan_from, write_dump
+from hycube.files.limits import Limits
+from hycube.planning.geometry import plan_for_geometry
 from hycube.planning.options import Options
-from hycube.protocol.base import Array
+from hycube.protocol.base import Array, allow
 from hycube.protocol.link.frames import Link, as_link
 
 
@@ -14,6 +19,9 @@ class _Design(TypedDict, total=False):
     scheme: str
     rate: float | None
     snr: float | None
+    max_error: Limits | None
+    relative_error: float | None
+    segment: int | None
     matrices: str | None
     blind: bool
     measurements: int | None
@@ -37,17 +45,36 @@ def encode(
 ) -> bytes:
     """Compress a cube, or a cube file, to telemetry.
 
-    Give a `plan`, or design options named as on the command line (`rate=0.5`, `scheme="uniform"`).
+    Give a `plan`, or design options named as on the command line (`rate=0.5`, `max_error=2`).
     `scene` tells scenes apart in a dump; by default it is a checksum of the content.
     """
-    encoding = prepare(as_source(cube), Options(**design), as_link(link), plan=plan, scene=scene)
-    dump = b"".join(encoding.chunks(backend))
-    warn_of(encoding.warnings)
-    return dump
+    source, options, dump = as_source(cube), Options(**design), BytesIO()
+    written = write_dump(
+        dump, source, options, as_link(link), plan=plan, scene=scene, backend=backend
+    )
+    warn_of(written.warnings)
+    return dump.getvalue()
 
 
-def make_plan(cube: CubeLike, *, link: Link | str = "frames", **design: Unpack[_Design]) -> bytes:
-    """Design a plan on this cube, for coding others of the same width and bands."""
-    encoding = prepare(as_source(cube), Options(**design), as_link(link), for_reuse=True)
-    warn_of(encoding.remarks)
-    return encoding.plan.encoded
+def make_plan(
+    cube: CubeLike | None = None,
+    *,
+    geometry: tuple[int, int] | None = None,
+    dtype: DTypeLike | None = None,
+    link: Link | str = "frames",
+    **design: Unpack[_Design],
+) -> bytes:
+    """Design a plan, for coding any scene of one width and number of bands in one pass.
+
+    From a `geometry` of (samples, bands) and a `dtype`, the encoder fits its own bases. From a
+    `cube`, the plan holds one basis, fitted to that cube.
+    """
+    options, link = Options(**design), as_link(link)
+    allow((cube is None) != (geometry is None), "a plan is made from either a cube or a geometry")
+    if cube is None:
+        plan, warnings = plan_for_geometry(geometry, dtype, options)
+    else:
+        allow(dtype is None, "dtype goes with a geometry; a cube has its own")
+        plan, warnings = plan_from(as_source(cube), options, link)
+    warn_of(warnings)
+    return plan.encoded

@@ -4,17 +4,22 @@ import re
 from argparse import Namespace
 
 from hycube.cli import DONE
-from hycube.cli.arguments import design_options, link_of, side_inputs, source_of
+from hycube.cli.arguments import design_options, link_of, side_inputs
 from hycube.cli.console import Console, table_text
-from hycube.encoder.job import Job
-from hycube.encoder.native import workspace_size
-from hycube.encoding.preparing import prepare
+from hycube.cli.sources import source_of
+from hycube.encoding.preparing import plan_from
 from hycube.files.writing import Outputs
-from hycube.protocol.format1.plan import Plan
+from hycube.planning.geometry import plan_for_geometry
+from hycube.planning.workspace import has_native_encoder, workspace_of
+from hycube.protocol.base import allow, require
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.plans import AnyPlan
 from hycube.protocol.summary import plan_summary
 
+_CUBE_ONLY = ("variable", "shape", "interleave", "offset", "ignore_value")
 
-def c_source(plan: Plan, stem: str, workspace: int, *, header: bool) -> str:
+
+def c_source(plan: AnyPlan, stem: str, workspace: int, *, header: bool) -> str:
     """The plan as a C array, named after the file."""
     name = "hycube_" + (
         re.sub(r"\W", "_", stem, flags=re.ASCII).removesuffix("plan").strip("_") + "_plan"
@@ -30,6 +35,7 @@ def c_source(plan: Plan, stem: str, workspace: int, *, header: bool) -> str:
         "",
         f"#define {macro}_SAMPLES {plan.samples}",
         f"#define {macro}_BANDS {plan.bands}",
+        *([f"#define {macro}_SEGMENT {plan.segment}"] if isinstance(plan, format2.Plan) else []),
         f"#define {macro}_WORKSPACE {workspace}",
         "",
         f"{'static ' * header}const uint8_t {name}[{len(data)}] = {{",
@@ -51,18 +57,26 @@ def c_source(plan: Plan, stem: str, workspace: int, *, header: bool) -> str:
 
 def run(arguments: Namespace, console: Console) -> int:
     options, link, path = design_options(arguments), link_of(arguments), arguments.output
-    source = source_of(arguments)
-    with Outputs([*source.paths, *side_inputs(arguments)]) as outputs:
+    cube, geometry = arguments.cube, arguments.geometry
+    allow((cube is None) != (geometry is None), "give either a CUBE or a --geometry")
+    for name in _CUBE_ONLY if geometry else ():
+        flag = f"--{name.replace('_', '-')}"
+        allow(getattr(arguments, name) is None, f"{flag} does not apply to --geometry")
+    source = source_of(arguments) if cube else None
+    with Outputs([*(source.paths if source else ()), *side_inputs(arguments)]) as outputs:
         outputs.check(path)
-        encoding = prepare(source, options, link, for_reuse=True)
-        plan = encoding.plan
-        # Long metadata needs a little more room for its packets; this covers any.
-        workspace = workspace_size(Job(plan.encoded, bytes(1 << 20), link=link))
+        if source:
+            plan, warnings = plan_from(source, options, link)
+        else:
+            plan, warnings = plan_for_geometry(geometry, arguments.dtype, options)
+        workspace = workspace_of(plan, link) if has_native_encoder() else None
         if path.suffix in (".h", ".c"):
-            outputs.write(path, c_source(plan, path.stem, workspace, header=path.suffix == ".h"))
+            require(workspace, "a plan in C states its workspace, which needs the C encoder")
+            text = c_source(plan, path.stem, workspace or 0, header=path.suffix == ".h")
+            outputs.write(path, text)
         else:
             outputs.write(path, plan.encoded)
-    console.warn(encoding.remarks)
+    console.warn(warnings)
     result = {"output": str(path), **plan_summary(plan), "workspace_bytes": workspace}
-    console.result(result | {"warnings": encoding.remarks}, table_text(result))
+    console.result(result | {"warnings": warnings}, table_text(result))
     return DONE

@@ -6,10 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from hycube.protocol.base import Array
+from hycube.protocol.scaling import Scaling
 
+# Together these bound the planner's time and memory, whatever the cube's size.
 MOST_PIXELS = 40_000
 MOST_VALUES = 10_000_000
-PATCH_LINES, PATCH_SAMPLES = 8, 64
+PATCH_LINES, PATCH_SAMPLES = 8, 64  # enough neighbours to fit a predictor to
+
+FEWEST_LINES, MOST_LINES = 8, 64  # that are looked at for wild values
+LINE_VALUES = 1_000_000  # in those lines, as far as those limits allow
+
+
+def take_lines(read: Callable[[int, int], Array], shape: tuple[int, int, int]) -> Array:
+    """Whole lines, evenly spread: these meet every column, as patches do not."""
+    lines, samples, bands = shape
+    count = min(max(LINE_VALUES // (samples * bands), FEWEST_LINES), MOST_LINES)
+    count = min(count, max(MOST_VALUES // (samples * bands), 1))
+    if lines <= count:
+        return read(0, lines)
+    chosen = np.linspace(0, lines - 1, count).round().astype(int)
+    if lines * samples * bands <= 4 * LINE_VALUES:  # one read is quicker than many
+        return np.asarray(read(0, lines)[chosen])
+    return np.concatenate([read(line, line + 1) for line in chosen.tolist()])
 
 
 def take_patches(read: Callable[[int, int], Array], shape: tuple[int, int, int]) -> Array:
@@ -33,7 +51,7 @@ def take_patches(read: Callable[[int, int], Array], shape: tuple[int, int, int])
 
 
 def typical_pixels(spectra: Array) -> Array:
-    """False for the rare pixels, such as hot or saturated ones, that lie far beyond all others."""
+    """False for the few pixels, such as hot or saturated ones, that lie far beyond all others."""
     if len(spectra) < 100:
         return np.ones(len(spectra), np.bool_)
     lowest, highest = spectra.min(axis=1).astype(float), spectra.max(axis=1).astype(float)
@@ -48,11 +66,16 @@ class Sample:
     valid: Array  # pixels that count in the statistics
     live: Array  # bands that vary
     lines: int  # of the whole cube
-    samples: int
-    gain: float = 1.0
-    offset: float = 0.0
-    void_band: int = 0
-    void_code: int | None = None
+    samples: int  # of the whole cube
+    scaling: Scaling
+
+    @property
+    def gain(self) -> float:
+        return self.scaling.gain
+
+    @property
+    def offset(self) -> float:
+        return float(self.scaling.offset)
 
     @property
     def bands(self) -> int:

@@ -1,1 +1,1 @@
-"""Numerical design of plans, in floating point, from a bounded sample of a cube."""
+"""From design options to the plan that meets a rate, a quality or an error bound."""

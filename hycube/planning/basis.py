@@ -14,7 +14,7 @@ LEADING = 4
 COARSENESS = 1.4  # errors inside the basis's span are harmless, so entries may be a little coarse
 FEWEST_STEPS = 1.0  # the root mean square of a vector's coded entries
 REUSE_PRECISION = 4  # a component that is weak here may be strong in another scene
-UNSEEN_SHARE = 0.15
+UNSEEN_SHARE = 0.15  # the weight of unseen materials, against the weakest component kept
 SMOOTHNESS = 0.15  # the share of the bands over which a reflectance is correlated
 
 
@@ -42,6 +42,28 @@ class SpectralStatistics:
         self.space = np.eye(sample.bands) if span is None else np.linalg.qr(span.T)[0].T
         self.variances, turn = descending_eigen(self.space @ self.covariance @ self.space.T)
         self.directions = turn @ self.space
+
+    def step_for(self, bits_per_pixel: float, most_components: int | None) -> float:
+        """A guess at the step, in codes, from reverse water-filling."""
+        variances = self.variances[:most_components] + 1e-9
+        steps = 2 ** np.linspace(-2, 20, 89)
+        bits = np.log2(np.maximum(1, 6 * variances / steps[:, None] ** 2)).sum(axis=1) / 2
+        return float(steps[min(int(np.searchsorted(-bits, -bits_per_pixel)), len(steps) - 1)])
+
+    def components(self, basis: Basis) -> Array:
+        """The sample in the basis, about the basis's own mean."""
+        bias = self.mean - basis.mean * basis.mean_step
+        rows = basis.rows.T.astype(np.float32)
+        return np.asarray(self.centred @ rows + (bias @ rows).astype(np.float32))
+
+    def moments_about(self, basis: Basis) -> Array:
+        bias = self.mean - basis.mean * basis.mean_step
+        return np.asarray(self.covariance + np.outer(bias, bias))
+
+    def outside(self, basis: Basis) -> float:
+        """The mean squared length of what the basis leaves of a pixel, in codes."""
+        rest = np.eye(self.sample.bands) - np.linalg.pinv(basis.rows) @ basis.rows
+        return float(np.sum(rest * self.moments_about(basis)))
 
     def _unseen(self, rank: int) -> Array:
         """The moments of materials that other scenes may hold: these spectra, times a reflectance

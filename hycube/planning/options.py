@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 from os import PathLike
+from typing import TYPE_CHECKING
 
-from hycube.protocol.base import Array, allow
+from hycube.protocol.base import MOST_LINES, Array, allow
 
-DEFAULT_RATE = 0.25
+if TYPE_CHECKING:
+    from hycube.files.limits import Limits
+
+DEFAULT_RATE = 0.25  # bits a sample
 DEFAULT_SAMPLING = 1 / 16
-DEFAULT_TILE = 256
+DEFAULT_TILE = 256  # pixels
+MOST_RELATIVE_ERROR = 50  # per cent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +25,10 @@ class Options:
     scheme: "hyca" or "uniform".
     rate: bits per sample, counting every byte. 0.25 for hyca if nothing else sets the quality.
     snr: decibels to reach, instead of a rate.
+    max_error: a bound on every sample's error, in the cube's units: a number, one for each band,
+        or a file of those. 0 is lossless.
+    relative_error: a bound in per cent of each sample's magnitude. The larger bound applies.
+    segment: lines that are fitted together; by default as many as hold 32,768 pixels.
     matrices: "matched" (the default), "subspace" or "random".
     blind: with random matrices, learn the basis on the ground from pilot pixels.
     measurements: per pixel. window: side of the pattern of matrices, 1 to 8.
@@ -34,6 +43,9 @@ class Options:
     scheme: str = "hyca"
     rate: float | None = None
     snr: float | None = None
+    max_error: Limits | None = None
+    relative_error: float | None = None
+    segment: int | None = None
     matrices: str | None = None
     blind: bool = False
     measurements: int | None = None
@@ -52,7 +64,9 @@ class Options:
             "matrices must be matched, subspace or random",
         )
         ranges = {"measurements": (1, 2048), "window": (1, 8), "tile": (8, 256)}
-        for name, (low, high) in (ranges | {"seed": (0, 2**32 - 1)}).items():
+        for name, (low, high) in (
+            ranges | {"seed": (0, 2**32 - 1), "segment": (1, MOST_LINES)}
+        ).items():
             value = getattr(self, name)
             allow(
                 value is None or (hasattr(value, "__index__") and low <= value <= high),
@@ -66,6 +80,11 @@ class Options:
             not isinstance(self.endmembers, int) or self.endmembers >= 1,
             "the number of endmembers must be at least 1",
         )
+        allow(
+            self.relative_error is None or 0 <= self.relative_error <= MOST_RELATIVE_ERROR,
+            f"relative_error must be 0 to {MOST_RELATIVE_ERROR} per cent",
+        )
+        allow(self.snr is None or not self.is_bounded, "give an snr or an error bound, not both")
         foreign = {
             "hyca": ("sampling", "tile", "plain"),
             "uniform": ("snr", "matrices", "blind", "measurements", "window", "spread"),
@@ -76,6 +95,29 @@ class Options:
             allow(self.matrices == "random", "blind needs random matrices")
             allow(self.endmembers is None, "blind takes no endmembers")
             allow(self.snr is None, "blind knows nothing of the scene, so it cannot aim at an snr")
+        for name in {"max_error", "relative_error", "segment"}.intersection(given(self)):
+            allow(
+                self.is_format2,
+                f"{name} does not go with random matrices, endmembers or the uniform scheme",
+            )
+
+    @property
+    def is_format2(self) -> bool:
+        """Whether the encoder can fit the design by itself. The others have format-1 plans."""
+        return self.scheme == "hyca" and self.matrices != "random" and self.endmembers is None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.max_error is not None or self.relative_error is not None
+
+    @property
+    def has_target(self) -> bool:
+        """Whether bits have a price, so that error may be traded for them."""
+        return self.rate is not None or self.snr is not None or self.is_bounded
+
+    def pitch(self, window: int) -> int:
+        """The distance between the pixels of one unit."""
+        return max(window, 2) if self.spread else 1
 
 
 def given(options: Options) -> list[str]:

@@ -1,202 +1,188 @@
-"""Turns options and a sample into the plan that meets the rate or the quality asked for."""
+"""Chooses the design that the options ask for, and sees its plan through to the target."""
 
-import math
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
-from hycube.conditioning.sample import Sample
-from hycube.files.cube import Metadata
-from hycube.planning.hyca import blind_plan
-from hycube.planning.layout import rate_field
-from hycube.planning.matched import MatchedDesigner
+import numpy as np
+
+from hycube.conditioning.budget import CodeLimits, limits_of_own_codes
+from hycube.conditioning.intake import Intake, sample_of
+from hycube.conditioning.ranges import is_own_code
+from hycube.planning.allowance import with_fitting_frames
+from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_in_for
 from hycube.planning.options import DEFAULT_RATE, Options
-from hycube.planning.search import find_level
-from hycube.planning.seeded import SeededDesigner
-from hycube.planning.sources import choose_endmembers
+from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube
-from hycube.planning.uniform import UniformDesigner
-from hycube.protocol.base import HycubeError, ceil_div, require
-from hycube.protocol.format1.entropy import LEVELS
-from hycube.protocol.format1.plan import Plan
-from hycube.protocol.link.frames import SHORTEST_FRAME, Link, data_size, frame_length, unit_size
-from hycube.protocol.link.packets import SHORTEST
+from hycube.planning.tuning import Designer, Tuner, snr_of, too_small
+from hycube.planning.workspace import for_small_processor
+from hycube.protocol.base import HycubeError, require
+from hycube.protocol.bound import Bound
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.plans import AnyPlan
+from hycube.unmixing.threads import one_blas_thread
 
-FALLBACK_SNR = 40.0  # for cubes too small for the default rate
-CONTROL_AIM = 0.985  # single-pass control may end a little over what it aims at
-SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
-SNR_SLOPE = 3.5 / 128  # decibels lost for each level
+FALLBACK_SNR = 40.0  # decibels, for cubes too small for the default rate
+BOUND_WINS = "the error bound wins over the rate, which is not held"
 
 
-class Designer(Protocol):
-    finest_level: int
+def check_measurements(options: Options, bands: int) -> None:
+    require(
+        (options.measurements or 1) <= bands,
+        f"{options.measurements} measurements are more than the {bands} bands",
+    )
 
-    def at_level(self, level: int) -> Plan: ...
 
-    def fine_level(self) -> int: ...
+def bound_of(options: Options, bands: int) -> Bound | None:
+    if not options.is_bounded:
+        return None
+    from hycube.files.limits import band_limits
 
-    def first_level(self, bits_per_pixel: float) -> int: ...
+    limits = band_limits(0 if options.max_error is None else options.max_error, bands).tolist()
+    # Whole numbers take fewer octets in the plan's notes.
+    *limits, percent = (
+        int(each) if each % 1 == 0 and each < 2**63 else each
+        for each in (*limits, float(options.relative_error or 0))
+    )
+    return Bound(limits[0] if len(set(limits)) == 1 else tuple(limits), percent)
 
 
 @dataclass
 class Planner:
-    """With `verify`, the plan is tuned on the whole cube; without, it is made for other scenes."""
+    """With `for_reuse` the plan is for other scenes; without, it is tuned to this whole cube."""
 
-    sample: Sample
-    cube: CodedCube
-    metadata: Metadata
-    verify: bool
+    intake: Intake
+    cube: CodedCube  # planning may shorten its frames
+    for_reuse: bool
     warnings: list[str] = field(default_factory=list)
 
-    @property
-    def link(self) -> Link:
-        return self.cube.job.link
+    def plan(self, options: Options) -> AnyPlan:
+        check_measurements(options, self.cube.shape[2])
+        if options.is_format2 and not self.for_reuse:
+            return self._plan(options)
+        with one_blas_thread():
+            plan = self._plan(options)
+        # Whoever fixes the measurements of a flight plan has a processor in mind.
+        return for_small_processor(plan) if self.for_reuse and options.measurements else plan
 
-    @property
-    def _values(self) -> int:
-        return math.prod(self.cube.shape)
-
-    @property
-    def _mosaic(self) -> CodedCube:
-        mosaic = self.sample.mosaic
-        shape = (len(mosaic), mosaic.shape[1], mosaic.shape[2])
-        job = replace(self.cube.job, lines=len(mosaic))
-        return CodedCube(lambda start, stop: mosaic[start:stop], shape, job)
-
-    def plan(self, options: Options) -> Plan:
-        require(
-            (options.measurements or 1) <= self.sample.bands,
-            f"{options.measurements} measurements are more than the {self.sample.bands} bands",
-        )
+    def _plan(self, options: Options) -> AnyPlan:
+        if self.intake.limits:
+            self.warnings += [BOUND_WINS] if options.rate else []
+            return self._bounded(options, self.intake.limits)
         if options.blind:
             return self._blind(options)
-        by_default = options.scheme == "hyca" and not (
-            options.rate or options.snr or options.measurements
-        )
+        by_default = options.scheme == "hyca" and not (options.has_target or options.measurements)
         if by_default:
             options = replace(options, rate=DEFAULT_RATE)
-        designer = self._designer(options)
+        tuner = self._tuner(options)
         if options.snr:
-            return self._for_snr(designer, options.snr)
+            return self._for_snr(tuner, options.snr)
         if not options.rate:
-            return designer.at_level(designer.fine_level())
-        if by_default and 2 * self._least_rate(designer.at_level(LEVELS - 1)) > options.rate:
+            return tuner.designer.fine_plan()
+        if by_default and 2 * tuner.rate_of(tuner.designer.at_level(COARSEST)) > options.rate:
             self.warnings.append(
                 f"the cube is too small for {options.rate} bit/sample to carry its plan, "
                 f"so it was coded for {FALLBACK_SNR:g} dB instead"
             )
-            return self._for_snr(designer, FALLBACK_SNR, best_effort=True)
-        return self._for_rate(designer, options.rate)
+            return self._for_snr(tuner, FALLBACK_SNR, best_effort=True)
+        return self._for_rate(tuner, options.rate)
 
-    def _designer(self, options: Options) -> Designer:
-        endmembers = None
-        if options.scheme == "uniform" or options.endmembers is not None:
-            endmembers = choose_endmembers(
-                options.endmembers, self.sample, self.metadata, self.warnings
-            )
-            if options.scheme == "uniform":
-                return UniformDesigner(self.sample, options, endmembers)
-        if options.matrices in ("random", "subspace"):
-            return SeededDesigner(self.sample, options, endmembers)
-        return MatchedDesigner(self.sample, options, endmembers, for_reuse=not self.verify)
+    def _fitted_designer(self, options: Options) -> FittedDesigner:
+        conditioner = self.intake.conditioner
+        span = (conditioner.survey.high - conditioner.survey.low) / conditioner.scaling.gain
+        return FittedDesigner(*self.cube.shape[1:], conditioner.scaling, options, min(span, 65535))
 
-    def _room(self, rate: float) -> int:
-        """The packet octets that fit the rate, after choosing frames that waste little of it."""
-        budget, link = int(rate * self._values / 8), self.link
-        if link.kind == "packets":
-            return max(budget, 1)
-        if self.verify and link.frame_length is None and budget % unit_size(link) > 0.03 * budget:
-            length = (
-                budget // ceil_div(budget, unit_size(link)) - unit_size(link) + frame_length(link)
-            )
-            length -= length % link.rs_depth * (link.kind == "cadu")
-            if length >= SHORTEST_FRAME:
-                link = replace(link, frame_length=length)
-                self.cube = replace(self.cube, job=replace(self.cube.job, link=link))
-        return max(budget // unit_size(link) * data_size(link) - SHORTEST, 1)
+    def _tuner(self, options: Options) -> Tuner:
+        """The designers that take statistics are imported late, since they need numba."""
+        if options.is_format2 and not self.for_reuse:
+            fitted = self._fitted_designer(options)
+            stand_in = stand_in_for(self.cube, fitted.at_level(0).segment)
+            return Tuner(fitted, self.cube, stand_in, verify=True)
+        from hycube.planning.format1.designers import designer_for
+        from hycube.planning.format2.fixed import FixedDesigner
 
-    def _least_rate(self, coarsest: Plan, cube: CodedCube | None = None) -> float:
-        size, link = (cube or self._mosaic).octets(coarsest, self.sample.lines), self.link
-        if link.kind != "packets":
-            size = ceil_div(size + SHORTEST, data_size(link)) * unit_size(link)
-        return 8 * size / self._values
+        designer: Designer
+        conditioner = self.intake.conditioner
+        sample = sample_of(conditioner)
+        if options.is_format2:
+            designer = FixedDesigner(sample, self._fitted_designer(options))
+        else:
+            designer = designer_for(options, sample, conditioner.source.metadata, self.warnings)
+        return Tuner(designer, self.cube, self.cube.held(sample.mosaic), not self.for_reuse)
 
-    def _too_small(self, rate: float, coarsest: Plan, link: Link) -> HycubeError:
-        self.cube = replace(self.cube, job=replace(self.cube.job, link=link))
-        least = self._least_rate(coarsest, self.cube)
-        unit = 10 ** (math.floor(math.log10(least)) - 2)
-        return HycubeError(
-            f"a rate of {rate:g} bit/sample is too small to carry this cube's plan and packets; "
-            f"the minimum is {math.ceil(least / unit) * unit:.3g}"
-        )
+    def _bounded(self, options: Options, limits: CodeLimits) -> AnyPlan:
+        fitted = self._fitted_designer(options)
+        if not self.for_reuse:
+            return fitted.bounded(limits)
+        from hycube.planning.format2.fixed import FixedDesigner
 
-    def _for_rate(self, designer: Designer, rate: float) -> Plan:
-        link, room, lines = self.link, self._room(rate), self.sample.lines
-        mosaic, finest, plans = self._mosaic, designer.finest_level, {}
+        sample = sample_of(self.intake.conditioner)
+        return FixedDesigner(sample, fitted).bounded(limits, self.cube.held(sample.mosaic))
 
-        def designed_excess(level: int) -> float:
-            plans[level] = designer.at_level(level)
-            return math.log(mosaic.octets(plans[level], lines) / room)
+    def _blind(self, options: Options) -> AnyPlan:
+        from hycube.planning.format1.blind import blind_plan, steered
 
-        start = designer.first_level(rate * self.sample.bands)
-        level = find_level(designed_excess, start, finest, 0.03, SIZE_SLOPE)
-        if level is None:
-            raise self._too_small(rate, designer.at_level(LEVELS - 1), link)
-        plan = plans[level]
-        if not self.verify:
-            return replace(plan, rate=rate_field(CONTROL_AIM * rate * plan.bands))
-        sizes = {}
+        plan = blind_plan(*self.cube.shape[1:], self.intake.conditioner.scaling, options)
+        if self.for_reuse or not options.rate:
+            return plan
+        given = self.cube
+        self._fit_frames(options.rate)
+        return steered(plan, options.rate, self.cube, given)
 
-        def real_excess(level: int) -> float:
-            sizes[level] = self.cube.octets(replace(plan, level=level), lines)
-            return math.log(sizes[level] / room)
+    def _fit_frames(self, rate: float) -> None:
+        self.cube = self.cube.on(with_fitting_frames(self.cube.job.link, self.cube.budget(rate)))
 
-        tolerance = 0.006 if self.sample.is_whole else 0.02
-        level = find_level(real_excess, level, finest, tolerance, SIZE_SLOPE)
-        if level is None:
-            raise self._too_small(rate, plan, link)
-        if level == finest and sizes[level] < 0.97 * room:
+    def _for_rate(self, tuner: Tuner, rate: float) -> AnyPlan:
+        framed = tuner
+        if not self.for_reuse:
+            self._fit_frames(rate)
+            framed = Tuner(tuner.designer, self.cube, tuner.stand_in.on(self.cube.job.link), True)
+        plan = framed.for_rate(rate)
+        if plan is None:
+            raise too_small(rate, tuner.rate_of(tuner.designer.at_level(COARSEST), exactly=True))
+        if self.for_reuse:
+            return _holding(plan, rate)
+        is_finest = plan.level == tuner.designer.finest_level
+        if is_finest and framed.octets(plan, exactly=True) < 0.97 * self.cube.room(rate):
             self.warnings.append("the finest quantiser step needs less than the rate allows")
-        return replace(plan, level=level)
+            lossless = self._lossless(tuner)
+            if lossless and framed.octets(lossless, exactly=True) <= self.cube.room(rate):
+                return lossless
+        return plan
 
-    def _for_snr(self, designer: Designer, snr: float, *, best_effort: bool = False) -> Plan:
-        plans: dict[int, Plan] = {}
-        level: int | None = designer.first_level(DEFAULT_RATE * self.sample.bands)
-        cubes = [self._mosaic, self.cube][: 1 + (self.verify and not self.sample.is_whole)]
-        for cube in cubes:
-
-            def shortfall(level: int, cube: CodedCube = cube) -> float:
-                plans[level] = designer.at_level(level)
-                return snr + 0.03 - cube.snr(plans[level], self.sample.live)
-
-            if level is not None:
-                level = find_level(shortfall, level, designer.finest_level, 0.2, SNR_SLOPE)
-        if level is not None:
-            return plans[level]
-        finest = designer.at_level(designer.finest_level)
+    def _for_snr(self, tuner: Tuner, snr: float, *, best_effort: bool = False) -> AnyPlan:
+        live = self.intake.conditioner.survey.live
+        plan = tuner.for_snr(snr, live)
+        if isinstance(designer := tuner.designer, FittedDesigner):
+            # The encoder is sized by a rate, and only now is that known.
+            rate = tuner.rate_of(plan or designer.at_level(0))
+            if rate > DEFAULT_RATE:
+                options = replace(designer.options, snr=None, rate=min(rate, 32))
+                tuner = replace(tuner, designer=replace(designer, options=options))
+                plan = tuner.for_snr(snr, live, plan.level if plan else 0) or plan
+        if plan := plan or self._lossless(tuner):
+            return plan
+        finest = tuner.designer.at_level(tuner.designer.finest_level)
         if best_effort:
             return finest
-        most = cubes[-1].snr(finest, self.sample.live)
+        most = snr_of(tuner.stand_in if self.for_reuse else self.cube, finest, live)
         raise HycubeError(f"{snr:g} dB is out of reach with these options; the most is {most:.1f}")
 
-    def _blind(self, options: Options) -> Plan:
-        plan = blind_plan(self.sample, options)
-        if not options.rate:
-            return plan
-        if not self.verify:
-            return replace(plan, rate=rate_field(CONTROL_AIM * options.rate * plan.bands))
-        link, room = self.link, self._room(options.rate)
+    def _lossless(self, tuner: Tuner) -> AnyPlan | None:
+        """What lies beyond the finest level, where the codes are the cube's samples untouched."""
+        designer, source = tuner.designer, self.intake.conditioner.source
+        is_untouched = is_own_code(source.dtype) and np.all(source.good_bands)
+        if not isinstance(designer, FittedDesigner) or designer.options.measurements:
+            return None
+        if not is_untouched or self.intake.wild_warnings:
+            return None
+        return designer.bounded(limits_of_own_codes(Bound()))
 
-        def aiming(level: int) -> Plan:
-            """The search's levels stand for the controller's aim, 128 to an octave."""
-            return replace(plan, rate=rate_field(plan.rate / 256 * 2 ** ((128 - level) / 128)))
 
-        level = find_level(
-            lambda level: math.log(self.cube.octets(aiming(level), self.sample.lines) / room),
-            130,
-            0,
-            0.015,
-            -math.log(2) / 128,
-        )
-        if level is None:
-            raise self._too_small(options.rate, aiming(LEVELS - 1), link)
-        return aiming(level)
+def _holding(plan: AnyPlan, rate: float) -> AnyPlan:
+    """The plan with the encoder's own rate control switched on; its level is then the first."""
+    if isinstance(plan, format2.Plan):
+        return replace(plan, goal=format2.Goal.RATE, rate=rate_field(rate * plan.bands))
+    from hycube.planning.format1.layout import CONTROL_AIM
+
+    return replace(plan, rate=rate_field(CONTROL_AIM * rate * plan.bands))

@@ -1,11 +1,16 @@
-"""Fits each row's spatial predictor and context model, and estimates what coding it costs."""
+"""Fits each row's spatial predictor and context model, and estimates what coding it costs.
+
+A measurement is predicted by a weighted sum of the same row at four neighbours that have already
+been coded. The weights are those of least squares on the sample, with the quantiser's noise added
+to the neighbours, since the encoder predicts from what the ground will have.
+"""
 
 import numpy as np
 
 from hycube.protocol.base import Array
 from hycube.protocol.format1.plan import WEIGHT_LIMIT, code_of_size
 
-MOST_POINTS = 12_000
+MOST_POINTS = 12_000  # pixels; ample for four weights
 BIT_PRICE = 0.13  # the error that a bit is worth, in squared steps; ln(2)/6 at high rates
 
 
@@ -78,7 +83,7 @@ class Neighbourhoods:
         return errors, np.log2((1 + ratio) / (1 - ratio)) - mean * np.log2(ratio) + 0.01
 
     def settings(self, step: float, unit: float, *, dead_zone: bool) -> Array:
-        """The plan's eight settings for each row; `unit` is the measurement of one count."""
+        """The plan's eight settings for each row; `unit` is the measurement of one code."""
         weights, sizes = self.weights(step), abs(self.residuals(step))
         if not sizes.size:
             sizes = np.ones((len(weights), 1))
@@ -87,8 +92,8 @@ class Neighbourhoods:
         # The more the residuals' size varies, the more the neighbours say about it.
         variation = np.mean(sizes**2, axis=1) / np.maximum(np.mean(sizes, axis=1), 1e-9) ** 2
         locality = np.clip(np.rint(1 + 7 * (1 - 1.5 / np.maximum(variation, 1.5)) ** 0.8), 1, 6)
-        spread = np.floor(abs(self.values[:, 4]) / step + rounding[:, None] / 32).sum(axis=1)
-        scales = np.array([spread / sizes.shape[1], indices.mean(axis=1)]) + 0.004
+        unpredicted = np.floor(abs(self.values[:, 4]) / step + rounding[:, None] / 32).sum(axis=1)
+        scales = np.array([unpredicted / sizes.shape[1], indices.mean(axis=1)]) + 0.004
         codes = code_of_size(scales * step * unit)
         return np.vstack([weights.T, locality, rounding, codes]).astype(np.int64)
 

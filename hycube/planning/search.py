@@ -1,10 +1,18 @@
-"""Finds the quantiser level at which a size or a quality meets its target."""
+"""Finds the quantiser level at which a size or a quality meets its target.
+
+Each trial is a real encode, so the search takes secant steps: the logarithm of the size, and the
+SNR, are nearly straight lines against the level. Neither is quite monotonic, so only a level that
+was tried and passed is ever returned.
+"""
 
 from collections.abc import Callable
 
-from hycube.protocol.format1.entropy import LEVELS
+from hycube.protocol.format2.plan import LEVELS
 
+COARSEST = LEVELS - 1  # the same in both formats
 MOST_TRIALS = 16
+PATIENCE = 6  # trials, after which a bracket is halved, since interpolation can creep
+GROWTH = 1.6  # of the stride, each time the target is still on the same side
 
 
 def find_level(
@@ -15,7 +23,7 @@ def find_level(
     The excess changes by about `slope` for each level. Returns None if it is positive everywhere.
     """
     tried: dict[int, float] = {}
-    level, stride = min(max(start, finest), LEVELS - 1), 1.0
+    level, stride = min(max(start, finest), COARSEST), 1.0
     while level not in tried and len(tried) < MOST_TRIALS:
         excess = tried[level] = excess_at(level)
         if -tolerance <= excess <= 0:
@@ -25,15 +33,24 @@ def find_level(
         if over and under:
             low, high = sorted((over[1], under[1]))
             share = (over[0] + tolerance / 2) / (over[0] - under[0])
-            if len(tried) > 5:  # interpolation can creep along a curved function
+            if len(tried) > PATIENCE:
                 share = 0.5
             level = min(max(round(over[1] + share * (under[1] - over[1])), low + 1), high - 1)
         else:
-            move = -stride * (excess + tolerance / 2) / slope
+            move = -(excess + tolerance / 2) / (_secant(tried, slope) or slope / stride)
             level += round(move) or (1 if move > 0 else -1)
-            level, stride = min(max(level, finest), LEVELS - 1), 1.6 * stride
+            level, stride = min(max(level, finest), COARSEST), GROWTH * stride
     passing = [(excess, at) for at, excess in tried.items() if excess <= 0]
     if passing:
         return max(passing)[1]
-    safest = LEVELS - 1 if slope < 0 else finest
+    safest = COARSEST if slope < 0 else finest
     return safest if safest not in tried and excess_at(safest) <= 0 else None
+
+
+def _secant(tried: dict[int, float], expected: float) -> float | None:
+    """The slope between the last two trials, if it is believable and the search is still young."""
+    if not 2 <= len(tried) <= 4:
+        return None
+    (before, was), (last, now) = list(tried.items())[-2:]
+    slope = (now - was) / (last - before)
+    return slope if 0.25 < slope / expected < 4 else None

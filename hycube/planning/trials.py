@@ -1,23 +1,30 @@
-"""Real encodes and decodes of candidate plans, on the sample or on the whole cube."""
+"""Real encodes of candidate plans, on a cube or on a smaller one that stands in for it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hycube.decoder.assembly import tiling
-from hycube.decoder.assembly.scenes import Catalogue
-from hycube.decoder.hyca.hyca_tiles import HycaTask, scene_model
-from hycube.decoder.hyca.solver import Prior
-from hycube.decoder.hyca.spectral_model import zero_code
 from hycube.encoder.backends import open_backend
 from hycube.encoder.job import Job
-from hycube.files.cube import line_ranges
+from hycube.files.cube import BLOCK_VALUES
+from hycube.planning.allowance import link_octets, packet_octets, packet_room
 from hycube.protocol.base import Array
-from hycube.protocol.format1.plan import Family, Plan
-from hycube.protocol.header import Segmentation, join_header
-from hycube.protocol.link.dump import DumpReader
-from hycube.protocol.link.frames import data_size
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.link.frames import Link
+from hycube.protocol.plans import AnyPlan
+
+
+def lines_together(plan: AnyPlan) -> int:
+    """The encoder must be lent a multiple of so many lines, except at the end."""
+    return plan.segment if isinstance(plan, format2.Plan) and not plan.basis else 1
+
+
+def block_lines(plan: AnyPlan) -> int:
+    """How many lines to read and push at a time."""
+    together = lines_together(plan)
+    return together * max(BLOCK_VALUES // (together * plan.samples * plan.bands), 1)
 
 
 @dataclass(frozen=True)
@@ -27,56 +34,59 @@ class CodedCube:
     read: Callable[[int, int], Array]
     shape: tuple[int, int, int]
     job: Job
+    backend: str = "native"
     progress: Callable[[int, int], None] = lambda _done, _total: None
 
-    def encode(self, plan: Plan, backend: str = "native") -> Iterator[bytes]:
+    def encode(self, plan: AnyPlan) -> Iterator[bytes]:
         """Feed the encoder in the layout that the lines already have, to save a copy."""
-        encoder, bip = None, True
-        for start, stop in line_ranges(self.shape):
-            lines = self.read(start, stop)
+        encoder, bip, step = None, True, block_lines(plan)
+        for start in range(0, self.shape[0], step):
+            lines = self.read(start, min(start + step, self.shape[0]))
             if encoder is None:
                 bip = lines.strides[2] <= lines.strides[1]
-                encoder = open_backend(backend, replace(self.job, plan=plan.encoded, bip=bip))
+                encoder = open_backend(self.backend, replace(self.job, plan=plan.encoded, bip=bip))
             yield encoder.push(np.ascontiguousarray(lines if bip else lines.transpose(0, 2, 1)))
-            self.progress(stop, self.shape[0])
+            self.progress(start + len(lines), self.shape[0])
         assert encoder is not None
         yield encoder.finish()
 
-    def _fitted(self, plan: Plan) -> Plan:
-        """The plan for this cube's width, if the cube is a narrower sample."""
+    def budget(self, rate: float) -> int:
+        """The octets on the link that a rate in bits a sample allows."""
+        return int(rate * math.prod(self.shape) / 8)
+
+    def room(self, rate: float) -> int:
+        """The packet octets that it allows."""
+        return packet_room(self.job.link, self.budget(rate))
+
+    def rate_of(self, octets: int) -> float:
+        return 8 * link_octets(self.job.link, octets) / math.prod(self.shape)
+
+    def on(self, link: Link) -> "CodedCube":
+        return replace(self, job=replace(self.job, link=link))
+
+    def stand_in(self, read: Callable[[int, int], Array], lines: int, samples: int) -> "CodedCube":
+        shape = (lines, samples, self.shape[2])
+        return CodedCube(read, shape, replace(self.job, lines=lines), self.backend)
+
+    def held(self, codes: Array) -> "CodedCube":
+        """A stand-in that is in memory."""
+        return self.stand_in(lambda start, stop: codes[start:stop], len(codes), codes.shape[1])
+
+    def narrowed(self, plan: AnyPlan) -> AnyPlan:
+        """The plan for this cube's width, if it stands in for a wider one."""
         samples = self.shape[1]
         if samples == plan.samples:
             return plan
-        block = plan.block if plan.family == Family.UNIFORM else min(plan.block, samples)
-        return replace(plan, samples=samples, block=block)
+        is_tiled = not isinstance(plan, format2.Plan) and plan.sampling > 0
+        return replace(
+            plan, samples=samples, block=plan.block if is_tiled else min(plan.block, samples)
+        )
 
-    def octets(self, plan: Plan, lines: int) -> int:
+    def octets(self, plan: AnyPlan, lines: int) -> int:
         """The packet octets that a scene of so many lines takes, judging by this cube."""
-        reader = DumpReader()
-        total = sum(len(packet) for packet, _ in reader.read(self.encode(self._fitted(plan))))
-        total += sum(len(packet) for packet, _ in reader.finish())
-        size = len(join_header(lines, plan.encoded, self.job.metadata))
-        header = Segmentation.of(size, data_size(self.job.link)).octets
+        total = packet_octets(self.job.link, self.encode(self.narrowed(plan)))
+        if (lines, plan.samples) == self.shape[:2]:
+            return total
+        no_lines = open_backend(self.backend, replace(self.job, plan=plan.encoded)).finish()
+        header = packet_octets(self.job.link, [no_lines])
         return header + (total - header) * lines * plan.samples // (self.shape[0] * self.shape[1])
-
-    def snr(self, plan: Plan, live: Array) -> float:
-        """In decibels, over the live bands, as the ground will decode it."""
-        signal = error = 0.0
-        with Catalogue(self.encode(self._fitted(plan))) as catalogue:
-            scene = catalogue.scene(next(iter(catalogue.arrivals)))
-            model = scene_model(scene)
-            prior = Prior(nonnegative=bool(plan.notes.names))
-            solve = HycaTask(scene.plan, model, prior)
-            for tile in map(solve, tiling.cut(scene, tiling.cores(scene))):
-                core = tile.core
-                for start, stop in line_ranges((core.shape[0], *self.shape[1:])):
-                    kept = ~tile.void[start:stop]
-                    truth = self.read(core.top + start, core.top + stop)[:, core.left : core.right]
-                    truth = truth[kept][:, live].astype(np.float64)
-                    rebuilt = tile.coefficients[:, start:stop][:, kept].T @ model.synthesis
-                    rebuilt = (rebuilt + model.origin)[:, live]
-                    signal += ((truth - zero_code(plan)) ** 2).sum()
-                    error += (
-                        (truth - (rebuilt.round() if plan.notes.gain == 1 else rebuilt)) ** 2
-                    ).sum()
-        return float(10 * np.log10((signal + 1e-9) / (error + 1e-18)))

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from hycube.cli.flags.common import add_command, count_or_file, fraction, integer
-from hycube.cli.flags.reading import CUBE_HELP, add_reading
+from hycube.cli.flags.reading import CUBE_HELP, add_reading, number_or_file
+
+
+def geometry(text: str) -> tuple[int, ...]:
+    parts = text.lower().replace("x", ",").split(",")
+    if len(parts) != 2 or not all(part.strip().isdecimal() for part in parts):
+        raise argparse.ArgumentTypeError(f"{text!r} is not two numbers such as 640,224")
+    return tuple(map(int, parts))
 
 
 def _add_design(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +26,8 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=fraction,
         metavar="BITS",
-        help="bits per sample, counting every byte (default for hyca: 0.25; with --measurements "
-        "or the uniform scheme: whatever a fine quantiser takes)",
+        help="bits per sample, counting every byte (default: 0.25; with --measurements, "
+        "--blind or the uniform scheme: whatever a fine quantiser takes)",
     )
     add(
         "--endmembers",
@@ -33,10 +40,30 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
         "--seed",
         type=integer,
         metavar="N",
-        help="of the random matrices (default: the planner's choice)",
+        help="of the random matrices (default: 0; the best of many, for a format-1 plan)",
     )
     add = parser.add_argument_group("design, hyca scheme").add_argument
     add("--snr", type=float, metavar="DB", help="a quality in decibels, instead of a rate")
+    add(
+        "--max-error",
+        type=number_or_file,
+        metavar="N|FILE",
+        help="guarantee every sample's error, in the cube's units; 0 is lossless. A file gives one "
+        "limit for each band (default: no bound)",
+    )
+    add(
+        "--relative-error",
+        type=float,
+        metavar="PERCENT",
+        help="the same, as a share of each sample's magnitude, up to 50; with --max-error, the "
+        "larger limit applies (default: no bound)",
+    )
+    add(
+        "--segment",
+        type=int,
+        metavar="LINES",
+        help="lines that are fitted together (default: as many as hold 32,768 pixels)",
+    )
     add("--matrices", choices=("matched", "subspace", "random"), help="default: matched")
     add("--blind", action="store_true", help="with random matrices: learn the basis on the ground")
     add("--measurements", type=int, metavar="Q", help="per pixel (default: chosen for the rate)")
@@ -44,7 +71,8 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
         "--window",
         type=int,
         metavar="W",
-        help="side of the pattern of matrices, 1 to 8 pixels (default: 2)",
+        help="side of the pattern of matrices, 1 to 8 pixels (default: 1 for matched matrices, or "
+        "2 where that pays in a plan made from a cube; 2 for the others)",
     )
     add("--spread", action="store_true", help="send neighbours in different packets, against loss")
     add = parser.add_argument_group("design, uniform scheme").add_argument
@@ -78,6 +106,24 @@ def _add_link(parser: argparse.ArgumentParser, *, addresses: bool) -> None:
         "where a small dump would miss its rate)",
     )
     add("--rs-depth", type=int, metavar="N", help="cadu interleaving: 1 to 5, or 8 (default: 5)")
+    add(
+        "--max-packet",
+        type=int,
+        metavar="BYTES",
+        help="the longest packet, from 128; longer units are sent in fragments (default: no limit)",
+    )
+    add(
+        "--remainder-apid",
+        type=integer,
+        metavar="N",
+        help="send a bounded scene's remainder under this APID (default: with the rest)",
+    )
+    add(
+        "--remainder-channel",
+        type=integer,
+        metavar="N",
+        help="send it on this virtual channel, 0 to 7 (default: with the rest)",
+    )
     if addresses:
         add("--randomiser", choices=("long", "short"), help="of a cadu (default: long)")
         add("--apid", type=integer, metavar="N", help="0 to 2046 (default: 100)")
@@ -97,13 +143,20 @@ def add_encoding(commands: Any) -> None:
         "encode",
         "compress a cube to CCSDS telemetry",
         "scene.hdr -o scene.dump",
+        "scene.hdr -o scene.dump --max-error 2",
         "scene.hdr -o scene.dump --rate 0.5 --link cadu --spread",
         "scene.hdr -o maps.dump --scheme uniform --endmembers minerals.csv",
+        "- -o scene.dump --plan flight.plan --interleave bil < lines.raw",
     )
     add = parser.add_argument
-    add("cube", type=Path, metavar="CUBE", help=CUBE_HELP)
+    add("cube", type=Path, metavar="CUBE", help=f"{CUBE_HELP}; - is raw lines on standard input")
     add("-o", "--output", type=Path, required=True, metavar="DUMP", help="the file to write")
-    add("--plan", type=Path, help="use this plan, in a single pass, instead of designing one")
+    add(
+        "--plan",
+        type=Path,
+        help="use this plan instead of designing one; floats and cubes with scattered missing samples "
+        "are read more than once",
+    )
     add(
         "--backend",
         choices=("native", "numba"),
@@ -117,12 +170,22 @@ def add_encoding(commands: Any) -> None:
     parser = add_command(
         commands,
         "plan",
-        "design a plan on one cube, to uplink for others",
+        "design a plan, which lets an encoder code any scene in one pass",
+        "--geometry 640,224 --dtype uint16 --rate 0.25 -o flight.plan",
+        "--geometry 640,224 --dtype int16 --max-error 2 -o plan.h",
         "yesterday.hdr -o coast.plan --rate 0.25",
         "yesterday.hdr -o plan.h --measurements 9",
     )
     add = parser.add_argument
-    add("cube", type=Path, metavar="CUBE", help=CUBE_HELP)
+    add(
+        "cube", type=Path, nargs="?", metavar="CUBE", help=f"to fit one fixed basis to: {CUBE_HELP}"
+    )
+    add(
+        "--geometry",
+        type=geometry,
+        metavar="SAMPLES,BANDS",
+        help="in place of a cube, with --dtype: the encoder then fits its own bases",
+    )
     add(
         "-o",
         "--output",

@@ -1,19 +1,19 @@
-"""The random and subspace families: the planner picks the rank and the best of many seeds."""
+"""Random matrices, and mixtures of endmembers: the planner picks the best of many seeds."""
 
 import numpy as np
 
 from hycube.conditioning.sample import Sample
 from hycube.files.endmembers import Endmembers
-from hycube.planning.hyca import FINE_SHARE, FINEST_STEP, HycaDesigner
-from hycube.planning.layout import pitch_of
+from hycube.planning.format1.hyca import FINEST_STEP, HycaDesigner
 from hycube.planning.options import Options
 from hycube.planning.prediction import Neighbourhoods
+from hycube.planning.sharing import FINE_SHARE
 from hycube.protocol.base import Array, require
 from hycube.protocol.format1.matrices import row_norm, seeded_rows
 from hycube.protocol.format1.plan import MOST_ROWS, Family, Plan
 
-GROUND_RANK = 30
-FLAT_GAIN = 64
+GROUND_RANK = 30  # of the basis that the ground gets; weaker components are lost in the rest
+FLAT_GAIN = 64  # how much less error the solver may leave than the linear decoder does
 SEED_WORK = 2e6  # matrix entries drawn while looking for a seed
 BITS_PER_MEASUREMENT = 5  # where more measurements pay about as well as a finer step
 
@@ -28,13 +28,8 @@ class SeededDesigner(HycaDesigner):
         self._count = options.measurements or int(np.clip(round(wanted), 1, min(most, 64)))
         rows = self._count * self._window**2
         require(rows <= MOST_ROWS, f"measurements times window squared exceeds {MOST_ROWS}")
-        if endmembers:
-            ranks = {most}
-        elif self._family == Family.RANDOM:
-            ranks = {min(most, max(GROUND_RANK, 2 * self._count))}
-        else:
-            ranks = {min(most, round(self._count * more)) for more in (1, 1.25, 1.5, 2, 3)}
-        self._error, self._rank = min((self._best_seed(rank, 8)[0], rank) for rank in ranks)
+        self._rank = most if endmembers else min(most, max(GROUND_RANK, 2 * self._count))
+        self._error = self._best_seed(self._rank, 8)[0]
 
     def _rows(self, seed: int, basis: Array) -> Array:
         """Groups x measurements x bands, of unit length."""
@@ -75,7 +70,8 @@ class SeededDesigner(HycaDesigner):
     def design(self, step: float) -> Plan:
         precision = max(step, np.sqrt(max(self._error, 0) / self._rank))
         rank = self._rank
-        if self.has_target and not self.endmembers:  # a coarse step buries the weak components
+        if self.options.has_target and not self.endmembers:
+            # A coarse step buries the weak components.
             rank = int(np.clip(np.count_nonzero(self.statistics.variances > step**2 / 4), 1, rank))
         basis = self.statistics.coded_basis(rank, precision)
         _, seed = self._best_seed(rank, 256, basis.rows)
@@ -87,7 +83,7 @@ class SeededDesigner(HycaDesigner):
                 slice(start, None, self._window) for start in divmod(group, self._window)
             )
             images[:, down, across] = centred[:, down, across] @ matrix.T
-        reach = max(self._window, pitch_of(self._window, self.options))
+        reach = max(self._window, self.options.pitch(self._window))
         near = Neighbourhoods(images, self.sample.valid, reach)
         return self.assemble(
             basis,

@@ -7,7 +7,7 @@ import numpy as np
 from hycube.conditioning.sample import Sample
 from hycube.decoder.uniform.uniform_tiles import NOISE_UNIT
 from hycube.files.endmembers import Endmembers, usable_bands
-from hycube.planning.layout import level_of, sample_fields
+from hycube.planning.format1.layout import code_fields, level_of
 from hycube.planning.options import DEFAULT_SAMPLING, DEFAULT_TILE, Options
 from hycube.protocol.base import Array
 from hycube.protocol.format1.plan import (
@@ -25,7 +25,7 @@ from hycube.unmixing.moments import mean_square
 REGULARISATION = 1e-4  # of the largest singular value
 PRESENT_PEAK, PRESENT_MEAN = 0.1, 0.004  # abundances from which a tile is said to hold a source
 FINEST_STEP = 1 / 1024  # of an abundance
-BITS_PER_MEASUREMENT = 6
+BITS_PER_MEASUREMENT = 6  # where more sampling pays about as well as a finer step
 
 
 def _round_rows(rows: Array, spectra: Array) -> Array:
@@ -85,7 +85,7 @@ class UniformDesigner:
         sampling = options.sampling or DEFAULT_SAMPLING
         if options.rate and not options.sampling:
             sampling = min(1, options.rate * sample.bands / (len(rows) * BITS_PER_MEASUREMENT))
-        self._spread = (
+        self._deviation = (
             float(np.sqrt(images[sample.valid].var(axis=0).mean())) if images.any() else 1
         )
         self._fine = max(FINEST_STEP * unit, float(np.median(noise)) / 4)
@@ -97,7 +97,7 @@ class UniformDesigner:
             roughness=code_of_size(noise),
         )
         self._plan = Plan(
-            **sample_fields(sample),
+            **code_fields(sample.samples, sample.bands, sample.scaling),
             family=Family.UNIFORM,
             rank=len(rows),
             measurements=len(rows),
@@ -117,12 +117,12 @@ class UniformDesigner:
     def at_level(self, level: int) -> Plan:
         return replace(self._plan, level=level)
 
-    def fine_level(self) -> int:
-        return level_of(self._fine)
+    def fine_plan(self) -> Plan:
+        return self.at_level(level_of(self._fine))
 
     def first_level(self, bits_per_pixel: float) -> int:
         bits = bits_per_pixel * 65536 / (self._plan.sampling * self._plan.rank)
-        return level_of(4 * self._spread * 2 ** -min(bits, 30))
+        return level_of(4 * self._deviation * 2 ** -min(bits, 30))
 
 
 def _noise(sample: Sample, images: Array, white: Array) -> Array:

@@ -10,35 +10,32 @@ from hycube.conditioning.sample import Sample
 from hycube.decoder.hyca.spectral_model import open_cone
 from hycube.files.endmembers import Endmembers
 from hycube.planning.basis import Basis, SpectralStatistics
-from hycube.planning.layout import level_of, rate_field, sample_fields, with_packets
+from hycube.planning.format1.layout import code_fields, level_of, with_packets
 from hycube.planning.options import Options
 from hycube.protocol.base import Array
 from hycube.protocol.format1.entropy import step_at
 from hycube.protocol.format1.matrices import build_bank, units_per_code
 from hycube.protocol.format1.plan import (
     LARGEST_ENERGY_CODE,
-    Family,
     GroundNotes,
     Plan,
     code_of_size,
 )
 from hycube.unmixing.moments import mean_square
 
-PROBES = 2
+PROBES = 2  # extra projections of each pixel, which watch what falls outside the basis
 ALARM = 6.0  # times the probes' usual reading
-FINE_SHARE = 0.02  # of the error, left to a quantiser that is not to limit the result
-FINEST_STEP = 0.25  # in counts; below it, rounding to whole counts gives the samples back
+FINEST_STEP = 0.25  # in codes; below it, rounding to whole codes gives the samples back
 
 
 class HycaDesigner(ABC):
-    """Makes the plan for a given quantiser step, in counts."""
+    """Makes the plan for a given quantiser step, in codes."""
 
     def __init__(self, sample: Sample, options: Options, endmembers: Endmembers | None) -> None:
         self.sample, self.options, self.endmembers = sample, options, endmembers
         self.statistics = SpectralStatistics(sample, endmembers.spectra if endmembers else None)
         self.unit = units_per_code(sample.bands)
         self.finest_level = level_of(FINEST_STEP * self.unit)
-        self.has_target = options.rate is not None or options.snr is not None
 
     @abstractmethod
     def design(self, step: float) -> Plan: ...
@@ -46,35 +43,23 @@ class HycaDesigner(ABC):
     def at_level(self, level: int) -> Plan:
         return self.design(step_at(level) / 16 / self.unit)
 
-    def fine_level(self) -> int:
-        return level_of(max(self.fine_step(), FINEST_STEP) * self.unit)
+    def fine_plan(self) -> Plan:
+        return self.at_level(level_of(max(self.fine_step(), FINEST_STEP) * self.unit))
 
     @abstractmethod
     def fine_step(self) -> float:
         """A step at which the quantiser does not limit the result."""
 
     def first_level(self, bits_per_pixel: float) -> int:
-        """A guess from reverse water-filling."""
-        variances = self.statistics.variances[: self.options.measurements] + 1e-9
-        steps = 2 ** np.linspace(-2, 20, 89)
-        bits = np.log2(np.maximum(1, 6 * variances / steps[:, None] ** 2)).sum(axis=1) / 2
-        step = steps[min(int(np.searchsorted(-bits, -bits_per_pixel)), len(steps) - 1)]
+        step = self.statistics.step_for(bits_per_pixel, self.options.measurements)
         return level_of(step * self.unit)
-
-    def components(self, basis: Basis) -> Array:
-        """The sample in the basis, about the plan's mean."""
-        bias = self.statistics.mean - basis.mean * basis.mean_step
-        rows = basis.rows.T.astype(np.float32)
-        return np.asarray(self.statistics.centred @ rows + (bias @ rows).astype(np.float32))
 
     def assemble(self, basis: Basis, step: float, settings: Array, **fields: Any) -> Plan:
         sample, statistics, rows = self.sample, self.statistics, basis.rows
-        bias = statistics.mean - basis.mean * basis.mean_step
-        moments = statistics.covariance + np.outer(bias, bias)
+        moments = statistics.moments_about(basis)
         inside = np.einsum("ij,ij->i", rows @ moments, rows)
         steps = np.einsum("ij,ij->i", rows @ statistics.step_covariance, rows)
-        rest = np.eye(sample.bands) - np.linalg.pinv(rows) @ rows
-        outside = np.sum(rest * moments) / sample.bands
+        outside = statistics.outside(basis) / sample.bands
         notes = GroundNotes(
             gain=sample.gain,
             offset=sample.offset,
@@ -85,7 +70,7 @@ class HycaDesigner(ABC):
         if self.endmembers:
             notes = replace(self.endmembers.in_notes(notes), opening=self._opening())
         plan = Plan(
-            **sample_fields(sample),
+            **code_fields(sample.samples, sample.bands, sample.scaling),
             **fields,
             rank=len(rows),
             measurements=settings.shape[1],
@@ -120,31 +105,3 @@ class HycaDesigner(ABC):
             if mean_square(np.minimum(opened, 0)).sum() <= 1e-6 * mean_square(opened).sum():
                 return opening
         return 255
-
-
-def blind_plan(sample: Sample, options: Options) -> Plan:
-    """A plan from the seed and the geometry alone. Rate control finds the step."""
-    count = options.measurements or min(9, sample.bands)
-    window, unit = options.window or 2, units_per_code(sample.bands)
-    start = [16, 16, -6, 6, 4, 16, code_of_size(2000 * unit), code_of_size(100 * unit)]
-    bits = options.rate * sample.bands if options.rate else 8.5 * count
-    plan = Plan(
-        **sample_fields(sample),
-        family=Family.RANDOM,
-        rank=0,
-        measurements=count,
-        shared=0,
-        window=window,
-        groups=window**2,
-        first_shift=1,
-        block=sample.samples,
-        level=level_of(4 * unit),
-        seed=options.seed or 0,
-        rate=rate_field(bits),
-        has_pilots=True,
-        settings=np.tile(np.array(start, np.int64)[:, None], count),
-        mean=np.zeros(sample.bands, np.int64),
-        vectors=np.zeros((0, sample.bands), np.int64),
-        notes=GroundNotes(gain=sample.gain, offset=sample.offset),
-    )
-    return with_packets(plan, bits, options)

@@ -1,0 +1,129 @@
+"""Plans that hold no statistics: the encoder fits its own basis to each segment."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hycube.conditioning.budget import CodeLimits
+from hycube.conditioning.ranges import zero_code
+from hycube.planning.options import DEFAULT_RATE, Options
+from hycube.planning.search import COARSEST
+from hycube.planning.trials import CodedCube
+from hycube.protocol.base import Array, require
+from hycube.protocol.bound import Bound
+from hycube.protocol.format2.plan import MOST_RANK, SEGMENT_PIXELS, Goal, Plan, design
+from hycube.protocol.scaling import Scaling
+
+HELD_VALUES = 1 << 23  # a cube up to this size is converted once for all its trials
+# A longer cube's level is first sought on one run of segments in eight, within these counts.
+STAND_IN_SHARE, FEWEST_RUNS, MOST_RUNS = 8, 2, 12
+FIRST_STEP = 1 / 100  # of the codes' range: where a search starts, at a rate near zero
+
+
+def rate_field(bits_per_pixel: float) -> int:
+    return min(max(int(256 * bits_per_pixel), 1), 1 << 23)
+
+
+def level_of(step: float) -> int:
+    """Of a step in codes."""
+    return min(round(128 * math.log2(max(step, 1))), COARSEST)
+
+
+@dataclass(frozen=True)
+class FittedDesigner:
+    samples: int
+    bands: int
+    scaling: Scaling
+    options: Options
+    span: float = 0  # of the cube's codes, if there is a cube
+    finest_level = 0
+
+    def plan(self, goal: Goal, **fields: Any) -> Plan:
+        options, scaling = self.options, self.scaling
+        require(
+            (options.measurements or 0) <= MOST_RANK,
+            f"{options.matrices or 'matched'} matrices take at most {MOST_RANK} measurements",
+        )
+        notes = {"gain": scaling.gain} if scaling.gain != 1 else {}
+        notes |= {"offset": scaling.offset} if scaling.offset else {}
+        if options.segment:
+            fields.setdefault("segment", options.segment)
+        if options.rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
+            fields.setdefault("rate", rate_field(options.rate * self.bands))
+        is_subspace = options.matrices == "subspace"
+        chosen = {
+            "signed": scaling.signed,
+            "measurements": options.measurements or 0,
+            "window": options.window or (2 if is_subspace else 1),
+            "subspace": is_subspace,
+            "spread": options.spread,
+            "seed": options.seed or 0,
+            "zero": zero_code(scaling),
+            "has_void": scaling.void_code is not None,
+            "void_band": 0 if scaling.void_code is None else scaling.void_band,
+            "void_code": (scaling.void_code or 0) & 0xFFFF,
+            "notes": notes,
+        }
+        return design(goal=goal, samples=self.samples, bands=self.bands, **chosen | fields)
+
+    def at_level(self, level: int) -> Plan:
+        return self.plan(Goal.LEVEL, level=level)
+
+    def fine_plan(self) -> Plan:
+        return self.plan(Goal.FINE)
+
+    def first_level(self, bits_per_pixel: float) -> int:
+        return level_of(self.span * FIRST_STEP * 2 ** -(2 * bits_per_pixel / self.bands))
+
+    def bounded(self, limits: CodeLimits, **fields: Any) -> Plan:
+        is_by_band = len(set(limits.limits)) > 1
+        plan = self.plan(
+            Goal.BOUND,
+            max_error=0 if is_by_band else limits.limits[0],
+            band_limits=limits.limits if is_by_band else (),
+            relative=limits.relative,
+            slack=limits.slack if limits.relative else 0,
+            **fields,
+        )
+        implied, wanted = Bound.of(plan), limits.bound
+        assert implied is not None
+        notes = dict(plan.notes)
+        for name in ("max_error", "relative_error"):
+            if getattr(implied, name) != getattr(wanted, name):
+                notes[name] = getattr(wanted, name)
+        return replace(plan, notes=notes)
+
+    def for_one_pass(self) -> Plan:
+        """A plan whose encoder steers for the options' rate or quality by itself."""
+        options = self.options
+        if options.snr:
+            require(options.snr < 256, f"{options.snr:g} dB is more than a plan can ask for")
+            return self.plan(Goal.SNR, snr=round(256 * options.snr))
+        if options.measurements and not options.rate:
+            return self.fine_plan()
+        return self.plan(Goal.RATE, rate=rate_field((options.rate or DEFAULT_RATE) * self.bands))
+
+
+def stand_in_for(cube: CodedCube, segment: int) -> CodedCube:
+    """What a search tries first: a small cube in memory, or runs of segments from a long one."""
+    lines, samples, _ = cube.shape
+    if math.prod(cube.shape) <= HELD_VALUES:
+        return cube.held(cube.read(0, lines))
+    run = segment * max(SEGMENT_PIXELS // (segment * samples), 1)
+    runs = lines // run
+    if runs < 3 * FEWEST_RUNS:
+        return cube
+    count = min(max(runs // STAND_IN_SHARE, FEWEST_RUNS), MOST_RUNS)
+
+    def read(start: int, stop: int) -> Array:
+        parts = []
+        while start < stop:
+            index, skipped = divmod(start, run)
+            first = (2 * index + 1) * runs // (2 * count) * run + skipped
+            parts.append(cube.read(first, first + min(stop - start, run - skipped)))
+            start += len(parts[-1])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    return cube.stand_in(read, count * run, samples)

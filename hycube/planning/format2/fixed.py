@@ -1,0 +1,70 @@
+"""Plans with one basis, fitted on the ground to an earlier scene."""
+
+from typing import Any
+
+from hycube.conditioning.budget import CodeLimits
+from hycube.conditioning.sample import Sample
+from hycube.planning.basis import SpectralStatistics
+from hycube.planning.format2.fitted import FittedDesigner, level_of
+from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
+from hycube.planning.sharing import SharingChooser
+from hycube.planning.trials import CodedCube
+from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
+
+UNITS_PER_CODE = 4  # of a measurement
+# A plan for other scenes also measures components that this one hardly has, as a share of those
+# that it needs. They cost next to no bits until a new material shows in them.
+RESERVE = 0.6
+# The base layers that are tried under a bound, in bits a sample.
+BASE_RATES = (0.03, 0.1, 0.25, 0.6, 1.5)
+
+
+class FixedDesigner:
+    finest_level = 0
+
+    def __init__(self, sample: Sample, fitted: FittedDesigner) -> None:
+        """`fitted` supplies all of a plan but its basis."""
+        self._sample, self._fitted, options = sample, fitted, fitted.options
+        self._statistics = SpectralStatistics(sample)
+        self._window = (options.window or 2) if options.measurements else 1
+        self._chooser = SharingChooser(self._statistics, options, self._window, keeps_all=False)
+
+    def first_level(self, bits_per_pixel: float) -> int:
+        measurements = self._fitted.options.measurements
+        return level_of(self._statistics.step_for(bits_per_pixel, measurements))
+
+    def at_level(self, level: int) -> Plan:
+        return self._fitted.plan(Goal.LEVEL, **self._basis_fields(level))
+
+    def fine_plan(self) -> Plan:
+        return self.at_level(level_of(self._chooser.fine_step(1.0)))
+
+    def bounded(self, limits: CodeLimits, stand_in: CodedCube) -> Plan:
+        """Of a few base layers, the one that makes base and remainder together smallest."""
+        levels = {self.first_level(rate * self._sample.bands) for rate in BASE_RATES}
+        plans = [self._fitted.bounded(limits, **self._basis_fields(at)) for at in sorted(levels)]
+        return min(plans, key=lambda plan: stand_in.octets(plan, self._sample.lines))
+
+    def _basis_fields(self, level: int) -> dict[str, Any]:
+        from hycube.protocol.format2.records import write_basis
+
+        options, statistics, step = self._fitted.options, self._statistics, 2 ** (level / 128)
+        sharing = self._chooser.best(step, BIT_PRICE * step**2 * options.has_target)
+        rank, shared, each = sharing.rank, sharing.shared, sharing.multiplexed
+        has_reserve = not options.measurements
+        if has_reserve:
+            rank = shared = min(round((1 + RESERVE) * rank), self._sample.bands, MOST_RANK)
+        window = self._window if each else options.window or 1
+        basis = statistics.coded_basis(rank, step, for_reuse=has_reserve)
+        images, reach = statistics.components(basis), options.pitch(window)
+        near = Neighbourhoods(images, self._sample.valid, reach, for_reuse=has_reserve)
+        record = write_basis(
+            settings=near.settings(step, UNITS_PER_CODE, dead_zone=options.has_target),
+            mean=basis.mean,
+            mean_step=basis.mean_step,
+            vectors=basis.vectors,
+            shared=shared,
+            each=each,
+            outside=max(statistics.outside(basis), 0),
+        )
+        return {"basis": record, "most_rank": rank, "window": window, "level": level}

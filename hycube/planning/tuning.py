@@ -1,0 +1,130 @@
+"""Tunes a design's level until real encodes meet the rate or the quality asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from hycube.conditioning.ranges import zero_code
+from hycube.planning.options import DEFAULT_RATE
+from hycube.planning.search import COARSEST, find_level
+from hycube.planning.trials import CodedCube
+from hycube.protocol.base import Array, HycubeError
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.plans import AnyPlan
+from hycube.protocol.scaling import Scaling
+
+SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
+SNR_SLOPE = 3.5 / 128  # decibels lost for each level
+# How far under the rate a search may stop. Every 1% costs about 0.05 dB.
+ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
+SNR_MARGIN, SNR_TOLERANCE = 0.03, 0.2  # decibels above the target
+
+
+class Designer(Protocol):
+    @property
+    def finest_level(self) -> int: ...
+
+    def at_level(self, level: int) -> AnyPlan: ...
+
+    def fine_plan(self) -> AnyPlan:
+        """A plan whose quantiser does not limit the result."""
+
+    def first_level(self, bits_per_pixel: float) -> int: ...
+
+
+@dataclass
+class Tuner:
+    """Each search runs first on the `stand_in`, and then, with `verify`, on the whole cube."""
+
+    designer: Designer
+    cube: CodedCube
+    stand_in: CodedCube
+    verify: bool
+    _sizes: dict[tuple[bytes, bool], int] = field(default_factory=dict)
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.stand_in.shape == self.cube.shape
+
+    def octets(self, plan: AnyPlan, *, exactly: bool = False) -> int:
+        """The packet octets of the whole cube."""
+        key = (plan.encoded, exactly and not self._is_whole)
+        if key not in self._sizes:
+            cube = self.cube if key[1] else self.stand_in
+            self._sizes[key] = cube.octets(plan, self.cube.shape[0])
+        return self._sizes[key]
+
+    def rate_of(self, plan: AnyPlan, *, exactly: bool = False) -> float:
+        return self.cube.rate_of(self.octets(plan, exactly=exactly))
+
+    def for_rate(self, rate: float) -> AnyPlan | None:
+        """None if even the coarsest level takes more."""
+        designer, room, plans = self.designer, self.cube.room(rate), {}
+        finest = designer.finest_level
+
+        def rough_excess(level: int) -> float:
+            plans[level] = designer.at_level(level)
+            return math.log(self.octets(plans[level]) / room)
+
+        start = designer.first_level(rate * self.cube.shape[2])
+        level = find_level(rough_excess, start, finest, ROUGH_TOLERANCE, SIZE_SLOPE)
+        plan = designer.at_level(COARSEST) if level is None else plans[level]
+        if not self.verify:
+            return None if level is None else plan
+
+        def excess(level: int) -> float:
+            return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
+
+        tolerance = SHORT_TOLERANCE if self._is_whole else LONG_TOLERANCE
+        level = find_level(
+            excess, COARSEST if level is None else level, finest, tolerance, SIZE_SLOPE
+        )
+        return None if level is None else replace(plan, level=level)
+
+    def for_snr(self, snr: float, live: Array, start: int | None = None) -> AnyPlan | None:
+        """None if even the finest level falls short."""
+        designer, plans = self.designer, {}
+        level = designer.first_level(DEFAULT_RATE * self.cube.shape[2]) if start is None else start
+        for cube in [self.stand_in, self.cube][: 1 + (self.verify and not self._is_whole)]:
+
+            def shortfall(level: int, cube: CodedCube = cube) -> float:
+                plans[level] = designer.at_level(level)
+                return snr + SNR_MARGIN - snr_of(cube, plans[level], live)
+
+            found = find_level(shortfall, level, designer.finest_level, SNR_TOLERANCE, SNR_SLOPE)
+            level = designer.finest_level if found is None else found
+        return None if found is None else plans[found]
+
+
+def too_small(rate: float, least: float) -> HycubeError:
+    unit = 10 ** (math.floor(math.log10(least)) - 2)
+    return HycubeError(
+        f"a rate of {rate:g} bit/sample is too small to carry this cube's plan and packets; "
+        f"the minimum is {math.ceil(least / unit) * unit:.3g}"
+    )
+
+
+def _decoded_spectra(cube: CodedCube, plan: AnyPlan) -> Iterator[tuple[Array, Array]]:
+    """Each format's ground is imported only when it is needed; format 1's is slow to start."""
+    if isinstance(plan, format2.Plan):
+        from hycube.planning.format2.fidelity import decoded_spectra as rebuilt
+
+        return rebuilt(cube, plan)
+    from hycube.planning.format1.fidelity import decoded_spectra as solved
+
+    return solved(cube, plan)
+
+
+def snr_of(cube: CodedCube, plan: AnyPlan, live: Array) -> float:
+    """In decibels, over the live bands."""
+    zero, signal, error = zero_code(Scaling.of(plan)), 0.0, 0.0
+    for original, decoded in _decoded_spectra(cube, cube.narrowed(plan)):
+        truth = original.astype(np.float64)
+        signal += np.square(truth - zero).sum(axis=0)[live].sum()
+        error += np.square(truth - decoded).sum(axis=0)[live].sum()
+    return float(10 * np.log10((signal + 1e-9) / (error + 1e-18)))
