@@ -140,6 +140,15 @@ def test_hdf5_behind_a_user_block_and_with_several_fills(tmp_path):
     assert np.array_equal(cube.data, np.where(CUBE == 9, -1, CUBE))
 
 
+def test_numbers_written_as_text_and_a_band_without_a_wavelength(tmp_path):
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file["r"], file["fwhm"], file["fwhm"].attrs["_FillValue"] = CUBE, [5, -1, 5, 5], -1
+        file["r"].attrs.update(wavelength=str(WAVES), scale_factor="0.01", _FillValue="-9999")
+    cube = read(tmp_path / "c.h5")
+    assert (numbers(cube, "data gain values")[0], cube.metadata["fwhm"][1]) == (0.01, "nan")
+    assert cube.metadata["data ignore value"] == "-9999"
+
+
 def test_rival_wavelength_lists_are_not_guessed_between(tmp_path):
     with h5py.File(tmp_path / "c.h5", "w") as file:
         file["r"], file["old_wavelength"], file["new_wavelength"] = CUBE, WAVES, WAVES[::-1]

@@ -183,6 +183,22 @@ def test_a_cut_file_is_never_filled_with_zeros(tmp_path, flavour, lost):
         hycube.read_cube(path)
 
 
+def test_a_grid_without_a_mapping_and_bands_with_labels(tmp_path):
+    coordinates = {"lat": 50 - np.arange(6) / 4, "lon": np.arange(5) / 4, "band": list("abcd")}
+    xarray.Dataset({"r": (tuple(coordinates), CUBE)}, coordinates).to_netcdf(tmp_path / "c.nc")
+    with pytest.warns(HycubeWarning, match="lat and lon are carried without a coordinate system"):
+        metadata = hycube.read_cube(tmp_path / "c.nc").metadata
+    assert metadata["map info"][3:7] == ["-0.125", "50.125", "0.25", "0.25"]
+    assert metadata["band names"] == list("abcd")
+
+
+def test_one_line_of_a_grid_keeps_its_place(tmp_path):
+    hycube.write_cube(tmp_path / "c.nc", hycube.Cube(CUBE, {"map info": MAP_INFO}))
+    with xarray.open_dataset(tmp_path / "c.nc") as dataset:
+        hycube.write_cube(tmp_path / "line.hdr", dataset.cube[:, 3:4])
+    assert hycube.read_cube(tmp_path / "line.hdr").metadata["map info"][4] == "5819910"
+
+
 def test_a_file_that_was_read_can_be_written_again(tmp_path):
     for value in (1, 2):
         with new_file(tmp_path / "c.nc") as file:

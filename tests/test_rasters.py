@@ -256,6 +256,22 @@ def test_unlike_pages_need_a_choice(tmp_path):
     assert np.array_equal(hycube.read_cube(tmp_path / "c.tif", variable="2").data, CUBE[:3, :, 1:2])
 
 
+@pytest.mark.parametrize(
+    "form", [{"imagej": True, "truncate": True}, {"truncate": True}, {"volumetric": True}]
+)
+def test_a_stack_behind_one_page_is_never_read_as_that_page(tmp_path, form):
+    tifffile.imwrite(tmp_path / "c.tif", CUBE.transpose(2, 0, 1), photometric="minisblack", **form)
+    with pytest.raises(HycubeError, match="behind one page"):
+        hycube.read_cube(tmp_path / "c.tif")
+
+
+def test_an_ignore_value_that_gdal_would_misread_is_not_given_to_it(tmp_path):
+    cube = hycube.Cube(CUBE.astype("i8") - 9, {"data ignore value": -(2**63)})
+    with pytest.warns(HycubeWarning, match="only the header has it"):
+        hycube.write_cube(tmp_path / "c.tif", cube)
+    assert hycube.read_cube(tmp_path / "c.tif").metadata["data ignore value"] == str(-(2**63))
+
+
 def test_overviews_are_not_pages(tmp_path, recwarn):
     with create(tmp_path / "c.tif", crs="EPSG:32633", transform=NORTH_UP) as file:
         file.build_overviews([2])

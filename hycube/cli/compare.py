@@ -5,12 +5,13 @@ from pathlib import Path
 
 from hycube.cli import DONE
 from hycube.cli.arguments import report_kind
-from hycube.cli.console import Console, json_text, table_text
+from hycube.cli.console import Console, table_text
 from hycube.cli.sources import source_of
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
 from hycube.reports.bounds import Bound
 from hycube.reports.metrics import measure_quality, quality_rows
+from hycube.reports.strict_json import json_text
 
 
 def run(arguments: Namespace, console: Console) -> int:

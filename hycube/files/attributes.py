@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS
+from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS, is_number
 from hycube.files.nodata import number_text
 from hycube.files.variables import Container, Variable, plain_name, text_of
 from hycube.protocol.base import Array, require
@@ -53,20 +53,49 @@ def _prisma_detector(cube: Variable) -> str | None:
     return match[1] if match else None
 
 
+def _as_numbers(value: Any) -> Array:
+    """An attribute's numbers, which may be written as text. Empty if it holds anything else."""
+    values = np.ravel(value)
+    if values.dtype.kind in "uif":
+        return values
+    words = re.findall(r"[^\s,{}\[\]]+", text_of(value))
+    return np.array(words if all(map(is_number, words)) else [], np.float64)
+
+
+def _wavelength_units(container: Container, cube: Variable) -> str:
+    """Those that the cube or the root states for a list that has none of its own."""
+    own = cube.text("wavelength_units", "wavelength_unit", "radiation_wavelength_unit")
+    usual = "nm" if _prisma_detector(cube) else ""
+    return own or text_of(container.attributes.get("wavelength_units", usual))
+
+
 def _attribute_lists(container: Container, cube: Variable) -> Iterator[BandList]:
-    detector = _prisma_detector(cube)
-    prisma = {name.format(detector): key for key, name in _PRISMA_LISTS.items()}
-    units = cube.text("wavelength_units", "wavelength_unit", "radiation_wavelength_unit")
-    units = units or text_of(container.attributes.get("wavelength_units", "nm" if detector else ""))
+    prisma = {name.format(_prisma_detector(cube)): key for key, name in _PRISMA_LISTS.items()}
     for attributes in (cube.attributes, container.attributes):
         for name, value in attributes.items():
-            key, values = prisma.get(plain_name(name)) or _list_key(name), np.ravel(value)
-            if (
-                key
-                and not name.startswith(CARRIED)
-                and (values.dtype.kind in "uif" or key == "band names")
-            ):
-                yield BandList(key, name, values, units, "", attributes is cube.attributes)
+            key = prisma.get(plain_name(name)) or _list_key(name)
+            if key and not name.startswith(CARRIED):
+                values = np.ravel(value) if key == "band names" else _as_numbers(value)
+                yield BandList(key, name, values, is_the_cubes=attributes is cube.attributes)
+
+
+def _band_values(variable: Variable) -> Array:
+    """NaN for a band that the list has no value for."""
+    values = variable.values()
+    if not variable.is_numeric:
+        return values
+    absent = np.isin(variable[(slice(None),) * len(variable.shape)].ravel(), fill_values(variable))
+    return np.where(absent, np.nan, values) if absent.any() else values
+
+
+def _band_labels(container: Container, dimension: str) -> Array | None:
+    """The band axis's coordinate, unless it only counts the bands."""
+    for each in container.variables:
+        if dimension and each.dimensions == (dimension,) == (each.name.rpartition("/")[2],):
+            values = each.values()
+            counts = each.is_numeric and values[0] in (0, 1) and (np.diff(values) == 1).all()
+            return None if counts else values
+    return None
 
 
 def _variable_key(variable: Variable) -> str | None:
@@ -93,7 +122,7 @@ def band_lists(container: Container, cube: Variable) -> list[BandList]:
             dimension = each.dimensions[int(np.argmax(each.shape))]
             shared = bool(dimension) and dimension in cube.dimensions
             units = each.text("units", "unit")
-            lists.append(BandList(key, each.name, each.values(), units, dimension, shared))
+            lists.append(BandList(key, each.name, _band_values(each), units, dimension, shared))
     return lists
 
 
@@ -116,9 +145,14 @@ def band_fields(
         elif fitting:
             values = fitting[0].values
             fields[key] = values.astype(int) if values.dtype.kind == "b" else values
-            if key == "wavelength" and fitting[0].units:
-                fields["wavelength units"] = fitting[0].units
-    unused = [each.name for each in container.variables if _variable_key(each) == "wavelength"]
+            units = fitting[0].units or _wavelength_units(container, cube)
+            if key == "wavelength" and units:
+                fields["wavelength units"] = units
+    labels = _band_labels(container, cube.dimensions[axis])
+    if labels is not None and not {"wavelength", "band names"} & set(fields):
+        fields["band names"] = labels
+    others = (each for each in container.variables if each is not cube)
+    unused = [each.name for each in others if _variable_key(each) == "wavelength"]
     unused += [each.name for each in lists if each.key == "wavelength"]
     if unused and "wavelength" not in fields and not any("wavelength lists" in w for w in warnings):
         warnings.append(f"{unused[0]} does not fit the cube's bands, so it is not carried")
@@ -127,20 +161,15 @@ def band_fields(
 
 def fill_values(cube: Variable) -> list[Any]:
     """The values that a variable's attributes give for "no data", the usual one first."""
-    stated = map(cube.attribute, _FILL_NAMES)
-    values = []
-    for value in (value for each in stated if each is not None for value in np.ravel(each)):
-        try:
-            values.append(value if value.dtype.kind in "uif" else float(text_of(value)))
-        except (AttributeError, ValueError):
-            continue
+    stated = (each for each in map(cube.attribute, _FILL_NAMES) if each is not None)
+    values = [value for each in stated for value in _as_numbers(each)]
     return list({number_text(value): value for value in values}.values())
 
 
 def _numbers(container: Container, name: str, value: Any, bands: int) -> Array:
-    values = np.ravel(value)
+    values = _as_numbers(value)
     require(
-        values.dtype.kind in "uif" and values.size in (1, bands),
+        values.size in (1, bands),
         f"{container.title}: the attribute {name} must be one number, or one for each band",
     )
     return np.resize(values, bands)

@@ -20,6 +20,7 @@ from hycube.protocol.base import HycubeError
 # Two transforms are the same if they agree to this share of a pixel at the corner, and as
 # closely after so many pixels. ENVI headers keep fifteen digits.
 _SAME_PIXELS, _SAME_OVER_PIXELS = 1e-3, 65536
+EXACT_INTEGERS = 2**53  # rasterio passes a no-data value as a float, which is exact up to here
 
 
 @contextmanager

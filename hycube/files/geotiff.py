@@ -7,7 +7,7 @@ import numpy as np
 
 from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS, Metadata, ignore_value, is_number
 from hycube.files.envi import ORIGIN
-from hycube.files.gdal import gdal, place_of
+from hycube.files.gdal import EXACT_INTEGERS, gdal, place_of
 from hycube.files.placement import PLACE_KEYS
 from hycube.protocol.base import require
 
@@ -42,7 +42,7 @@ def create_geotiff(
             elif place.crs:
                 file.crs = place.crs
             file.update_tags(ns="RPC", **place.rpcs or {})
-            _describe(file, metadata | ({ORIGIN: origin} if origin else {}))
+            _describe(file, metadata | ({ORIGIN: origin} if origin else {}), warnings)
         with rasterio.open(path) as file:
             first, last = (
                 int(file.get_tag_item(f"BLOCK_OFFSET_0_{line}", "TIFF", bidx=1) or 0)
@@ -55,13 +55,16 @@ def create_geotiff(
     return first
 
 
-def _describe(file: Any, metadata: Metadata) -> None:
+def _describe(file: Any, metadata: Metadata, warnings: list[str]) -> None:
     def per_band(key: str) -> list[str]:
         items = metadata.get(key, [])
         return list(items) if len(items) == file.count else []
 
     dtype = np.dtype(file.dtypes[0])
-    if (ignore := ignore_value(metadata, dtype)) is not None:
+    ignore = ignore_value(metadata, dtype)
+    if ignore is not None and dtype.kind != "f" and abs(int(ignore)) >= EXACT_INTEGERS:
+        warnings.append(f"GDAL cannot be given the ignore value {ignore}; only the header has it")
+    elif ignore is not None:
         file.nodata = ignore.item()
     elif dtype.kind == "f" and str(metadata.get(IGNORE)).lower() == "nan":
         file.nodata = np.nan

@@ -5,6 +5,7 @@ it opens only some orders of axes, turns south-up grids over, and cannot see a D
 """
 
 import re
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,7 +23,6 @@ _AXIS_NAMES = {
     "y": re.compile(r"(?i)y|r?lat(itude)?|northing|(projection_y|grid_lat).*|degrees?_?n(orth)?"),
 }
 _GEOGRAPHIC = re.compile(r"(?i)(lat(itude)?|lon(gitude)?)(_(vnir|swir))?")
-_MAPPING_ATTRIBUTES = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
 _UNEVEN_PIXELS = 0.01  # how far a coordinate may stray from an even grid, beyond its rounding
 INDEX_NAMES = (
     "line",
@@ -46,12 +46,12 @@ def map_axis(container: Container, cube: Variable, dimension: str) -> str:
     return next(found, "")
 
 
-def _first_and_step(coordinate: Variable) -> tuple[float, float]:
-    """Of a coordinate, which must be evenly spaced."""
+def _first_and_step(coordinate: Variable, usual_step: float) -> tuple[float, float]:
+    """Of a coordinate, which must be evenly spaced. A single value has the usual step, if any."""
     stored = coordinate.values()
     values: Array = stored.astype(np.float64)
-    require(len(values) > 1, f"{coordinate.name} has one value, which gives no size of a pixel")
-    step = (values[-1] - values[0]) / (len(values) - 1)
+    require(len(values) > 1 or usual_step, f"{coordinate.name} has one value, and so no step")
+    step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else usual_step
     rounding = 2 * float(np.spacing(abs(stored).max())) if stored.dtype.kind == "f" else 0
     strays = abs(values - values[0] - step * np.arange(len(values))).max()
     require(
@@ -112,30 +112,36 @@ def _stated_transform(rasterio: Any, mapping: Variable | None) -> Any:
         return None
 
 
-def _transform(rasterio: Any, y: Variable, x: Variable, unit: float = 1, shift: float = 0) -> Any:
-    """From coordinates of the pixels' centres, after adding `shift` and multiplying by `unit`."""
-    (top, height), (left, width) = _first_and_step(y), _first_and_step(x)
-    terms = (width, 0, left + shift - width / 2, 0, height, top + shift - height / 2)
-    return rasterio.Affine(*(unit * term for term in terms))
+def _transform(rasterio: Any, y: Variable, x: Variable, usual: Any) -> Any:
+    """From the coordinates of the pixels' centres. `usual` is the transform before any slicing."""
+    top, height = _first_and_step(y, usual.e if usual else 0)
+    left, width = _first_and_step(x, usual.a if usual else 0)
+    return rasterio.Affine(width, 0, left - width / 2, 0, height, top - height / 2)
 
 
-def _grid_place(container: Container, cube: Variable, names: list[str]) -> Metadata:
+def _grid_place(
+    container: Container, cube: Variable, names: list[str], warnings: list[str]
+) -> Metadata:
     mapping, (y, x) = _mapping(container, cube), (_along(container, cube, n, n) for n in names)
     with gdal("placing a grid on the map") as rasterio:
         crs, unit = _seen_by_gdal(rasterio, mapping, y, x) if mapping else (None, 1)
-        if mapping and not crs and _MAPPING_ATTRIBUTES & set(mapping.attributes):
-            require(
-                wkt := mapping.text("crs_wkt", "spatial_ref"), "GDAL cannot use its grid mapping"
-            )
+        if mapping and not crs and (wkt := mapping.text("crs_wkt", "spatial_ref")):
             crs = read_crs(rasterio, wkt)
         transform = _stated_transform(rasterio, mapping)
-        is_turned = transform is not None and (transform.b or transform.d)
-        if y and x and not is_turned and (transform is None or min(y.shape + x.shape) > 1):
-            transform = _transform(rasterio, y, x, unit)
+        if transform is not None and (transform.b or transform.d):
+            line, sample = map(partial(_along, container, cube), names, INDEX_NAMES)
+            if line and sample:
+                centres = rasterio.Affine.translation(0.5, 0.5)
+                sliced = composed(centres, _transform(rasterio, line, sample, centres))
+                transform = composed(transform, sliced)
+        elif y and x:
+            transform = composed(rasterio.Affine.scale(unit), _transform(rasterio, y, x, transform))
         require(transform is not None, "it has a grid mapping but no coordinates")
-        line, sample = (_along(container, cube, *n) for n in zip(names, INDEX_NAMES, strict=True))
-        if is_turned and line and sample:
-            transform = composed(transform, _transform(rasterio, line, sample, shift=0.5))
+        if not crs and not (mapping and set(mapping.attributes) == {"GeoTransform"}):
+            warnings.append(
+                f"{cube.name} has no grid mapping that GDAL knows, so its {' and '.join(names)} "
+                "are carried without a coordinate system"
+            )
         return place_fields(rasterio, Place(crs, transform))
 
 
@@ -143,9 +149,8 @@ def _neon_place(container: Container, cube: Variable) -> Metadata:
     """NEON keeps ENVI's own text in variables."""
     fields: Metadata = {}
     for key in ("map info", "coordinate system string"):
-        if found := container.named(cube, key):
-            text = text_of(found.values())
-            fields[key] = envi.parse_value(key, text if text.startswith("{") else f"{{{text}}}")
+        if (found := container.named(cube, key)) and not found.is_numeric:
+            fields[key] = envi.parse_value(key, "{" + text_of(found.values()).strip("{}") + "}")
     return fields if "map info" in fields else {}
 
 
@@ -175,7 +180,7 @@ def grid_fields(
                 roles == ["y", "x"] or (roles == ["", ""] and cube.text("grid_mapping")),
                 f"{' and '.join(names)} are not a map's y and x",
             )
-            return _grid_place(container, cube, names)
+            return _grid_place(container, cube, names, warnings)
         except HycubeError as error:
             warnings.append(f"the coordinates of {cube.name} are not carried: {error}")
     located = [

@@ -35,7 +35,7 @@ def cubes_in(container: Container) -> dict[str, Variable]:
 def _choose(container: Container, wanted: str | None) -> Variable:
     cubes = cubes_in(container)
     images = {each.name: each for each in container.variables if len(each.shape) == 2}
-    what = "cube: a 3-D array, or 2-D variables numbered by band"
+    what = "cube: a 3-D array of real numbers, or 2-D variables numbered by band"
     if wanted is None:
         # An array wins over families such as quality_1 and quality_2 beside it.
         cubes = {name: cube for name, cube in cubes.items() if cube in container.variables} or cubes

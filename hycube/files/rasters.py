@@ -1,5 +1,7 @@
 """Any raster that GDAL opens: GeoTIFF, JPEG 2000, ISIS3, PDS, VRT and the rest."""
 
+import math
+import re
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +11,7 @@ import numpy as np
 
 from hycube.files import envi
 from hycube.files.cube import AXES, GAINS, IGNORE, OFFSETS, UNITS, Metadata, Source, as_metadata
-from hycube.files.gdal import Place, gdal, place_fields
+from hycube.files.gdal import EXACT_INTEGERS, Place, gdal, place_fields
 from hycube.files.geotiff import BAND_TAGS
 from hycube.files.nodata import number_text, with_mask
 from hycube.files.placement import PLACE_KEYS
@@ -75,7 +77,8 @@ def _masked(source: Source, dataset: Any) -> Source:
     """Apply GDAL's masks: a value for each band, a mask band, alpha, or a format's own rule."""
     kinds = {tuple(flag.name for flag in flags) for flags in dataset.mask_flag_enums}
     stated = list(dict.fromkeys(number_text(v) for v in dataset.nodatavals if v is not None))
-    if kinds <= {("all_valid",), ("nodata",)} and len(kinds) == 1 and len(stated) <= 1:
+    is_exact = source.dtype.kind == "f" or all(abs(float(v)) < EXACT_INTEGERS for v in stated)
+    if kinds in ({("all_valid",)}, {("nodata",)}) and len(stated) <= 1 and is_exact:
         source.metadata |= {IGNORE: stated[0]} if stated else {}
         return source
 
@@ -158,6 +161,23 @@ def _parts(dataset: Any) -> dict[str, str]:
     return dict(zip(short, names, strict=True))
 
 
+def _require_no_hidden_pages(dataset: Any, path: Path) -> None:
+    """ImageJ and tifffile can store a stack behind one page, of which GDAL sees only that page."""
+    description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+    stated = dataset.height * dataset.width
+    if images := re.match(r"(?s)ImageJ=.*\nimages=(\d+)", description):
+        stated *= int(images[1])
+    elif shape := re.match(r'\{"shape": \[([\d, ]+)\]', description):
+        stated = math.prod(map(int, re.findall(r"\d+", shape[1])))
+    # GDAL copies the description to files that it cuts from such a stack, but makes them smaller.
+    fits_the_file = stated * np.dtype(dataset.dtypes[0]).itemsize <= path.stat().st_size
+    require(
+        stated <= dataset.height * dataset.width * dataset.count or not fits_the_file,
+        f"{path} holds a stack of images behind one page, and GDAL sees only the first: "
+        "save it with a page for each band, or as .npy",
+    )
+
+
 def open_raster(path: Path, variable: str | None = None, interleave: str | None = None) -> Source:
     with gdal(f"reading {path}", sidecars=True) as rasterio:
         dataset = rasterio.open(path.resolve())
@@ -170,6 +190,7 @@ def open_raster(path: Path, variable: str | None = None, interleave: str | None 
             dataset = rasterio.open(parts[choose_name(path, list(parts), variable, "raster")])
             return _source_of(rasterio, dataset, path)
         source = _source_of(rasterio, dataset, path)
+        _require_no_hidden_pages(dataset, path)
     if len(parts) > 1:
         source.warnings.append(f"{path} holds more rasters ({', '.join(parts)}): see --variable")
     return source
