@@ -67,7 +67,8 @@ class Canvas:
             if unit.line >= box.bottom or unit.last_line < box.top:
                 self._unread.append(unit)
             elif not unit.payload or (self._strip.records[unit.basis] and not self._place(unit)):
-                claimed = lane_pixels(self.plan, unit.line, unit.column, np.arange(unit.count))
+                line, column = np.array([[unit.line], [unit.column]])
+                claimed = lane_pixels(self.plan, line, column, np.arange(unit.count))
                 self._failed[self.locate(*claimed)[1]] = True
 
     def _place(self, unit: PatchUnit) -> bool:

@@ -13,6 +13,8 @@ class Choices:
 
     def revises(self, basis: Basis) -> bool:
         """Whether pixels that arrived under this basis are solved, rather than left as rebuilt."""
+        if basis.plan.subspace:  # the rebuild spreads each row's error over every component
+            return True
         if self.solver is None:
             return basis.shared + basis.each < basis.rank
         return self.solver != "linear"

@@ -100,7 +100,7 @@ class Cutter:
             top=min(held.top, around.top), bottom=max(held.bottom, around.bottom)
         )
         patches = [PatchUnit(*row) for row in self._read(self._patches(padded), PatchUnit._fields)]
-        before = np.searchsorted(self._usable_lines, core.top, "right")
+        before = int(np.searchsorted(self._usable_lines, core.top, "right"))
         nearest = int(self._usable_bases[max(before - 1, 0)])
         bases = {nearest, *(patch.basis for patch in patches if patch.payload)}
         return Strip(
