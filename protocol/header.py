@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hycube.protocol.base import ceil_div
-from hycube.protocol.link.packets import Kind, overhead
+from hycube.protocol.link.packets import LONGEST_SENT, Kind, overhead
 from hycube.protocol.plans import plan_size
 
 MOST_METADATA = 8_000_000  # octets; with a plan of 8 MiB, the header's size still fits 3 octets
@@ -29,13 +29,20 @@ class Pieces:
     extra: int  # octets that a packet adds to its piece
 
     @classmethod
-    def of(cls, size: int, frame_data: int, extra: int = _VERSION_1_OVERHEAD) -> "Pieces":
+    def of(
+        cls,
+        size: int,
+        frame_data: int,
+        extra: int = _VERSION_1_OVERHEAD,
+        max_packet: int = LONGEST_SENT,
+    ) -> "Pieces":
         """Cut a message for frames that hold `frame_data` octets each (0 for bare packets).
 
         Short pieces pay `extra` more often, and long ones make the parity long: the sum is least
         at the geometric mean. There is a class for each packet that one lost frame can touch.
+        A piece always fits one packet.
         """
-        count = ceil_div(size, min(LONGEST_PIECE, math.isqrt(extra * size)))
+        count = ceil_div(size, min(LONGEST_PIECE, math.isqrt(extra * size), max_packet - extra))
         piece = ceil_div(size, count)
         burst = ceil_div(frame_data - 1, piece + extra) + 1 if frame_data else 1
         classes = min(burst, count)
@@ -44,9 +51,6 @@ class Pieces:
     @property
     def octets(self) -> int:
         return self.packets * (self.size + self.extra)
-
-
-Segmentation = Pieces
 
 
 def join_header(lines: int, plan: bytes, metadata: bytes) -> bytes:
@@ -64,10 +68,13 @@ def _xor(pieces: list[bytes]) -> bytes:
 
 
 def header_bodies(
-    message: bytes, frame_data: int, extra: int = _VERSION_1_OVERHEAD
+    message: bytes,
+    frame_data: int,
+    extra: int = _VERSION_1_OVERHEAD,
+    max_packet: int = LONGEST_SENT,
 ) -> list[tuple[tuple[int, ...], bytes]]:
     """The fields and payload of each unit that carries a header or a basis record."""
-    cut = Pieces.of(len(message), frame_data, extra)
+    cut = Pieces.of(len(message), frame_data, extra, max_packet)
     padded = message.ljust(cut.count * cut.size, b"\0")
     pieces = [padded[at : at + cut.size] for at in range(0, len(padded), cut.size)]
     parity = [_xor(pieces[start :: cut.classes]) for start in range(cut.classes)]

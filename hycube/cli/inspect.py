@@ -1,19 +1,24 @@
 """hycube inspect"""
 
 from argparse import Namespace
+from typing import Any
 
 from hycube.cli import DONE
 from hycube.cli.console import Console, table_text
+from hycube.cli.flags.framing import framing_of
 from hycube.decoding.inspection import inspect
 
 
+def _section(title: str, rows: dict[str, Any]) -> str:
+    shares = {key: f"{value:.2%}" for key, value in rows.items() if key.endswith("completeness")}
+    return f"{title}\n{table_text(rows | shares, '  ')}"
+
+
 def run(arguments: Namespace, console: Console) -> int:
-    summary = inspect(arguments.dumps)
-    parts = [f"link\n{table_text(summary['link'], '  ')}"]
-    for number, scene in enumerate(summary["scenes"], 1):
-        shown = scene | (
-            {"completeness": f"{scene['completeness']:.2%}"} if "completeness" in scene else {}
-        )
-        parts.append(f"scene {number}\n{table_text(shown, '  ')}")
-    console.result(summary, "\n".join(parts), asked_for=True)
+    summary = inspect(arguments.dumps, framing=framing_of(arguments))
+    sections = [_section(name, summary[name]) for name in ("plan", "link") if name in summary]
+    for number, scene in enumerate(summary.get("scenes", []), 1):
+        sections.append(_section(f"scene {number}", scene))
+    console.warn(summary.get("warnings", []))
+    console.result(summary, "\n".join(sections), asked_for=True)
     return DONE

@@ -1,23 +1,45 @@
 """What a dump holds, without solving anything."""
 
+from __future__ import annotations
+
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
-from hycube.decoder.assembly.scenes import Catalogue, Scene
+from hycube.decoder.assembly import format2
+from hycube.decoder.assembly.arrivals import Gap
+from hycube.decoder.assembly.scenes import AnyScene, Catalogue
 from hycube.protocol.base import FORMAT_VERSION, HycubeError, require
-from hycube.protocol.format1.plan import Plan
+from hycube.protocol.format2.plan import MAGIC, MOST_BYTES
 from hycube.protocol.link.dump import CHUNK
+from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.packets import IDLE_APID, SceneKey
+from hycube.protocol.link.statistics import LinkStatistics
+from hycube.protocol.plans import AnyPlan, plan_size, read_any_plan
 from hycube.protocol.summary import plan_summary
 
 OneDump: TypeAlias = bytes | bytearray | memoryview | str | PathLike[str] | BinaryIO
 Dump: TypeAlias = OneDump | list[OneDump] | tuple[OneDump, ...]
 
-MOST_LISTED = 1000
+MOST_LISTED = 1000  # entries in one list of a report
+
+# How files that are given in place of a dump begin, and what to say of them.
+_CUBE_ADVICE = "not a dump: hycube encode makes a dump from a cube"
+_OTHER_FILES = {
+    MAGIC: "a plan, not a dump: hycube inspect describes it, and decode takes it with --plan",
+    b"ENVI": f"the header of an ENVI cube, {_CUBE_ADVICE}",
+    b"\x93NUMPY": f"a NumPy array, {_CUBE_ADVICE}",
+    b"MATLAB": f"a MATLAB file, {_CUBE_ADVICE}",
+    b"\x89HDF": f"an HDF5 or NetCDF file, {_CUBE_ADVICE}",
+    **dict.fromkeys((b"CDF\1", b"CDF\2", b"CDF\5"), f"a NetCDF file, {_CUBE_ADVICE}"),
+    **dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), f"a TIFF image, {_CUBE_ADVICE}"),
+    b"\x1f\x8b\x08": "compressed with gzip: unpack it first",
+    b"PK\3\4": "a zip archive: unpack it first",
+}
 
 
 def chunks_of(dump: Dump) -> Iterator[bytes]:
@@ -37,7 +59,11 @@ def chunks_of(dump: Dump) -> Iterator[bytes]:
         yield from iter(lambda: dump.read(CHUNK), b"")
 
 
-def require_scenes(catalogue: Catalogue) -> None:
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def require_scenes(catalogue: Catalogue, dump: Dump = ()) -> None:
     """Say what was found instead, if the dump has none of our packets."""
     if catalogue.arrivals:
         return
@@ -48,20 +74,39 @@ def require_scenes(catalogue: Catalogue) -> None:
         newest <= FORMAT_VERSION,
         f"the dump has the newer format version {newest}; this hycube reads {FORMAT_VERSION}",
     )
+    for signature, description in _OTHER_FILES.items():
+        require(not link.opening.startswith(signature), f"this is {description}")
+    for path in dump if isinstance(dump, list | tuple) else [dump]:
+        if isinstance(path, str | PathLike) and (header := _envi_header(Path(path))):
+            raise HycubeError(f"{path} is the ENVI cube that {header} describes, {_CUBE_ADVICE}")
     apids = ", ".join(map(str, sorted(link.foreign_packets)[:12]))
-    foreign = f"{link.foreign_packets.total():,} foreign packets" + (
-        f" (APID {apids})" if apids else ""
-    )
-    raise HycubeError(
-        f"no hycube packets in {link.octets:,} bytes: found {link.frames:,} frames, {foreign} "
-        f"and {link.unrecognised_octets:,} unrecognised bytes"
-    )
+    found = [
+        *[_counted(catalogue.damaged_packets, "damaged hycube packet")]
+        * bool(catalogue.damaged_packets),
+        *[_counted(link.damaged_frames, "damaged frame")] * bool(link.damaged_frames),
+        _counted(link.frames, "frame"),
+        _counted(link.foreign_packets.total(), "foreign packet") + f" (APID {apids})" * bool(apids),
+    ]
+    lack = "no intact hycube packets" if catalogue.damaged_packets else "no hycube packets"
+    counts = f"{', '.join(found)} and {link.unrecognised_octets:,} unrecognised bytes"
+    sentences = [f"{lack} in {link.octets:,} bytes: found {counts}", *link_warnings(catalogue)]
+    raise HycubeError("; ".join(sentences))
 
 
-def link_summary(catalogue: Catalogue) -> dict[str, Any]:
-    link, ours = catalogue.link, Counter[int]()
-    for key, arrivals in catalogue.arrivals.items():
-        ours[key.apid] += len(arrivals.counts) + arrivals.duplicates
+def _envi_header(path: Path) -> str | None:
+    """The name of the header beside a file of bare samples, if there is one."""
+    names = (f"{path.stem}.hdr", f"{path.name}.hdr")
+    is_data = path.suffix.lower() in ("", ".img", ".dat", ".raw", ".bil", ".bip", ".bsq")
+    return next((name for name in names if is_data and (path.parent / name).is_file()), None)
+
+
+def link_warnings(catalogue: Catalogue) -> list[str]:
+    """What the reader had to guess or could not read, with the options that settle it."""
+    return catalogue.link.doubts()
+
+
+def describe_link(link: LinkStatistics, ours: Counter[int] | None = None) -> dict[str, Any]:
+    """`ours` counts hycube's own packets by APID."""
     foreign = {apid: count for apid, count in link.foreign_packets.items() if apid != IDLE_APID}
     coded = any(layout.depth for layout in link.layouts)
     return {
@@ -76,53 +121,75 @@ def link_summary(catalogue: Catalogue) -> dict[str, Any]:
         "inverted": link.inverted,
         "bit_shifted": link.bit_shifted,
         "frame_layouts": [
-            {"frame_length": length, "rs_depth": depth, "randomiser": randomiser, "frames": count}
-            for (length, depth, randomiser), count in link.layouts.most_common(MOST_LISTED)
+            {
+                "frame_length": layout.length,
+                "rs_depth": layout.depth,
+                "randomiser": layout.randomiser,
+                "frames": count,
+                **layout.options(),
+            }
+            for layout, count in link.layouts.most_common(MOST_LISTED)
         ],
         "channels": [
             {"spacecraft": spacecraft, "virtual_channel": channel, "frames": count}
-            for (spacecraft, channel), count in sorted(link.channels.items())
+            for (spacecraft, channel), count in sorted(link.channels.items())[:MOST_LISTED]
         ],
+        "kiss_frames": link.kiss_frames,
         "packets_by_apid": {
-            str(apid): count for apid, count in sorted((ours + Counter(foreign)).items())
+            str(apid): count for apid, count in sorted((Counter(ours) + Counter(foreign)).items())
         },
+        "wrapped_packets": link.wrapped_packets,
         "foreign_packets": sum(foreign.values()),
-        "idle_packets": link.foreign_packets[IDLE_APID],
-        "packets_of_other_versions": catalogue.other_versions.total(),
+        "idle_packets": link.foreign_packets[IDLE_APID] + link.idle_encapsulations,
+        "encapsulation_packets": link.encapsulations,
     }
 
 
-def is_complete(scene: Scene) -> bool:
-    whole = scene.completeness == 1 and scene.length_known and not scene.lost_pairs
-    return whole and scene.metadata is not None
+def link_summary(catalogue: Catalogue) -> dict[str, Any]:
+    ours = sum((each.by_apid for each in catalogue.arrivals.values()), Counter[int]())
+    return describe_link(catalogue.link, ours) | {
+        "packets_of_other_versions": catalogue.other_versions.total()
+    }
+
+
+def is_complete(scene: AnyScene) -> bool:
+    return scene.complete
+
+
+def _describe_gap(gap: Gap, main_apid: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {"first_count": gap.first_count, "packets": gap.packets}
+    if gap.open_ended:
+        entry["or_more"] = True
+    return entry if gap.apid == main_apid else entry | {"apid": gap.apid}
 
 
 def packet_summary(catalogue: Catalogue, key: SceneKey) -> dict[str, Any]:
     arrivals = catalogue.arrivals[key]
-    gaps = arrivals.gaps()
     return {
         "id": key.scene,
         "apid": key.apid,
-        "packets": len(arrivals.counts),
+        "packets": arrivals.packets,
         "duplicate_packets": arrivals.duplicates,
-        "damaged_packets": arrivals.damaged + arrivals.malformed,
-        "missing_packets": sum(length for _, length in gaps),
-        "gaps": [{"first_count": first, "packets": length} for first, length in gaps[:MOST_LISTED]],
+        "damaged_packets": arrivals.damaged,
+        "missing_packets": sum(gap.packets for gap in arrivals.gaps),
+        "gaps": [_describe_gap(gap, key.apid) for gap in arrivals.gaps[:MOST_LISTED]],
     }
 
 
-def scene_summary(catalogue: Catalogue, scene: Scene) -> dict[str, Any]:
-    return {
-        **packet_summary(catalogue, scene.key),
-        "lines": scene.lines,
-        **plan_summary(scene.plan),
-        "length_known": scene.length_known,
-        "completeness": scene.completeness,
-        "complete": is_complete(scene),
-    }
+def scene_summary(catalogue: Catalogue, scene: AnyScene) -> dict[str, Any]:
+    design = plan_summary(scene.plan)
+    summary = {**packet_summary(catalogue, scene.key), "lines": scene.lines, **design}
+    summary |= {"length_known": scene.length_known, "completeness": scene.completeness}
+    if isinstance(scene, format2.Scene):
+        summary["dropped_lines"] = int(scene.dropped[:, 1].sum())
+        if "max_error" in design:
+            summary["remainder_completeness"] = scene.remainder_completeness
+    return summary | {"complete": scene.complete}
 
 
-def assemble(catalogue: Catalogue, plan: Plan | None) -> Iterable[tuple[SceneKey, Scene | str]]:
+def assemble(
+    catalogue: Catalogue, plan: AnyPlan | None
+) -> Iterable[tuple[SceneKey, AnyScene | str]]:
     """Each scene in order of arrival, or why it cannot be decoded."""
     for key in catalogue.arrivals:
         try:
@@ -131,14 +198,34 @@ def assemble(catalogue: Catalogue, plan: Plan | None) -> Iterable[tuple[SceneKey
             yield key, str(error)
 
 
-def inspect(dump: Dump) -> dict[str, Any]:
-    """Summarise a dump's link, packets and scenes. Takes bytes, a path, a file or a list."""
-    with Catalogue(chunks_of(dump)) as catalogue:
-        require_scenes(catalogue)
-        scenes = [
-            scene_summary(catalogue, scene)
-            if isinstance(scene, Scene)
-            else packet_summary(catalogue, key) | {"complete": False, "problem": scene}
-            for key, scene in assemble(catalogue, None)
-        ]
-        return {"link": link_summary(catalogue), "scenes": scenes}
+def _take_start(chunks: Iterator[bytes], size: int) -> bytes:
+    """At least `size` octets, if there are so many."""
+    start = bytearray()
+    while len(start) < size and (chunk := next(chunks, None)) is not None:
+        start += chunk
+    return bytes(start)
+
+
+def inspect(dump: Dump, *, framing: Framing | None = None) -> dict[str, Any]:
+    """Summarise a dump's link, packets and scenes. Takes bytes, a path, a file or a list.
+
+    Given a plan instead, it returns {"plan": its description}.
+    """
+    chunks = chunks_of(dump)
+    start = _take_start(chunks, len(MAGIC))
+    if start.startswith(MAGIC):
+        start += _take_start(chunks, MOST_BYTES)
+        if len(start) <= plan_size(start):  # else a dump follows the plan
+            return {"plan": plan_summary(read_any_plan(start))}
+    with Catalogue(chain([start], chunks), framing) as catalogue:
+        require_scenes(catalogue, dump)
+        scenes, warnings = [], link_warnings(catalogue)
+        for key, scene in assemble(catalogue, None):
+            if isinstance(scene, str):
+                scenes.append(
+                    packet_summary(catalogue, key) | {"complete": False, "problem": scene}
+                )
+            else:
+                scenes.append(scene_summary(catalogue, scene))
+                warnings += [f"scene {len(scenes)}: {text}" for text in scene.warnings]
+        return {"link": link_summary(catalogue), "scenes": scenes, "warnings": warnings}

@@ -73,3 +73,15 @@ def is_code_block(block: Array, depth: int) -> bool:
         np.bitwise_xor.reduce(EXP[logarithms + degrees * root % 255]).any()
         for root in range(FIRST_ROOT, FIRST_ROOT + _ROOTS_TRIED)
     )
+
+
+def are_trivial(blocks: Array) -> Array:
+    """Which rows are a constant, with or without the short randomiser from any of its octets.
+
+    These are codewords at most depths, so fill would pass for frames. The randomiser's own
+    recurrence turns each of them into a constant.
+    """
+    lags = _RANDOMISERS["short"][1]
+    end = blocks.shape[1]
+    rest = np.bitwise_xor.reduce([blocks[:, max(lags) - lag : end - lag] for lag in (0, *lags)])
+    return np.asarray((rest == rest[:, :1]).all(axis=1))

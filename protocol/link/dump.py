@@ -1,93 +1,225 @@
-"""Reads a dump as a ground station delivers it, and yields the hycube packets in it."""
+"""Reads a dump as a ground station delivers it, and yields the hycube packets in it.
 
-from collections import Counter, deque
+The reader first tries whatever it read last, right where that ended, so a clean dump is never
+searched. Otherwise it lists the likely starts in a stretch ahead, and tries each in turn. What KISS
+frames or a tunnel of foreign packets carry is a stream again, and gets a reader of its own.
+"""
+
+from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
+from enum import IntEnum
 
-import numpy as np
+from hycube.protocol.link import kiss, packets, search
+from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.sorter import MOST_TUNNELS, Sorter
+from hycube.protocol.link.statistics import LinkStatistics
+from hycube.protocol.link.sync import Synchroniser
+from hycube.protocol.link.virtual_channels import VirtualChannels
 
-from hycube.protocol.base import Array
-from hycube.protocol.link import packets, sync
-from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, MARKER_SIZE, NO_HEADER, ONLY_IDLE
-from hycube.protocol.link.reassembly import Reassembler, unbroken_until
-
-CHUNK = 1 << 20
-LOOKAHEAD = 70_000  # more than the longest packet
-MOST_CHANNELS = 16
+CHUNK = 1 << 20  # octets that are gathered before they are read
+LOOKAHEAD = 70_000  # octets; more than the longest packet
 FOREIGN_CHAIN = 6  # headers in a row that show foreign packets rather than noise
+_STRETCH = 1 << 16  # octets that are searched at once
+_STRETCH_MARGIN = 1 << 14  # octets beyond, so that frames near its end show their rhythm
+_CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
+_OPENING = 16  # octets; enough for any file's signature
+_KISS = -1  # in place of a tunnel's APID
 
 
-@dataclass
-class LinkStatistics:
-    octets: int = 0
-    unrecognised_octets: int = 0
-    frames: int = 0
-    damaged_frames: int = 0
-    idle_frames: int = 0
-    corrected_frames: int = 0
-    corrected_octets: int = 0
-    inverted: bool = False
-    bit_shifted: bool = False
-    layouts: Counter[sync.Layout] = field(default_factory=Counter)
-    channels: Counter[tuple[int, int]] = field(default_factory=Counter)
-    foreign_packets: Counter[int] = field(default_factory=Counter)
+class _Start(IntEnum):
+    """What may start at a place, in the order of trying."""
+
+    FRAME = 0
+    PACKET = 1
+    KISS = 2
+    FOREIGN = 3  # packets that lead to ours, or hold them
 
 
 class DumpReader:
-    """Yields (packet, intact). A packet that is not intact only looks like one of ours."""
+    """Yields (packet, intact), each packet as it was sealed. One not intact only seems ours."""
 
-    def __init__(self) -> None:
-        self.statistics = LinkStatistics()
-        self._layouts: deque[sync.Layout] = deque(maxlen=4)
-        self._channels: dict[int, Reassembler] = {}
+    def __init__(
+        self,
+        framing: Framing | None = None,
+        batch: int | None = None,
+        outer: "DumpReader | None" = None,
+        most_tunnels: int = MOST_TUNNELS,
+    ) -> None:
+        """`batch` replaces CHUNK. `outer` is the reader whose stream carries this one."""
+        self.statistics: LinkStatistics = outer.statistics if outer else LinkStatistics()
+        self._found: list[tuple[bytes, bool]] = outer._found if outer else []
+        self._framing, self._batch = framing or Framing(), batch or CHUNK
+        self._sorter = Sorter(self.statistics, self._found, most_tunnels)
+        self._channels = VirtualChannels(self._framing, self.statistics, self._sorter)
+        self._frames = Synchroniser(self._framing, self.statistics, self._channels)
+        self._inner: dict[int, DumpReader] = {}
+        self._waiting: list[bytes] = []  # what is not read yet
+        self._waiting_size = 0
         self._buffer = b""
-        self._data: Array = np.zeros(0, np.uint8)
-        self._position = 0  # in bits, where the search goes on
+        self._place = Place(0)  # where reading goes on
         self._settled = 0  # in octets, up to where everything is accounted for
-        self._framed = 0  # in bits, where the last frame ended
+        self._expected = [_Start.FRAME, _Start.PACKET]  # tried at `_place` before any search
+        self._is_fresh = True  # whether `_place` is the stream's start or the end of what was read
+        self._overlap = 0  # octets before `_place` in which something else may start
+        self._in_kiss = bool(self._framing.kiss)
+        self._starts: list[tuple[Place, _Start]] = []  # of the stretch that was searched last
+        self._searched = 0  # in bits, where that stretch ends
 
     def read(self, chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
         """Read more of the stream. Cuts between chunks, and between calls, make no difference."""
-        waiting = [self._buffer]
-        size = len(self._buffer)
+        statistics = self.statistics
         for chunk in chunks:
-            waiting.append(chunk)
-            size += len(chunk)
-            self.statistics.octets += len(chunk)
-            if size >= CHUNK:
-                yield from self._scan(b"".join(waiting), size - LOOKAHEAD)
-                waiting, size = [self._buffer], len(self._buffer)
-        self._buffer = b"".join(waiting)
+            if statistics.octets < _OPENING:
+                statistics.opening += chunk[: _OPENING - statistics.octets]
+            statistics.octets += len(chunk)
+            self._feed(chunk)
+            yield from self._hand_over()
+
+    def catch_up(self) -> Iterator[tuple[bytes, bool]]:
+        """Read all that has been gathered, but for the look-ahead."""
+        self._scan(is_final=False)
+        for inner in self._inner.values():
+            yield from inner.catch_up()
+        yield from self._hand_over()
 
     def finish(self) -> Iterator[tuple[bytes, bool]]:
-        yield from self._scan(self._buffer, len(self._buffer))
-        for channel in self._channels.values():
-            yield from self._keep_ours(channel.finish())
+        self._scan(is_final=True)
+        self._channels.finish()
+        self._feed_tunnels()
+        for inner in self._inner.values():
+            yield from inner.finish()
+        yield from self._hand_over()
 
-    def _scan(self, buffer: bytes, limit: int) -> Iterator[tuple[bytes, bool]]:
-        self._buffer, self._data = buffer, np.frombuffer(buffer, np.uint8)
-        while self._position < 8 * limit:
-            found, bit, flip = sync.find_start(self._data, self._position, 8 * limit)
-            self._position = bit + (found != sync.NOTHING)
-            if found == sync.PACKET:
-                yield from self._take_packets(bit, flip, limit)
-            elif found == sync.FRAME:
-                yield from self._take_frames(bit, flip)
-        self._account_gap(self._position // 8, closed=limit == len(buffer))
-        self._buffer = buffer[self._settled :]
-        self._position -= 8 * self._settled
-        self._framed = max(self._framed - 8 * self._settled, 0)
+    def _hand_over(self) -> list[tuple[bytes, bool]]:
+        found = self._found[:]
+        self._found.clear()
+        return found
+
+    def _feed(self, data: bytes) -> None:
+        self._waiting.append(data)
+        self._waiting_size += len(data)
+        if self._waiting_size >= self._batch:
+            self._scan(is_final=False)
+
+    def _feed_tunnels(self) -> None:
+        while self._sorter.tunnelled:
+            apid, parts = self._sorter.tunnelled.popitem()
+            self._feed_inner(apid, parts, most_tunnels=0)
+
+    def _feed_inner(self, name: int, parts: list[bytes], most_tunnels: int) -> None:
+        if name not in self._inner:
+            framing = replace(self._framing, kiss=False)
+            self._inner[name] = DumpReader(framing, self._batch, self, most_tunnels)
+        self._inner[name]._feed(b"".join(parts))
+
+    def _scan(self, *, is_final: bool) -> None:
+        self._buffer = b"".join([self._buffer, *self._waiting])
+        self._waiting, self._waiting_size = [], 0
+        limit = 8 * (len(self._buffer) - (0 if is_final else LOOKAHEAD))
+        self._starts, self._searched = [], 0
+        while self._place.bit < limit:
+            if not any(self._take(start, limit, is_final) for start in self._expected):
+                self._search(limit)
+        self._account_gap(len(self._buffer) if is_final else self._place.bit // 8, closed=is_final)
+        self._buffer = self._buffer[self._settled :]
+        self._place = self._place.after(-self._settled)
+        self._frames.forget(self._settled)
         self._settled = 0
+        self._feed_tunnels()
 
-    def _claim(self, start: int, end: int, flip: int) -> None:
+    def _search(self, limit: int) -> None:
+        """Move on to the next likely start, after nothing could be read at this one."""
+        here, tried = self._place, [(self._place, start) for start in self._expected]
+        # A frame that was cut in its CRC or parity may pass, with the next one's start inside it.
+        bit, self._overlap = max(here.bit - 8 * self._overlap, 0), 0
+        if here.bit >= self._searched:
+            self._list_starts(bit // 8, min(bit // 8 + _STRETCH, limit // 8))
+        index = bisect_left(self._starts, (Place(bit), _Start.FRAME))
+        if self._is_fresh:  # only now would frames be known, which can pass for foreign packets
+            insort(self._starts, (here, _Start.FOREIGN))
+        while index < len(self._starts) and self._starts[index] in tried:
+            del self._starts[index]
+        self._is_fresh = False
+        if index < len(self._starts):
+            self._place, start = self._starts.pop(index)
+            self._expected = [start]
+        else:
+            self._place, self._expected = Place(self._searched), []
+
+    def _list_starts(self, first: int, end: int) -> None:
+        markers, heads = search.find_starts(self._buffer, first, end)
+        starts = [(place, _Start.FRAME) for place in markers]
+        starts += [(place, _Start.PACKET) for place in heads]
+        data = self._buffer[first : end + _STRETCH_MARGIN]
+        at_kiss = 0 if self._in_kiss else None
+        if self._framing.kiss is None and not self._in_kiss:
+            at_kiss = kiss.first_frame(data)
+        at_whole_octets = {
+            _Start.FRAME: self._frames.find_unmarked(data[:at_kiss], len(markers)),
+            _Start.KISS: [] if at_kiss is None else kiss.delimiters(data),
+            _Start.FOREIGN: self._sorter.find_carriers(data),
+        }
+        for start, places in at_whole_octets.items():
+            starts += [(Place(8 * (first + at)), start) for at in places if first + at < end]
+        self._starts, self._searched = sorted(set(starts)), 8 * end
+
+    def _take(self, start: _Start, limit: int, is_final: bool) -> bool:
+        """Read what starts here, and say whether that led any further."""
+        if start == _Start.FRAME:
+            return self._take_frames(limit)
+        if start == _Start.KISS:
+            return self._take_kiss(limit)
+        return self._take_packets(is_final, may_start_foreign=start == _Start.FOREIGN)
+
+    def _take_frames(self, limit: int) -> bool:
+        taken = self._frames.take(self._buffer, self._place, limit)
+        if not taken or taken.end <= self._place.bit:
+            return False
+        self._claim(taken.start, taken.end, _Start.FRAME)
+        self.statistics.unrecognised_octets += taken.gaps
+        self._overlap = taken.unproven
+        return True
+
+    def _take_packets(self, is_final: bool, *, may_start_foreign: bool) -> bool:
+        place = self._place
+        head = octets_at(self._buffer, place, packets.PRIMARY_SIZE)
+        if len(head) < packets.PRIMARY_SIZE:
+            return False
+        span = _CHAIN_SPAN if may_start_foreign else packets.size_of(head)
+        data = octets_at(self._buffer, place, span)
+        is_last = is_final and place.bit // 8 + len(data) >= len(self._buffer) - 1
+        taken = self._sorter.add_chain(data, may_start_foreign=may_start_foreign, is_final=is_last)
+        if taken:
+            self._claim(place.bit, place.bit + 8 * taken, _Start.FOREIGN)
+        elif head[0] < 16 and len(data) >= packets.size_of(head):
+            self._sorter.add_unvouched(data[: packets.size_of(head)])
+        return taken > 0
+
+    def _take_kiss(self, limit: int) -> bool:
+        start = self._place.bit // 8
+        contents, end = kiss.read_frames(self._buffer, start, limit // 8)
+        if contents:
+            self._in_kiss = True
+            self.statistics.kiss_frames += len(contents)
+            self._feed_inner(_KISS, contents, MOST_TUNNELS)
+        if end > start:
+            self._claim(8 * start, 8 * end, _Start.KISS)
+            self._settled += 1  # the last delimiter is theirs, but may open the next frame too
+        return end > start
+
+    def _claim(self, start: int, end: int, what: _Start) -> None:
+        """The bits from `start` to `end` have been read."""
         if start // 8 > self._settled:
             self._account_gap(start // 8, closed=True)
-        self._position, self._settled = end, end // 8
-        self.statistics.inverted |= flip != 0
+        self.statistics.inverted |= self._place.flip != 0
         self.statistics.bit_shifted |= start % 8 != 0
+        self._place, self._settled = Place(end, self._place.flip), end // 8
+        self._expected, self._is_fresh, self._overlap = [what], True, 0
 
     def _account_gap(self, end: int, *, closed: bool) -> None:
-        """Count the bytes before `end` as foreign packets, or else as unrecognised."""
+        """Count the octets before `end` as foreign packets, or else as unrecognised."""
         buffer, at = self._buffer, self._settled
         chain = []
         while at + packets.SHORTEST <= end and buffer[at] < 32 and any(buffer[at : at + 4]):
@@ -98,119 +230,8 @@ class DumpReader:
         if at < end and len(chain) < FOREIGN_CHAIN:
             chain, at = [], self._settled
         for start in chain:
-            if not packets.looks_ours(
-                buffer[start : start + packets.HEAD_SIZE + packets.TAIL_SIZE]
-            ):
-                self.statistics.foreign_packets[packets.apid_of(buffer, start)] += 1
+            self._sorter.count_foreign(buffer[start : start + packets.size_of(buffer, start)])
         if closed or end - at > LOOKAHEAD:
             self.statistics.unrecognised_octets += max(end - at, 0)
             at = max(end, at)
-        self._settled = at
-
-    def _take_packets(self, bit: int, flip: int, limit: int) -> Iterator[tuple[bytes, bool]]:
-        while bit < 8 * limit:
-            head = self._octets(bit, flip, packets.HEAD_SIZE + packets.TAIL_SIZE)
-            if not packets.looks_ours(head):
-                return
-            size = packets.size_of(head)
-            packet = self._octets(bit, flip, size)
-            if len(packet) < max(size, len(head)):
-                return
-            if not packets.is_intact(packet):
-                self._position = bit + 1
-                yield packet, False
-                return
-            self._claim(bit, bit + 8 * size, flip)
-            yield packet, True
-            bit = self._position
-
-    def _octets(self, bit: int, flip: int, size: int) -> bytes:
-        if flip or bit % 8:
-            return sync.octets_at(self._data, bit, flip, size)
-        return self._buffer[bit // 8 : bit // 8 + size]
-
-    def _layout_at(self, bit: int, flip: int) -> sync.Layout | None:
-        """The layout under which the frame here is intact; failing that, the one in use."""
-        for known in (True, False):
-            for layout in self._layouts if known else sync.guess_layouts(self._data, bit, flip):
-                if self._is_intact(bit, flip, layout) and (
-                    known or sync.is_plausible(self._data, bit, flip, layout)
-                ):
-                    if layout in self._layouts:
-                        self._layouts.remove(layout)
-                    self._layouts.appendleft(layout)
-                    return layout
-            if self._layouts and self._marker_follows(bit, flip, self._layouts[0]):
-                break
-        return self._layouts[0] if self._layouts else None
-
-    def _is_intact(self, bit: int, flip: int, layout: sync.Layout) -> bool:
-        return bool(sync.read_run(self._data, bit, flip, layout, 1, wary=False).intact.any())
-
-    def _marker_follows(self, bit: int, flip: int, layout: sync.Layout) -> bool:
-        following = bit + 8 * (MARKER_SIZE + layout.block_size)
-        return sync.has_marker(self._data, following, flip, sync.LOCKED_ERRORS // 2)
-
-    def _take_frames(self, bit: int, flip: int) -> Iterator[tuple[bytes, bool]]:
-        layout = self._layout_at(bit, flip)
-        if layout is None:
-            return
-        statistics, unit = self.statistics, 8 * (MARKER_SIZE + layout.block_size)
-        # The search passes over a marker with a few errors; its frame lies just before this one.
-        while bit - unit >= self._framed and self._is_intact(bit - unit, flip, layout):
-            bit -= unit
-        run = sync.read_run(self._data, bit, flip, layout, 1024, statistics.corrected_frames > 0)
-        good = int(run.intact.sum())
-        if good:
-            self._claim(bit, bit + good * unit, flip)
-            self._framed = self._position
-            statistics.frames += good
-            statistics.layouts[layout] += good
-            statistics.corrected_frames += int(np.count_nonzero(run.corrections[:good]))
-            statistics.corrected_octets += int(run.corrections[:good].sum())
-            yield from self._unpack(run.blocks[:good], intact=True)
-        elif len(run.blocks):
-            statistics.damaged_frames += 1
-            # After a slip or a cut, the next frame starts inside this one: keep searching.
-            if self._marker_follows(bit, flip, layout):
-                self._claim(bit, bit + unit, flip)
-            # The packets' own CRCs decide what of a damaged frame is still good.
-            yield from self._unpack(run.blocks, intact=False)
-
-    def _unpack(self, frames: Array, *, intact: bool) -> Iterator[tuple[bytes, bool]]:
-        heads = np.ascontiguousarray(frames[:, :FRAME_HEAD]).view(">u2").astype(np.int64)
-        fields = np.ascontiguousarray(frames[:, FRAME_HEAD:-FRAME_TAIL])
-        size, following = fields.shape[1], 0
-        found: list[tuple[bytes, bool]] = []
-        while (index := following) < len(heads):
-            identifier, counts, status = heads[index].tolist()
-            pointer, following = status & NO_HEADER, index + 1
-            room = size - 4 * (identifier & 1)  # less an operational control field
-            if pointer < room == size:
-                following = unbroken_until(heads, fields.ravel(), room, index) + 1
-            if intact:
-                address = (identifier >> 4 & 1023, identifier >> 1 & 7)
-                self.statistics.channels[address] += following - index
-            if pointer == ONLY_IDLE:
-                self.statistics.idle_frames += intact
-                pointer, room = NO_HEADER, 0
-            elif status >> 14 or room <= pointer < NO_HEADER:  # not packets, or a wrong pointer
-                continue
-            if identifier not in self._channels:
-                if not intact or not room:
-                    continue
-                if len(self._channels) == MOST_CHANNELS:
-                    found += self._channels.pop(next(reversed(self._channels))).finish()
-                self._channels[identifier] = Reassembler()
-            data = fields[index:following, :room].tobytes()
-            found += self._channels[identifier].add(
-                counts & 255, pointer, data, following - index - 1
-            )
-        return self._keep_ours(found)
-
-    def _keep_ours(self, found: Iterable[tuple[bytes, bool]]) -> Iterator[tuple[bytes, bool]]:
-        for packet, intact in found:
-            if intact or packets.looks_ours(packet):
-                yield packet, intact
-            elif packet[0] < 32:
-                self.statistics.foreign_packets[packets.apid_of(packet)] += 1
+        self._settled = at if closed else min(at, end)

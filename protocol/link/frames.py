@@ -11,7 +11,7 @@ from hycube.protocol.link import channel
 from hycube.protocol.link.framing import DEPTHS, LONGEST_FRAME
 from hycube.protocol.link.framing import RANDOMISERS as RANDOMISERS
 from hycube.protocol.link.framing import SHORTEST_FRAME as SHORTEST_FRAME
-from hycube.protocol.link.packets import IDLE_APID, SHORTEST, idle_packet
+from hycube.protocol.link.packets import IDLE_APID, LONGEST_SENT, SHORTEST, idle_packet
 
 MARKER = 0x1ACFFC1D
 MARKER_SIZE = 4
@@ -50,14 +50,12 @@ class Link:
     def __post_init__(self) -> None:
         require(self.kind in KINDS, f"the link is {self.kind!r}, not packets, frames or cadu")
         require(self.randomiser in RANDOMISERS, "the randomiser must be long or short")
-        require(
-            self.rs_depth in DEPTHS, "the Reed-Solomon depth must be 1, 2, 3, 4, 5 or 8"
-        )
+        require(self.rs_depth in DEPTHS, "the Reed-Solomon depth must be 1, 2, 3, 4, 5 or 8")
         require(0 <= self.apid < IDLE_APID, "the APID must be 0 to 2046")
         require(0 <= self.spacecraft <= 1023, "the spacecraft id must be 0 to 1023")
         require(0 <= self.virtual_channel <= 7, "the virtual channel must be 0 to 7")
         require(
-            self.max_packet is None or 128 <= self.max_packet <= 65535,
+            self.max_packet is None or 128 <= self.max_packet <= LONGEST_SENT,
             "the longest packet must be 128 to 65,535 octets",
         )
         require(len(self.secondary_header) <= 64, "a secondary header has at most 64 octets")
@@ -114,6 +112,7 @@ class FrameWriter:
         self._channels = [_VirtualChannel(link.virtual_channel, count)]
         if link.remainder_channel is not None and link.remainder_channel != link.virtual_channel:
             self._channels.append(_VirtualChannel(link.remainder_channel, remainder_count))
+        self._master_count = (count + remainder_count) % 256  # so that it runs on between scenes
 
     def write(self, packet: bytes, remainder: bool = False) -> bytes:
         """The frames that this packet completes, on the remainder's channel if it belongs there."""
@@ -142,9 +141,9 @@ class FrameWriter:
     def _seal(self, source: _VirtualChannel) -> bytes:
         link = self._link
         identifier = link.spacecraft << 4 | source.number << 1
-        master_count = sum(each.count for each in self._channels) % 256
         status = PACKET_STATUS | source.first_header
-        frame = struct.pack(">HBBH", identifier, master_count, source.count, status)
+        frame = struct.pack(">HBBH", identifier, self._master_count, source.count, status)
+        self._master_count = (self._master_count + 1) % 256
         frame += source.waiting[: self._room]
         frame += binascii.crc_hqx(frame, 0xFFFF).to_bytes(FRAME_TAIL)
         if link.kind == "cadu":

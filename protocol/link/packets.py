@@ -11,6 +11,7 @@ from typing import NamedTuple
 PRIMARY_SIZE = 6
 SHORTEST = 7
 LONGEST = 65542
+LONGEST_SENT = 65535  # octets; the encoder keeps sizes in 16 bits
 TAIL_SIZE = 4  # the CRC-32
 HEAD_SIZES = {1: 14, 2: 18}  # by version: the octets before the body, without secondary header
 IDLE_APID = 0x7FF
@@ -105,14 +106,16 @@ def write_unit(
     secondary_header: bytes = b"",
 ) -> list[bytes]:
     """A unit in packets of version 2: one if it fits, else fragments with counts from `count`."""
-    room = (max_packet or LONGEST) - len(secondary_header) - HEAD_SIZES[2] - TAIL_SIZE
+    room = (max_packet or LONGEST_SENT) - len(secondary_header) - HEAD_SIZES[2] - TAIL_SIZE
     unit = _unit(kind, fields, payload)
     if len(unit) > room:
         unit = _with_crc(unit)
     written = []
     for number, start in enumerate(range(0, max(len(unit), 1), room), count):
         part = Part.FIRST * (start == 0) | Part.LAST * (start + room >= len(unit))
-        rest = _ECHO.pack(part << 14 | key.apid, number % COUNT_MODULUS) + unit[start : start + room]
+        rest = (
+            _ECHO.pack(part << 14 | key.apid, number % COUNT_MODULUS) + unit[start : start + room]
+        )
         packet = _sealed(key, number % COUNT_MODULUS, 2, kind, rest)
         written.append(with_secondary_header(packet, secondary_header))
     return written
@@ -151,6 +154,15 @@ def is_intact(data: bytes) -> bool:
     return zlib.crc32(data[:-TAIL_SIZE]) == int.from_bytes(data[-TAIL_SIZE:])
 
 
+def is_untouched(packet: bytes) -> bool:
+    """Whether this is one of our packets, of any version, just as it was sealed."""
+    return (
+        looks_ours(packet)
+        and len(packet) >= HEAD_SIZES.get(packet[7] >> 4, 0) + TAIL_SIZE
+        and is_intact(packet)
+    )
+
+
 def read_head(packet: bytes) -> tuple[SceneKey, int, int, int]:
     """Return a packet's scene, sequence count, version and kind."""
     _, version_and_kind, scene, check = _TAG.unpack_from(packet, PRIMARY_SIZE)
@@ -181,6 +193,3 @@ def read_fields(packet: bytes, kind: Kind) -> tuple[int, ...]:
 
 def payload_of(packet: bytes, kind: Kind) -> bytes:
     return body_of(packet)[sum(FIELDS[kind]) :]
-
-
-HEAD_SIZE = HEAD_SIZES[1]

@@ -1,146 +1,182 @@
 """Joins packets that span frames, also when the frames come twice or out of order."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+from itertools import islice, pairwise, product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.jit import kernel
 from hycube.protocol.link.frames import NO_HEADER
-from hycube.protocol.link.packets import PRIMARY_SIZE, SHORTEST, is_intact, looks_ours, size_of
+from hycube.protocol.link.packets import PRIMARY_SIZE, SHORTEST
+from hycube.protocol.link.unwrapping import FILL, fill_end, header_size, size_at
 
-MOST_FRAGMENTS = 8192  # bounds memory, and how far a frame may stray from its place
+MOST_SCRAPS = 8192  # bounds memory, and how far a frame may stray from its place
 MOST_TRIALS = 512  # for one packet, since frame counts repeat every 256
+_RECENT_SCRAPS = 128  # of each sort, that a copy keeps
+_MOST_STEPS = 4096  # of one search; the longest space packet in the shortest frames takes fewer
+_MOST_OPEN = 1 << 20  # frames of one packet, which idle frames would otherwise prolong for ever
 
 
-@kernel
-def unbroken_until(heads: Array, data: Array, room: int, first: int) -> int:
-    """The last frame up to which counts and pointers agree with the packets from frame `first`.
+class _Scrap(NamedTuple):
+    """The part of a packet that lies in one frame."""
 
-    `heads` has each frame's three header words, and `data` their data fields end to end.
-    """
-    at, last = first * room + (heads[first, 2] & NO_HEADER), first
-    while at + PRIMARY_SIZE <= len(data):
-        at += (data[at + 4] << 8 | data[at + 5]) + SHORTEST
-        if at >= len(data):
-            break
-        for frame in range(last + 1, at // room + 1):
-            pointer = at % room if frame == at // room else NO_HEADER
-            if (
-                heads[frame, 0] != heads[first, 0]
-                or heads[frame, 1] & 255 != (heads[frame - 1, 1] + 1) & 255
-                or heads[frame, 2] != heads[first, 2] & ~NO_HEADER | pointer
-            ):
-                return last
-        last = at // room
-    return last
-
-
-def _lacking(packet: bytes) -> int:
-    """The octets still to come; 1 while the length itself has not arrived."""
-    return size_of(packet) - len(packet) if len(packet) >= PRIMARY_SIZE else 1
-
-
-class _Fragment(NamedTuple):
     arrival: int
     frame: int  # the frame count
     data: bytes
     is_last: bool  # a packet header follows it in its frame
 
 
+# Scraps by frame count, then by their size and whether they are last, and then without copies.
+_Shelves: TypeAlias = dict[int, dict[tuple[int, bool], dict[bytes, _Scrap]]]
+
+
 class Reassembler:
     """The packets of one virtual channel.
 
     Frames in order take the direct path. What that leaves over is kept, and joined later by frame
-    count; our packets' CRC makes sure that nothing is ever joined across a gap.
+    count; `is_broken` checks our packets' CRC, so that nothing is ever joined across a gap.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_broken: Callable[[bytes], bool]) -> None:
+        self._is_broken = is_broken
         self._arrivals = 0
-        self._open: list[_Fragment] = []
-        self._openings: list[_Fragment] = []
-        self._continuations: list[_Fragment] = []
+        self._open: list[_Scrap] = []
+        self._open_size = 0  # octets in `_open`
+        self._openings: list[_Scrap] = []
+        self._continuations: list[_Scrap] = []
 
-    def add(
-        self, frame: int, pointer: int, data: bytes, more: int = 0
-    ) -> Iterator[tuple[bytes, bool]]:
-        """Take the data of a frame, and of `more` that `unbroken_until` found after it.
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Reassembler":
+        """A copy serves to look ahead on a live link, so it leaves out the older strays."""
+        copy = Reassembler(deepcopy(self._is_broken, memo))
+        copy._arrivals, copy._open, copy._open_size = self._arrivals, self._open[:], self._open_size
+        copy._openings = self._openings[-_RECENT_SCRAPS:]
+        copy._continuations = self._continuations[-_RECENT_SCRAPS:]
+        return copy
 
-        Yields packets, each with whether it is ours and intact.
-        """
-        self._arrivals += 1
-        if self._open and frame != (self._open[-1].frame + 1) % 256:
+    def add(self, counts: Array, pointers: Array, fields: Array) -> list[bytes]:
+        """Take frames' counts, pointers and data fields; return the packets that they complete."""
+        found: list[bytes] = []
+        breaks = (np.flatnonzero(np.diff(counts) != 1) + 1).tolist()  # 8 bits, so they wrap
+        for start, end in pairwise([0, *breaks, len(counts)]):
+            self._add_unbroken(int(counts[start]), pointers[start:end], fields[start:end], found)
+        if len(self._openings) + len(self._continuations) > MOST_SCRAPS:
+            found += self._join_strays()
+            del self._openings[: -MOST_SCRAPS // 4], self._continuations[: -MOST_SCRAPS // 2]
+        return found
+
+    def finish(self) -> list[bytes]:
+        self._set_aside()
+        return list(self._join_strays())
+
+    def _add_unbroken(self, first: int, column: Array, fields: Array, found: list[bytes]) -> None:
+        """Cut packets straight from the joined data fields, for as long as the pointers agree."""
+        data, room, pointers = fields.tobytes(), fields.shape[1], column.tolist()
+        with_header = np.flatnonzero(column != NO_HEADER).tolist()
+        next_header = dict(pairwise(with_header))
+        if self._open and first != (self._open[-1].frame + 1) % 256:
             self._set_aside()
-        if pointer:
-            fragment = _Fragment(self._arrivals, frame, data[:pointer], pointer != NO_HEADER)
-            if self._open:
-                yield from self._continue(fragment)
+        frame, last_header = 0, len(data) - PRIMARY_SIZE
+        while frame < len(pointers):
+            pointer, start = pointers[frame], frame * room
+            if pointer:
+                rest = data[start : start + min(pointer, room)]
+                self._continue(self._scrap(first, frame, rest, pointer != NO_HEADER), found)
             else:
-                self._continuations.append(fragment)
-        elif self._open:
-            self._set_aside()
-        size = len(data)
-        while pointer + PRIMARY_SIZE <= size and (end := pointer + size_of(data, pointer)) <= size:
-            packet, pointer = data[pointer:end], end
-            yield packet, looks_ours(packet) and is_intact(packet)
-        self._arrivals += more
-        if pointer < size:
-            self._open = [_Fragment(self._arrivals, (frame + more) % 256, data[pointer:], False)]
-        if len(self._openings) + len(self._continuations) > MOST_FRAGMENTS:
-            yield from self._join_strays()
-            del self._openings[: -MOST_FRAGMENTS // 4], self._continuations[: -MOST_FRAGMENTS // 2]
+                self._set_aside()
+            at, limit = start + pointer, start + room
+            while at < limit:
+                if at <= last_header and data[at] < 32:
+                    end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
+                else:
+                    end = fill_end(data, at, limit) if data[at] == FILL else at + size_at(data, at)
+                later = next_header.get(frame) if end >= limit else None
+                if later and end == later * room + pointers[later]:
+                    frame, limit = later, later * room + room
+                if end > limit or end == at:
+                    if end > at or at + header_size(data[at]) > limit:
+                        self._open = [self._scrap(first, frame, data[at:limit], False)]
+                        self._open_size = limit - at
+                    break
+                found.append(data[at:end])
+                at = end
+            frame += 1
+        self._arrivals += len(pointers)
 
-    def finish(self) -> Iterator[tuple[bytes, bool]]:
-        if self._open:
-            self._set_aside()
-        yield from self._join_strays()
+    def _scrap(self, first: int, frame: int, data: bytes, is_last: bool) -> _Scrap:
+        return _Scrap(self._arrivals + frame, (first + frame) % 256, data, is_last)
 
-    def _continue(self, fragment: _Fragment) -> Iterator[tuple[bytes, bool]]:
-        self._open.append(fragment)
-        packet = b"".join([part.data for part in self._open])
-        lacking = _lacking(packet)
-        if lacking == 0:
-            ours = looks_ours(packet)
-            intact = ours and is_intact(packet)
-            yield packet, intact
-            if intact or not ours:
+    def _continue(self, scrap: _Scrap, found: list[bytes]) -> None:
+        if not self._open:
+            self._continuations.append(scrap)
+            return
+        self._open.append(scrap)
+        self._open_size += len(scrap.data)
+        size = _size_of(b"".join(each.data[:8] for each in self._open[:8]))
+        if size == self._open_size:
+            found.append(b"".join(each.data for each in self._open))
+            if not self._is_broken(found[-1]):
                 self._open = []
-                return
-        if lacking <= 0 or fragment.is_last:
+        is_over = size is not None and size <= self._open_size
+        if is_over or scrap.is_last or len(self._open) > _MOST_OPEN:
             self._set_aside()
 
     def _set_aside(self) -> None:
-        self._openings.append(self._open[0])
+        self._openings += self._open[:1]
         self._continuations += self._open[1:]
         self._open = []
 
-    def _join_strays(self) -> Iterator[tuple[bytes, bool]]:
-        by_frame: dict[int, dict[bytes, _Fragment]] = defaultdict(dict)
-        for fragment in self._continuations:
-            by_frame[fragment.frame][fragment.data] = fragment
+    def _join_strays(self) -> Iterator[bytes]:
+        shelves: _Shelves = defaultdict(lambda: defaultdict(dict))
+        for scrap in self._continuations:
+            shelves[scrap.frame][len(scrap.data), scrap.is_last][scrap.data] = scrap
         openings, self._openings = self._openings, []
-        for opening in {(part.frame, part.data): part for part in openings}.values():
-            if packet := _complete(opening, by_frame):
-                yield packet, looks_ours(packet)
+        for opening in {(each.frame, each.data): each for each in openings}.values():
+            trials = islice(_completions(opening, shelves), MOST_TRIALS)
+            if packet := next((each for each in trials if not self._is_broken(each)), None):
+                yield packet
             else:
                 self._openings.append(opening)
 
 
-def _complete(opening: _Fragment, by_frame: dict[int, dict[bytes, _Fragment]]) -> bytes | None:
-    """Search depth first, nearest arrival first, for the fragments that finish a packet."""
-    stack = [(b"", opening)]
-    for _ in range(MOST_TRIALS + 65542 // 24):
+def _size_of(start: bytes) -> int | None:
+    """A packet's size, from its first octets; None while too few have come, 0 if it is none."""
+    return size_at(start, 0) if len(start) >= header_size(start[0]) else None
+
+
+def _completions(opening: _Scrap, shelves: _Shelves) -> Iterator[bytes]:
+    """Every packet of the right size that later frames could make, nearest arrivals first."""
+    if (size := _size_of(opening.data)) is None:
+        shelf = shelves[(opening.frame + 1) % 256]
+        for scrap in _nearest_first(opening, [x for each in shelf.values() for x in each.values()]):
+            longer = scrap._replace(data=opening.data + scrap.data)
+            if _size_of(longer.data) == len(longer.data):
+                yield longer.data
+            elif not scrap.is_last and _size_of(longer.data):
+                yield from _completions(longer, shelves)
+        return
+    for path in _paths(opening.frame, size - len(opening.data), shelves):
+        for scraps in product(*(_nearest_first(opening, list(each.values())) for each in path)):
+            yield b"".join([opening.data, *(scrap.data for scrap in scraps)])
+
+
+def _nearest_first(opening: _Scrap, scraps: list[_Scrap]) -> list[_Scrap]:
+    return sorted(scraps, key=lambda scrap: abs(scrap.arrival - opening.arrival))
+
+
+def _paths(frame: int, lacking: int, shelves: _Shelves) -> Iterator[list[dict[bytes, _Scrap]]]:
+    """Search by size alone, which rules out nearly every gap before any octets are joined."""
+    path: list[dict[bytes, _Scrap]] = []
+    stack: list[tuple[int, int, dict[bytes, _Scrap]]] = [(0, lacking, {})]
+    for _ in range(_MOST_STEPS):
         if not stack:
-            break
-        start, last = stack.pop()
-        packet = start + last.data
-        lacking = _lacking(packet)
-        if lacking == 0 and (not looks_ours(packet) or is_intact(packet)):
-            return packet
-        if lacking > 0 and not last.is_last:
-            following = by_frame[(last.frame + 1) % 256].values()
-            stack += [
-                (packet, part)
-                for part in sorted(following, key=lambda part: -abs(part.arrival - last.arrival))
-            ]
-    return None
+            return
+        depth, lacking, scraps = stack.pop()
+        path[depth:] = [scraps]
+        for (size, is_last), each in shelves[(frame + depth + 1) % 256].items():
+            if size == lacking:
+                yield [*path[1:], each]
+            elif size < lacking and not is_last:
+                stack.append((depth + 1, lacking - size, each))

@@ -113,16 +113,15 @@ def _correct_word(block: Array, word: int, depth: int) -> int:
 
 
 @kernel
-def correct(block: Array, depth: int) -> int:
-    """Mend the codewords that can be mended, and return the number of octets changed."""
-    changed = 0
-    for word in range(depth):
-        changed += max(_correct_word(block, word, depth), 0)
-    return changed
+def correct_each(blocks: Array, depth: int, changed: Array) -> Array:
+    """Mend the codewords that can be mended, and add the octets changed in each row to `changed`.
 
-
-@kernel
-def correct_each(blocks: Array, depth: int, chosen: Array, changed: Array) -> None:
-    """Correct the chosen rows of `blocks`, and store the octets changed in each."""
-    for row in chosen:
-        changed[row] = correct(blocks[row], depth)
+    Returns which rows are now made of codewords.
+    """
+    mended = np.ones(len(blocks), np.bool_)
+    for row in range(len(blocks)):
+        for word in range(depth):
+            errors = _correct_word(blocks[row], word, depth)
+            changed[row] += max(errors, 0)
+            mended[row] &= errors >= 0
+    return mended

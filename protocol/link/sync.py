@@ -1,245 +1,182 @@
-"""Finds frames and packets in raw bytes, at any bit offset and in either polarity.
+"""Keeps in step with a stream's frames, and learns their layout.
 
-Positions are in bits. `flip` is 255 where the stream is inverted and 0 where it is not.
+Once a frame has been read, the next is expected right behind it, and a marker with several wrong
+bits will do there. When that fails, the reader searches for a nearly exact marker at any bit and in
+either polarity, or for the header of a known layout that has no markers. There the known layouts
+are tried, latest first; if none fits, `survey` works out a new one from the frames ahead. A frame
+takes its octets out of the search only if its own check, or the next frame's start, shows it whole.
+So a slip or a cut costs the frame that it hits and no other, and noise yields no frames.
 """
 
-import binascii
-from collections.abc import Iterator
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from hycube.protocol.base import FORMAT_VERSION, Array
-from hycube.protocol.jit import inlined, kernel
-from hycube.protocol.link import channel, reed_solomon
-from hycube.protocol.link.framing import DEPTHS
-from hycube.protocol.link.frames import (
-    FRAME_HEAD,
-    FRAME_TAIL,
-    LONGEST_FRAME,
-    MARKER,
-    MARKER_SIZE,
-    RANDOMISERS,
-    SHORTEST_FRAME,
-)
-from hycube.protocol.link.packets import SIGNATURE
+from hycube.protocol.link import survey
+from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.frames import MARKER_SIZE
+from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.layouts import Layout, Run, read_run
+from hycube.protocol.link.search import find_headers, find_markers
+from hycube.protocol.link.statistics import LinkStatistics
+from hycube.protocol.link.virtual_channels import VirtualChannels
 
-NOTHING, FRAME, PACKET = range(3)
-SEARCH_ERRORS = 2  # matches noise at one position in eight million
-LOCKED_ERRORS = 8  # where a marker is expected; the frame's CRC still decides
-WITNESSES = 3  # later frames that help to find an unclear length
+SURVEY_SPAN = 1 << 16  # octets ahead from which a layout is learned
+_MOST_LAYOUTS = 4
+_BATCH = 1 << 19  # octets of frames that are read at once
+_FIRST_BATCH = 16  # frames; a run that has just begun may soon end
+_STREAK = 4  # damaged frames in a row that suggest another layout
+_SURVEY_COST = SURVEY_SPAN // 16  # octets of the stream that pay for one survey in vain
+_MOST_CREDIT = 16 * _SURVEY_COST
 
 
-class Layout(NamedTuple):
-    length: int
-    depth: int
-    randomiser: str | None
+class Taken(NamedTuple):
+    """Whole frames that have been read."""
 
-    @property
-    def block_size(self) -> int:
-        return self.length + channel.PARITY * self.depth
-
-
-class Run(NamedTuple):
-    """Frames that follow each other, without their markers."""
-
-    blocks: Array
-    intact: Array
-    corrections: Array
+    start: int  # bits
+    end: int
+    gaps: int  # octets between them that belong to none
+    unproven: int  # octets at their end that could be missing without any check failing
 
 
-_CRC_TABLES = np.array(
-    [
-        [binascii.crc_hqx(bytes([octet]) + bytes(zeros), 0) for octet in range(256)]
-        for zeros in range(8)
-    ],
-    np.uint16,
-)
+class Synchroniser:
+    def __init__(
+        self, framing: Framing, statistics: LinkStatistics, channels: VirtualChannels
+    ) -> None:
+        self.layouts: deque[Layout] = deque(maxlen=_MOST_LAYOUTS)  # the latest first
+        self._framing, self._statistics, self._channels = framing, statistics, channels
+        self._unsure: dict[Layout, int] = {}  # the frames left until it is questioned again
+        self._framed = 0  # in bits, where the last whole frame ended
+        self._last_run = 0  # frames
+        self._indebted = -8 * _MOST_CREDIT  # in bits, up to where surveys in vain are paid for
+
+    def forget(self, octets: int) -> None:
+        """The buffer has lost so many octets from its start."""
+        self._framed = max(self._framed - 8 * octets, 0)
+        self._indebted -= 8 * octets
+
+    def find_unmarked(self, data: bytes, markers: int) -> list[int]:
+        """The octets of a stretch, with so many markers, at which unmarked frames may start."""
+        unmarked = [each for each in self.layouts if not each.is_marked]
+        found = [find_headers(data, each) for each in unmarked]
+        is_explained = markers >= _STREAK and not self._statistics.barren_markers
+        for layout, places in zip(unmarked, found, strict=True):
+            is_explained |= int(np.sum(np.diff(places) % layout.unit_size == 0)) >= _STREAK
+        if not is_explained and self._framing.frames != "none":
+            finding = survey.find_unmarked(data, self._framing)
+            if finding and finding.layout not in unmarked:
+                self._learn(finding)
+                found.append(find_headers(data, finding.layout))
+        return [at for places in found for at in places]
+
+    def take(self, buffer: bytes, place: Place, limit: int) -> Taken | None:
+        """Read any frames here, up to the bit `limit`."""
+        if self._framing.frames == "none" or not (layout := self._layout_at(buffer, place)):
+            return None
+        unit = layout.unit_size
+        # The search passes over a marker with a few errors; its frame lies just before this one.
+        while place.bit - 8 * unit >= self._framed and _is_intact(
+            buffer, place.after(-unit), layout
+        ):
+            place = place.after(-unit)
+        most = min(_BATCH // unit, 8 * self._last_run + _FIRST_BATCH)
+        most = min(most, self._unsure.get(layout, most))
+        most = max(min(most, (limit - place.bit) // (8 * unit) + 1), 1)
+        run = read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
+        if not (len(run.frames) and (layout.is_marked or self._is_credible(run, place, layout))):
+            return None
+        if (streak := run.intact.tobytes().find(bytes(_STREAK))) > 0:
+            run = run.first(streak)  # what follows may have another layout
+        self._count(run, layout)
+        self._channels.add(run.frames, run.intact, layout)
+        self._last_run = run.whole
+        if not run.whole:
+            return None
+        gaps = (run.whole - 1) * (run.stride - unit)
+        self._framed = place.bit + 8 * (run.whole * unit + gaps)
+        unproven = layout.block_size - layout.content_size
+        return Taken(place.bit, self._framed, gaps, unproven)
+
+    def _is_credible(self, run: Run, place: Place, layout: Layout) -> bool:
+        """A header matches by chance far more often than a marker, so it needs support."""
+        if layout.is_checked and run.intact.any():
+            return True
+        is_expected = run.whole and place.bit == self._framed
+        return bool(is_expected or run.whole > 1 or self._channels.knows(run.frames, layout))
+
+    def _count(self, run: Run, layout: Layout) -> None:
+        statistics = self._statistics
+        # Without a marker, a frame that is not whole may well be no frame at all.
+        intact = run.intact if layout.is_marked else run.intact[: run.whole]
+        good = int(intact.sum())
+        statistics.frames += good
+        statistics.damaged_frames += len(intact) - good
+        statistics.corrected_frames += int(np.count_nonzero(run.corrections[run.intact]))
+        statistics.corrected_octets += int(run.corrections[run.intact].sum())
+        if good:
+            statistics.layouts[layout] += good
+        if layout in self._unsure:
+            self._unsure[layout] -= len(run.frames)
+
+    def _learn(self, found: survey.Finding) -> None:
+        self._prefer(found.layout)
+        self._unsure = {key: left for key, left in self._unsure.items() if key in self.layouts}
+        self._unsure.pop(found.layout, None)
+        if not found.is_sure:  # ask again, ever less often
+            self._unsure[found.layout] = _STREAK + self._statistics.layouts[found.layout] // 4
+
+    def _prefer(self, layout: Layout) -> None:
+        if layout in self.layouts:
+            self.layouts.remove(layout)
+        self.layouts.appendleft(layout)
+
+    def _layout_at(self, buffer: bytes, place: Place) -> Layout | None:
+        """The layout under which the frame here is intact; failing that, the one in use."""
+        if self.layouts and self._unsure.get(self.layouts[0], 1) <= 0:
+            self._question(buffer, place)
+        # A layout with a check goes first, since one without takes almost anything.
+        for layout in sorted(self.layouts, key=lambda each: not each.is_checked):
+            if _is_intact(buffer, place, layout):
+                self._prefer(layout)
+                return layout
+        is_marked = find_markers(octets_at(buffer, place, MARKER_SIZE))
+        current = next((each for each in self.layouts if each.is_marked == bool(is_marked)), None)
+        if self.layouts and place.bit == self._framed and not is_marked:
+            current = self.layouts[0]
+        run = read_run(buffer, place, current, _STREAK) if current else None
+        if run and run.whole and run.intact.any():
+            return current
+        found = self._survey(buffer, place) if is_marked else None
+        if found and (found.is_sure or not (run and run.whole)):
+            self._learn(found)
+            return found.layout
+        self._statistics.barren_markers += bool(is_marked) and not current
+        return current
+
+    def _question(self, buffer: bytes, place: Place) -> None:
+        """Look again at a layout that was only a way to get packets through."""
+        layout, data = self.layouts[0], octets_at(buffer, place, SURVEY_SPAN)
+        self._learn(survey.Finding(layout, is_sure=False))
+        markers = find_markers(data) if layout.is_marked else []
+        found = survey.find_marked(data, markers, self._framing) if markers else None
+        if not layout.is_marked:
+            found = survey.find_unmarked(data, self._framing)
+        if found and found.is_sure and (found.layout.depth or not layout.has_crc):
+            self.layouts.remove(layout)
+            self._learn(found)
+
+    def _survey(self, buffer: bytes, place: Place) -> survey.Finding | None:
+        """Surveys are slow, so a stream of markers without frames gets only so many."""
+        if self._indebted + 8 * _SURVEY_COST > place.bit:
+            return None
+        data = octets_at(buffer, place, SURVEY_SPAN)
+        found = survey.find_marked(data, find_markers(data), self._framing)
+        if not found or found.layout in self.layouts or not found.is_sure:
+            self._indebted = max(self._indebted, place.bit - 8 * _MOST_CREDIT) + 8 * _SURVEY_COST
+        return found
 
 
-@inlined
-def _crc_step(crc: int, octet: int) -> int:
-    return int((crc << 8 & 0xFFFF) ^ _CRC_TABLES[0, (crc >> 8 ^ octet) & 255])
-
-
-@kernel
-def _crc(frame: Array) -> int:
-    crc = 0xFFFF
-    for eight in range(len(frame) // 8):
-        rest = 0
-        for index in range(2, 8):
-            rest ^= _CRC_TABLES[7 - index, frame[8 * eight + index]]
-        high, low = (crc >> 8 ^ frame[8 * eight]) & 255, (crc ^ frame[8 * eight + 1]) & 255
-        crc = rest ^ _CRC_TABLES[7, high] ^ _CRC_TABLES[6, low]
-    for index in range(len(frame) // 8 * 8, len(frame)):
-        crc = _crc_step(crc, frame[index])
-    return crc
-
-
-@inlined
-def _ones(word: int) -> int:
-    word -= word >> 1 & 0x55555555
-    word = (word & 0x33333333) + (word >> 2 & 0x33333333)
-    return ((word + (word >> 4) & 0x0F0F0F0F) * 0x01010101 >> 24) & 255
-
-
-@inlined
-def _word_at(data: Array, bit: int) -> int:
-    word = 0
-    for index in range(bit // 8, bit // 8 + 5):
-        word = word << 8 | (data[index] if index < len(data) else 0)
-    return word >> (8 - bit % 8) & 0xFFFFFFFF
-
-
-@kernel
-def has_marker(data: Array, bit: int, flip: int, errors: int) -> bool:
-    return _ones(_word_at(data, bit) ^ MARKER ^ flip * 0x01010101) <= errors
-
-
-@kernel
-def find_start(data: Array, start: int, end: int) -> tuple[int, int, int]:
-    """The first thing from `start` to `end` that may be a marker or one of our packets."""
-    word = _word_at(data, start)
-    for bit in range(start, end):
-        errors = _ones(word ^ MARKER)
-        if errors <= SEARCH_ERRORS or errors >= 32 - SEARCH_ERRORS:
-            return FRAME, bit, 0 if errors <= SEARCH_ERRORS else 255
-        flip = 255 * (word >> 31)
-        if (word ^ flip * 0x01010101) & 0xF800C000 == 0xC000:
-            tag = (_word_at(data, bit + 32) ^ flip * 0x0101) & 0xFFFF
-            # Other versions are looked for only where they are cheap to rule out.
-            plain = bit % 8 == 0 and flip == 0
-            if tag >> 8 == SIGNATURE and (plain or tag >> 4 & 15 == FORMAT_VERSION):
-                return PACKET, bit, flip
-        ahead = bit + 32
-        octet = data[ahead >> 3] if ahead >> 3 < len(data) else 0
-        word = (word << 1 | octet >> (7 - ahead % 8) & 1) & 0xFFFFFFFF
-    return NOTHING, end, 0
-
-
-@kernel
-def _extract(data: Array, bit: int, flip: int, noise: Array, block: Array) -> None:
-    source, shift = data[bit // 8 :], bit % 8
-    if shift == 0:
-        for index in range(len(block)):
-            block[index] = source[index] ^ noise[index] ^ flip
-    else:
-        for index in range(len(block)):
-            octet = source[index] << shift | source[index + 1] >> (8 - shift)
-            block[index] = (octet ^ noise[index] ^ flip) & 255
-
-
-def octets_at(data: Array, bit: int, flip: int, size: int) -> bytes:
-    """Up to `size` octets, realigned and with their polarity restored."""
-    block = np.zeros(max(0, min(size, (8 * len(data) - bit) // 8)), np.uint8)
-    _extract(data, bit, flip, np.zeros_like(block), block)
-    return block.tobytes()
-
-
-@kernel
-def _read_run(
-    data: Array, bit: int, flip: int, length: int, depth: int, noise: Array, wary: bool, run: Run
-) -> int:
-    count = 0
-    while count < len(run.blocks) and has_marker(data, bit, flip, LOCKED_ERRORS):
-        block = run.blocks[count]
-        _extract(data, bit + 8 * MARKER_SIZE, flip, noise, block)
-        bit += 8 * (MARKER_SIZE + len(block))
-        # A good CRC saves decoding, until errors show that its one miss in 65,536 matters.
-        intact = not (wary and depth) and _crc(block[:length]) == 0
-        if depth and not intact:
-            wary = True
-            run.corrections[count] = reed_solomon.correct(block, depth)
-            intact = _crc(block[:length]) == 0
-        run.intact[count] = intact
-        count += 1
-        if not intact:
-            break
-    return count
-
-
-def read_run(data: Array, bit: int, flip: int, layout: Layout, most: int, wary: bool) -> Run:
-    """Read frames until the markers or the data end, or up to and including a damaged one."""
-    most = min(most, (8 * len(data) - bit) // (8 * (MARKER_SIZE + layout.block_size)))
-    blocks = np.empty((most, layout.block_size), np.uint8)
-    run = Run(blocks, np.zeros(most, np.bool_), np.zeros(most, np.int64))
-    noise = channel.randomiser(layout.randomiser)
-    count = _read_run(data, bit, flip, layout.length, layout.depth, noise, wary, run)
-    return Run(blocks[:count, : layout.length], run.intact[:count], run.corrections[:count])
-
-
-def is_plausible(data: Array, bit: int, flip: int, layout: Layout) -> bool:
-    """Whether the frame here has the right parity, version and segment length, as well as CRC."""
-    block = np.empty(layout.block_size, np.uint8)
-    _extract(data, bit + 8 * MARKER_SIZE, flip, channel.randomiser(layout.randomiser), block)
-    reed_solomon.correct(block, layout.depth)
-    recoded = block.copy()
-    reed_solomon.add_parity(recoded, layout.depth)
-    return bool(block[0] >> 6 == 0 and block[4] & 0x78 == 0x18 and np.array_equal(block, recoded))
-
-
-@kernel
-def _marker_distance(data: Array, bit: int, flip: int, start: int, end: int) -> int:
-    for size in range(start, end):
-        if has_marker(data, bit + 8 * size, flip, 2 * SEARCH_ERRORS):
-            return size
-    return end
-
-
-@kernel
-def _possible_lengths(block: Array) -> Array:
-    """For each length from 0 up, whether a frame that long would have a good CRC."""
-    possible, crc = np.zeros(LONGEST_FRAME + 1, np.bool_), 0xFFFF
-    for index in range(min(len(block), LONGEST_FRAME)):
-        crc = _crc_step(crc, block[index])
-        possible[index + 1] = crc == 0 and index + 1 >= SHORTEST_FRAME
-    return possible
-
-
-def _block_at(data: Array, bit: int, flip: int) -> tuple[Array, int]:
-    """What follows the marker here, and how much of it lies before the next marker."""
-    bit += 8 * MARKER_SIZE
-    block = np.frombuffer(octets_at(data, bit, flip, LONGEST_FRAME + 1), np.uint8)
-    return block, _marker_distance(data, bit, flip, min(SHORTEST_FRAME, len(block)), len(block))
-
-
-def _length_by_crc(data: Array, bit: int, flip: int, name: str | None) -> int:
-    """The length of a frame that other bytes may follow, or that has a marker inside; else 0.
-
-    A CRC stays good over any zeros after it, and comes good by chance in one frame of sixty,
-    so the frames that follow have a say.
-    """
-    noise, (block, spacing) = channel.randomiser(name), _block_at(data, bit, flip)
-    ends = _possible_lengths(block[:LONGEST_FRAME] ^ noise[: len(block)])
-    for length in (np.flatnonzero(ends[spacing + 1 :]) + spacing + 1).tolist():
-        ends[length] = has_marker(data, bit + 8 * (MARKER_SIZE + length), flip, 0)
-    if not ends.any():
-        return 0
-    alone, step = True, spacing
-    for _ in range(WITNESSES):
-        bit += 8 * (MARKER_SIZE + step)
-        other, step = _block_at(data, bit, flip)
-        shared = ends & _possible_lengths(other[:LONGEST_FRAME] ^ noise[: len(other)])
-        if shared.any() and not np.array_equal(other[:FRAME_HEAD], block[:FRAME_HEAD]):
-            alone, ends = False, shared
-    last = int(np.flatnonzero(ends)[-1])
-    first = int(np.flatnonzero(~ends[:last])[-1]) + 1
-    return last if alone and last == spacing and last - first <= FRAME_TAIL else first
-
-
-def guess_layouts(data: Array, bit: int, flip: int) -> Iterator[Layout]:
-    """Layouts that the frame at this marker might have, likeliest first."""
-    block, spacing = _block_at(data, bit, flip)
-    sizes = [spacing] if spacing <= LONGEST_FRAME else []
-    for size in [*sizes, *(255 * depth for depth in DEPTHS if 255 * depth < spacing)]:
-        for depth in (0, *DEPTHS):
-            length = size - channel.PARITY * depth
-            if length >= SHORTEST_FRAME and (
-                not depth or (size % depth == 0 and size <= 255 * depth)
-            ):
-                for name in (*RANDOMISERS, None) if depth else (None, *RANDOMISERS):
-                    if depth or block[size - 1] != channel.randomiser(name)[size - 1]:
-                        yield Layout(length, depth, name)
-    for name in (None, *RANDOMISERS):
-        if length := _length_by_crc(data, bit, flip, name):
-            yield Layout(length, 0, name)
+def _is_intact(buffer: bytes, place: Place, layout: Layout) -> bool:
+    run = read_run(buffer, place, layout, 1)
+    return bool(run.whole and run.intact[0])

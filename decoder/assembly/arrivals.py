@@ -1,0 +1,104 @@
+"""What came of one scene, before its plan is known."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hycube.decoder.assembly import log
+from hycube.decoder.assembly.fragments import whole_units
+from hycube.decoder.assembly.repeats import count_rivals
+from hycube.protocol.base import Array
+from hycube.protocol.header import recover_header
+from hycube.protocol.link.packets import COUNT_MODULUS, FIELDS, Kind, SceneKey
+
+_WITHOUT_PAYLOAD = (Kind.END, Kind.GAP)
+# By kind, the fewest octets of a unit. No unit of an unknown kind is long enough.
+_LEAST_SIZE = np.full(256, 2**31)
+_LEAST_SIZE[list(Kind)] = [sum(FIELDS[kind]) + (kind not in _WITHOUT_PAYLOAD) for kind in Kind]
+# Format 2 has a check on each unit, and a unit whose values are all expected may need no octets.
+_LEAST_SIZE[[Kind.PATCH, Kind.REMAINDER]] -= 1
+
+
+class Gap(NamedTuple):
+    """Packets that are missing from an APID's sequence."""
+
+    apid: int
+    first_count: int
+    packets: int
+    open_ended: bool = False  # at the scene's start or end, so there may be more than `packets`
+
+
+class Arrivals:
+    """`rows` has the scene's intact packets, and `damaged` those that only seem to be its own."""
+
+    def __init__(self, key: SceneKey, rows: Array, damaged: Array, spool: log.Spool) -> None:
+        self.key, self.spool = key, spool
+        self.by_apid = Counter[int]()
+        for apid in np.flatnonzero(np.bincount(rows["apid"])).tolist():
+            self.by_apid[apid] = int(np.count_nonzero(rows["apid"] == apid))
+        distinct = rows[log.first_of_each(rows["apid"], rows["count"], rows["digest"])]
+        self.packets, self.duplicates = len(distinct), len(rows) - len(distinct)
+        units = log.without_copies(whole_units(rows, spool))
+        self._units = units[units["size"] >= _LEAST_SIZE[units["kind"]]]
+        self._claims = damaged[log.opens_unit(damaged)]
+        self.damaged = len(damaged) + len(units) - len(self._units)
+        self.rivals = count_rivals(self._units)
+        ends = zip(*(each.tolist() for each in self.fields(Kind.END)), strict=True)
+        self.end: tuple[int, ...] | None = max(ends, default=None)  # lines, pilot pairs
+        self.gaps = list(self._find_gaps(distinct))
+
+    def units(self, kind: Kind) -> Array:
+        return np.asarray(self._units[self._units["kind"] == kind])
+
+    def fields(self, kind: Kind) -> list[Array]:
+        return log.fields_of(self.units(kind), kind)
+
+    def table(self, kind: Kind, *, with_damaged: bool = False) -> list[Array]:
+        """Columns of the payloads' offsets and sizes, and of the kind's fields.
+
+        A damaged packet has size 0. Its fields are trusted only to name the cause of a loss.
+        """
+        rows = self.units(kind)
+        if with_damaged:
+            rows = np.concatenate([rows, self._claims[self._claims["kind"] == kind]])
+        return [*log.payloads_of(rows, kind), *log.fields_of(rows, kind)]
+
+    @property
+    def has_only_remainder(self) -> bool:
+        return 0 < len(self.units(Kind.REMAINDER)) == len(self._units)
+
+    def _find_gaps(self, rows: Array) -> Iterator[Gap]:
+        for apid in self.by_apid:
+            own = rows[rows["apid"] == apid]
+            counts = np.sort(own["count"])
+            is_main = apid == self.key.apid and not self.has_only_remainder
+            if is_main and not _opens_scene(own[own["count"] == counts[0]]):
+                yield Gap(apid, int(counts[0] - 1) % COUNT_MODULUS, 1, open_ended=True)
+            for at in np.flatnonzero(np.diff(counts) > 1).tolist():
+                before, after = counts[at : at + 2].tolist()
+                yield Gap(apid, (before + 1) % COUNT_MODULUS, after - before - 1)
+            if is_main and self.end is None:
+                yield Gap(apid, int(counts[-1] + 1) % COUNT_MODULUS, 1, open_ended=True)
+
+
+def _opens_scene(rows: Array) -> bool:
+    index = log.fields_of(rows, Kind.HEADER)[1]
+    return bool(((rows["kind"] == Kind.HEADER) & log.opens_unit(rows) & (index == 0)).any())
+
+
+def recover_messages(table: list[Array], spool: log.Spool) -> list[bytes]:
+    """The headers or basis records that these pieces make: one, unless their repeats disagree.
+
+    The columns are each piece's offset and size, the message's size less one, index and classes.
+    """
+    by_shape: dict[tuple[int, int, int], list[tuple[int, bytes]]] = defaultdict(list)
+    for offset, size, last, index, classes in zip(*(each.tolist() for each in table), strict=True):
+        by_shape[last + 1, classes, size].append((index, spool.read(offset, size)))
+    messages = (
+        recover_header(size, classes, dict(order))
+        for (size, classes, _), pieces in by_shape.items()
+        for order in (pieces[::-1], pieces)  # the earliest of each piece wins, then the latest
+    )
+    return [message for message in dict.fromkeys(messages) if message]

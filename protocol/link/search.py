@@ -1,0 +1,67 @@
+"""Looks through a stretch of a stream for places where a frame or one of our packets may start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hycube.protocol.base import Array
+from hycube.protocol.link import channel, layouts
+from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.frames import FRAME_HEAD, MARKER, MARKER_SIZE
+from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SIGNATURE
+from hycube.protocol.link.unwrapping import LONGEST_SECONDARY, TAGS, starts_before
+
+SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eight million
+_MARKER_OCTETS = np.frombuffer(MARKER.to_bytes(MARKER_SIZE), np.uint8)
+_IS_TAG = np.isin(np.arange(256), list(TAGS))
+# Octets read beyond a stretch, so that a packet that starts within it shows its signature.
+_OVERLAP = LONGEST_SECONDARY + HEAD_SIZES[2]
+
+
+def find_starts(buffer: bytes, start: int, end: int) -> tuple[list[Place], list[Place]]:
+    """The markers and the likely packets between two octets, at any bit and in either polarity."""
+    markers, packets = [], []
+    for shift in range(8):
+        upright = octets_at(buffer, Place(8 * start + shift), end - start + _OVERLAP)
+        for flip in (0, 255):
+            data = np.frombuffer(upright, np.uint8) ^ np.uint8(flip)
+            origin = Place(8 * start + shift, flip)
+            markers += [origin.after(at) for at in find_markers(data) if at < end - start]
+            packets += [origin.after(at) for at in _packets(data, origin) if at < end - start]
+    return sorted(markers), packets
+
+
+def find_markers(octets: bytes | Array) -> list[int]:
+    """Two wrong bits leave at least two octets right, which is quick to look for."""
+    data = np.frombuffer(octets, np.uint8) if isinstance(octets, bytes) else octets
+    count = max(len(data) - MARKER_SIZE + 1, 0)
+    right = np.zeros(count, np.uint8)
+    for at, octet in enumerate(_MARKER_OCTETS):
+        right += (data[at : at + count] == octet).view(np.uint8)
+    places = np.flatnonzero(right >= MARKER_SIZE - SEARCH_ERRORS)
+    errors = np.bitwise_count(data[places[:, None] + np.arange(MARKER_SIZE)] ^ _MARKER_OCTETS)
+    return list(places[errors.sum(axis=1) <= SEARCH_ERRORS].tolist())
+
+
+def _packets(data: Array, origin: Place) -> Iterator[int]:
+    tags = np.flatnonzero(data[PRIMARY_SIZE : -HEAD_SIZES[1]] == SIGNATURE) + PRIMARY_SIZE
+    follows_header = (data[tags - PRIMARY_SIZE] < 8) & (data[tags - 4] >= 0xC0)
+    is_known = _IS_TAG[data[tags + 1]]
+    # Other versions are looked for only where they are cheap to rule out.
+    yield from (tags[follows_header & (is_known | origin.is_plain)] - PRIMARY_SIZE).tolist()
+    # Version 2 has five spare bits where it repeats the APID and the count.
+    spare = (data[tags + 8] & 0x38) | (data[tags + 10] & 0xC0)
+    is_likely = is_known & np.where(data[tags + 1] >> 4 == 2, spare == 0, origin.is_plain)
+    if is_likely.any():
+        octets = data.tobytes()
+        for tag in tags[is_likely].tolist():
+            yield from starts_before(octets, tag)
+
+
+def find_headers(data: bytes, layout: layouts.Layout) -> list[int]:
+    """The octets at which a frame of this layout, which has no markers, may start."""
+    octets = np.frombuffer(data, np.uint8)
+    first = (layout.identity or 0) >> 8 ^ int(channel.randomiser(layout.randomiser)[0])
+    places = np.flatnonzero(octets[: 1 - FRAME_HEAD] == first)
+    heads = octets[places[:, None] + np.arange(FRAME_HEAD)]
+    return list(places[layouts.opens_frame(heads, layout)].tolist())

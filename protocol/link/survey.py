@@ -1,0 +1,269 @@
+"""Works out the layout of frames from a few of them.
+
+Frames are assumed to start at given places: behind sync markers, or where the same header recurs at
+equal distances. Every layout that fits their distance is then tried, from the best attested to the
+least: a CRC or parity that is right as it stands; one that is right after correction; and, for
+frames with no check at all, headers that agree and packets that chain from frame to frame.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hycube.protocol.base import Array
+from hycube.protocol.link import channel, crc16, layouts
+from hycube.protocol.link.data_field import DECISIVE_VOTES, find_margins, locate, usual_trailers
+from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, MARKER, MARKER_SIZE
+from hycube.protocol.link.framing import (
+    DEPTHS,
+    LONGEST_FRAME,
+    RANDOMISERS,
+    SHORTEST_FRAME,
+    STANDARDS,
+    Framing,
+)
+from hycube.protocol.link.layouts import LONGEST_GAP, TM, Layout
+
+WITNESSES = 8  # frames on which a CRC or parity is tried
+LONGEST_STRIDE = LONGEST_FRAME + LONGEST_GAP
+_MOST_FRAMES = 256  # for headers and chains; their counts do not repeat among so many
+_AGREEING_HEADERS = 4  # that are enough to show marked frames without a check
+_MOST_WOVEN = 8  # virtual channels that take turns, and so multiply the distance between headers
+_MOST_RECURRENCES = 32  # that are tried in one stretch of data
+# For TM and for AOS: the bits of a header that recur, and the octet of its count, which does not.
+_HEADERS = (((255, 255, 0, 0, 0xF8), 3), ((255, 255, 255), 4))
+
+
+class Finding(NamedTuple):
+    layout: Layout
+    is_sure: bool = True  # else it only lets packets through: a check may show under less noise
+
+
+class _Sample:
+    """What follows each supposed start, up to `size` octets."""
+
+    def __init__(self, data: bytes, starts: list[int], size: int, marked: bool, framing: Framing):
+        blocks = dict.fromkeys(data[at : at + size] for at in starts if at + size <= len(data))
+        self.blocks = np.frombuffer(b"".join(blocks), np.uint8).reshape(-1, size)[:_MOST_FRAMES]
+        self.size, self.marked, self.framing = size, marked, framing
+
+    def derandomised(self, layout: Layout, most: int = _MOST_FRAMES) -> Array:
+        size = layout.block_size
+        return np.asarray(self.blocks[:most, :size] ^ channel.randomiser(layout.randomiser)[:size])
+
+    def kinds(self) -> Iterator[Layout]:
+        """Each standard and randomiser under which many of the headers make sense."""
+        for name, standard in product((None, *RANDOMISERS), STANDARDS):
+            kind = Layout(SHORTEST_FRAME, 0, name, standard)
+            if self.framing.frames in (None, standard) and self.framing.randomiser in (
+                None,
+                name or "none",
+            ):
+                heads = self.derandomised(kind)
+                fitting = heads[layouts.has_version(heads, standard)]
+                if standard == TM and not self.marked:  # else a packet's header would do as well
+                    fitting = fitting[layouts.says_packets(fitting)]
+                if len(fitting) and 2 * len(fitting) >= len(heads):
+                    identity = Counter(layouts.identities(fitting, standard).tolist()).most_common()
+                    yield kind._replace(identity=None if self.marked else identity[0][0])
+
+    def shapes(self, kind: Layout) -> Iterator[Layout]:
+        """Each length and depth that fills the distance, or is a full code block within it."""
+        framing = self.framing
+        for depth in (0, *DEPTHS) if framing.rs_depth is None else (framing.rs_depth,):
+            lengths = [self.size - channel.PARITY * depth, *[channel.MESSAGE * depth] * bool(depth)]
+            for length in (
+                [framing.frame_length] if framing.frame_length else dict.fromkeys(lengths)
+            ):
+                layout = kind._replace(length=length, depth=depth)
+                size = layout.block_size
+                fits = channel.fits_depth(size, depth) if depth else size <= LONGEST_FRAME
+                if fits and length >= SHORTEST_FRAME and size <= self.size:
+                    yield layout
+
+
+def _by_parity(sample: _Sample, layout: Layout, *, correct: bool) -> Layout | None:
+    blocks = sample.derandomised(layout, WITNESSES)
+    if correct:
+        sound = layouts.decode_blocks(blocks, layout._replace(has_crc=False))[0]
+    else:
+        sound = layouts.has_version(blocks, layout.standard)
+        sound &= np.array([channel.is_code_block(block, layout.depth) for block in blocks])
+    sound &= ~channel.are_trivial(blocks)
+    if not sound.any():
+        return None
+    has_crc = sample.framing.frame_crc
+    if has_crc is None:
+        has_crc = bool(crc16.are_sound(blocks[sound, : layout.length]).mean() > 0.5)
+    return layout._replace(has_crc=has_crc)
+
+
+def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
+    """The length at which frames end in their CRC, whatever lies between them.
+
+    A CRC stays good over any zeros after it, and comes good by chance in one frame of thirty, so
+    the frames must agree, and the first length of their run is taken.
+    """
+    if sample.framing.frame_crc is False or sample.framing.rs_depth:
+        return None
+    longest = kind._replace(length=min(sample.framing.frame_length or LONGEST_FRAME, sample.size))
+    frames = sample.derandomised(longest, WITNESSES)
+    frames = frames[layouts.has_version(frames, kind.standard)]
+    needed = 1 if sample.marked and len(sample.blocks) <= 2 else 2
+    if crc16.are_sound(frames).all() and len(frames) == WITNESSES and frames[:, -1].any():
+        return longest
+    if sample.framing.frame_length:
+        return longest if crc16.are_sound(frames).sum() >= needed else None
+    votes = crc16.sound_lengths(frames).sum(axis=0)
+    if len(frames) < needed or votes[SHORTEST_FRAME:].max() < needed:
+        return None
+    best = votes == votes[SHORTEST_FRAME:].max()
+    last = int(np.flatnonzero(best)[-1])
+    first = max(int(np.flatnonzero(~best[:last]).max(initial=0)) + 1, SHORTEST_FRAME)
+    if last == sample.size and last - first <= FRAME_TAIL * (votes[last] == 1):
+        return longest  # more likely a CRC that ends in zero than a gap so short
+    if votes[last] == 1 and not (kind.standard == TM and layouts.says_packets(frames).all()):
+        return None  # one frame's CRC at a length of its own choosing is too little
+    return kind._replace(length=first)
+
+
+def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
+    """For frames without a check: the weight of the evidence, if it is enough."""
+    frames = sample.derandomised(layout)
+    sensible = layouts.has_version(frames, layout.standard)
+    if layout.standard == TM:
+        sensible &= layouts.says_packets(frames)
+    best = None
+    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(_MOST_WOVEN):
+        own = frames[sensible & (layouts.words(frames, 0) == name)]
+        counts = layouts.counts_of(own, layout.standard)
+        if len(set(counts.tolist())) <= len(own) // 2:
+            continue
+        margins, lead = find_margins(own, layout, sample.framing)
+        in_order = int(np.count_nonzero(np.diff(counts) == 1))
+        is_shown = lead >= DECISIVE_VOTES or bool(sample.framing.frame_length and in_order)
+        if sample.marked:
+            is_shown = is_shown or lead > 0 or len(own) >= _AGREEING_HEADERS
+        elif not layout.randomiser:
+            # Packets of one size look just like frames that each begin with a packet.
+            is_shown = is_shown and bool(locate(own, layout, margins)[0].any())
+        if is_shown and (best is None or lead + in_order > best[0]):
+            is_sure = lead > 0 and margins.trailer in usual_trailers(layout, sample.framing)
+            best = lead + in_order, Finding(layout, is_sure)
+    return best
+
+
+def _examine(sample: _Sample) -> Finding | None:
+    kinds = list(sample.kinds())
+    shapes = [layout for kind in kinds for layout in sample.shapes(kind)]
+    coded = [layout for layout in shapes if layout.depth]
+    plain = [layout._replace(has_crc=False) for layout in shapes if not layout.depth]
+    if found := _best_coded(sample, coded, correct=False):
+        return Finding(found)
+    by_crc = next(filter(None, (_by_crc(sample, kind) for kind in kinds)), None)
+    if by_crc and by_crc.length == sample.size:
+        return Finding(by_crc)
+    chains = [] if by_crc or sample.framing.frame_crc else [_by_chain(sample, x) for x in plain]
+    chain = max(filter(None, chains), key=lambda pair: pair[0], default=(0, None))[1]
+    if chain and chain.is_sure:
+        return chain
+    # Correcting needs numba, so it is tried only where frames are likely: what follows a good CRC
+    # may be parity with errors in it.
+    if by_crc:
+        coded = [layout for layout in coded if layout.length == by_crc.length]
+    if (sample.marked or chain or by_crc or _has_counts(sample, kinds)) and (
+        found := _best_coded(sample, coded, correct=True)
+    ):
+        return Finding(found)
+    if by_crc:
+        return Finding(by_crc, is_sure=not coded)
+    return chain
+
+
+def _has_counts(sample: _Sample, kinds: list[Layout]) -> bool:
+    steps = (np.diff(layouts.counts_of(sample.derandomised(x), x.standard)) for x in kinds)
+    return any(np.count_nonzero(each == 1) >= 2 for each in steps)
+
+
+def _best_coded(sample: _Sample, coded: list[Layout], *, correct: bool) -> Layout | None:
+    """Parity may hold both with and without the short randomiser; a CRC then decides."""
+    found = list(filter(None, (_by_parity(sample, each, correct=correct) for each in coded)))
+    return max(found, key=lambda layout: layout.has_crc, default=None)
+
+
+def find_marked(data: bytes, markers: list[int], framing: Framing) -> Finding | None:
+    """The layout of the frame behind the first of these markers, or else of those that follow."""
+    starts = [marker + MARKER_SIZE for marker in markers]
+    # Markers may also lie in the data that frames carry, but no header like this one follows them.
+    kin = [at for at in starts if data.startswith(data[starts[0] : starts[0] + 2], at)]
+    for group in (starts, kin) if kin != starts else (starts,):
+        ends = [*(at - MARKER_SIZE for at in group[1:]), len(data)]
+        sizes = [min(end - at, LONGEST_STRIDE) for at, end in zip(group, ends, strict=True)]
+        common = Counter(sizes).most_common(1)[0][0]
+        for size in dict.fromkeys((common, sizes[0])):
+            chosen = [at for at, each in zip(group, sizes, strict=True) if each >= size]
+            if size >= SHORTEST_FRAME and (
+                found := _examine(_Sample(data, chosen, size, True, framing))
+            ):
+                return found
+    return None
+
+
+def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
+    """The layout of frames that stand in the data without markers, at whole octets."""
+    octets = np.frombuffer(data, np.uint8)
+    if SHORTEST_FRAME <= len(data) <= LONGEST_FRAME:  # it may be a single one
+        sample = _Sample(data, [0], len(data), False, framing)
+        coded = [each for kind in sample.kinds() for each in sample.shapes(kind) if each.depth]
+        if layout := _best_coded(sample, coded, correct=False):
+            return Finding(layout)
+    for starts, distance in _recurrences(octets):
+        first = starts[0]
+        if data[max(first - MARKER_SIZE, 0) : first] == MARKER.to_bytes(MARKER_SIZE):
+            continue
+        # Other channels' frames may lie between, with the same version and spacecraft.
+        for turns in range(_MOST_WOVEN, 0, -1):
+            stride, rest = divmod(distance, turns)
+            if rest or not SHORTEST_FRAME <= stride <= LONGEST_STRIDE:
+                continue
+            if (octets[first : first + distance : stride] == octets[first]).all():
+                every = {at + stride * turn for at in starts for turn in range(turns + 1)}
+                if found := _examine(_Sample(data, sorted(every), stride, False, framing)):
+                    return found
+    return None
+
+
+def _recurrences(octets: Array) -> list[tuple[list[int], int]]:
+    """Places from which a header's constant bits recur at one distance, the most frequent first.
+
+    A randomiser restarts with each frame, so what recurs without it recurs with it too.
+    """
+    count = len(octets) - FRAME_HEAD
+    if count < SHORTEST_FRAME:
+        return []
+    # Chance gives many pairs, so a pair counts only where there is no room for much more.
+    fewest = 1 if count < 3 * LONGEST_STRIDE else 2
+    found = []
+    for masks, counter in _HEADERS:
+        keys = np.zeros(count, np.int64)
+        for at, mask in enumerate(masks):
+            if mask:
+                keys = keys << 8 | octets[at : at + count] & mask
+        keys = np.sort(keys << 32 | np.arange(count))
+        distances = np.diff(keys)  # beyond any limit where the key changes
+        near = (distances >= SHORTEST_FRAME) & (distances <= _MOST_WOVEN * LONGEST_STRIDE)
+        keys, distances = keys[:-1][near], distances[near]
+        places = keys % 2**32
+        counts_on = octets[places + counter] != octets[places + distances + counter]
+        places, groups = places[counts_on], (keys - places + distances)[counts_on]
+        ordered = np.sort(groups)
+        edges = np.flatnonzero(np.diff(ordered, prepend=-1, append=-1))
+        names, repeats = ordered[edges[:-1]], np.diff(edges)
+        for index in np.argsort(-repeats, kind="stable")[:_MOST_RECURRENCES].tolist():
+            if repeats[index] >= fewest:
+                found.append((places[groups == names[index]].tolist(), int(names[index]) % 2**32))
+    found.sort(key=lambda each: (-len(each[0]), each[0][0]))
+    return found[:_MOST_RECURRENCES]

@@ -1,0 +1,119 @@
+"""Sorts frames by virtual channel, and takes the packets from their data fields."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hycube.protocol.base import Array
+from hycube.protocol.link import data_field, layouts
+from hycube.protocol.link.data_field import DECISIVE_VOTES, Margins
+from hycube.protocol.link.frames import NO_HEADER, ONLY_IDLE
+from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.layouts import TM, Layout
+from hycube.protocol.link.reassembly import Reassembler
+from hycube.protocol.link.sorter import Sorter
+from hycube.protocol.link.statistics import Address, LinkStatistics
+
+MOST_CHANNELS = 64
+MOST_HELD = 512  # frames of a channel that wait until its packets show where they lie
+_AOS_IDLE_CHANNEL = 63
+_REPLAY = 1 << 16  # added to a channel's name: replayed AOS frames have counts of their own
+
+
+class _Channel:
+    def __init__(self, layout: Layout, framing: Framing, sorter: Sorter) -> None:
+        self.layout = layout
+        self.margins = data_field.stated_margins(layout, framing)
+        self.reassembler = Reassembler(sorter.is_broken)
+        self.held: list[Array] = []
+        self.next_look = 1  # held frames at which to look for the margins again
+
+
+def _names(frames: Array, standard: str) -> Array:
+    """A number for each frame's spacecraft and virtual channel."""
+    first = layouts.words(frames, 0)
+    return first & ~1 if standard == TM else first | _REPLAY * (frames[:, 5] >= 128)
+
+
+def _address(name: int, standard: str) -> Address:
+    return (name >> 4 & 1023, name >> 1 & 7) if standard == TM else (name >> 6 & 255, name & 63)
+
+
+class VirtualChannels:
+    def __init__(self, framing: Framing, statistics: LinkStatistics, sorter: Sorter) -> None:
+        self._framing, self._statistics, self._sorter = framing, statistics, sorter
+        self._channels: dict[tuple[int, int], _Channel] = {}  # by name and content size
+
+    def knows(self, frames: Array, layout: Layout) -> bool:
+        """Whether the first of these frames is of a channel that has been met."""
+        return (int(_names(frames, layout.standard)[0]), layout.content_size) in self._channels
+
+    def add(self, frames: Array, intact: Array, layout: Layout) -> None:
+        """The packets' own CRCs decide what of a damaged frame is still good."""
+        names = _names(frames, layout.standard)
+        for name in dict.fromkeys(names.tolist()):
+            own, key = names == name, (name, layout.content_size)
+            address, good = _address(name, layout.standard), int(intact[own].sum())
+            if good:
+                self._statistics.channels[address] += good
+            if address[1] == _AOS_IDLE_CHANNEL:
+                self._statistics.idle_frames += good
+                continue
+            if good and key not in self._channels:
+                if len(self._channels) == MOST_CHANNELS:
+                    self._close(self._channels.pop(next(reversed(self._channels))))
+                self._channels[key] = _Channel(layout, self._framing, self._sorter)
+            if key in self._channels:
+                self._take(self._channels[key], frames if own.all() else frames[own])
+
+    def finish(self) -> None:
+        for each in self._channels.values():
+            self._close(each)
+
+    def _close(self, source: _Channel) -> None:
+        if source.held:
+            self._release(source, must=True)
+        self._sorter.add(source.reassembler.finish())
+
+    def _take(self, source: _Channel, frames: Array) -> None:
+        if source.layout.standard == TM:
+            frames = frames[frames[:, 4] & 0x40 == 0]  # else they hold something other than packets
+        if source.margins:
+            self._unpack(source, frames, source.margins)
+        elif len(frames):
+            source.held.append(frames)
+            if (count := sum(map(len, source.held))) >= source.next_look:
+                source.next_look = min(2 * count, MOST_HELD)
+                self._release(source, must=count >= MOST_HELD)
+
+    def _release(self, source: _Channel, *, must: bool) -> None:
+        """Unpack the held frames if their margins are clear, or else if that must be done now."""
+        frames, statistics = np.concatenate(source.held), self._statistics
+        margins, lead = data_field.find_margins(frames, source.layout, self._framing)
+        if lead >= DECISIVE_VOTES:
+            source.margins = margins
+        elif not must:
+            return
+        statistics.has_data_field |= lead > 0
+        statistics.lacks_data_field |= lead == 0
+        if margins.trailer not in data_field.usual_trailers(source.layout, self._framing):
+            statistics.odd_trailer = margins.trailer
+        source.held, source.next_look = [], 1
+        self._unpack(source, frames, margins)
+
+    def _unpack(self, source: _Channel, frames: Array, margins: Margins) -> None:
+        if not len(frames) or margins.insert > data_field.longest_insert(source.layout):
+            return
+        pointers, starts, ends = data_field.locate(frames, source.layout, margins)
+        counts = layouts.counts_of(frames, source.layout.standard)
+        # An idle frame takes its place in the count, with no data.
+        is_idle = pointers == ONLY_IDLE
+        self._statistics.idle_frames += int(is_idle.sum())
+        usable = is_idle | (starts < ends) & ((pointers == NO_HEADER) | (pointers < ends - starts))
+        pointers[is_idle], starts[is_idle], ends[is_idle] = NO_HEADER, 0, 0
+        changes = np.flatnonzero(np.diff(starts) | np.diff(ends) | np.diff(usable)) + 1
+        for first, last in pairwise([0, *changes.tolist(), len(frames)]):
+            if usable[first]:
+                fields = frames[first:last, starts[first] : ends[first]]
+                found = source.reassembler.add(counts[first:last], pointers[first:last], fields)
+                self._sorter.add(found)
