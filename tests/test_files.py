@@ -135,7 +135,7 @@ def test_gdal_and_spectral_python_open_every_output(
     cube = CUBE.astype("i2")
     cube[2, 3] = -9999
     hycube.write_cube(first, hycube.Cube(cube, METADATA))
-    assert cli("encode", first, "-o", "dump", "--measurements", 4) == 0
+    assert cli("encode", first, "-o", "dump", "--max-error", 0) == 0
     assert cli("decode", "dump", "-o", name) == 0
     with rasterio.open(data) as gdal:
         assert np.array_equal(gdal.read().transpose(1, 2, 0), cube)
