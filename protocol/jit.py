@@ -7,6 +7,7 @@ import numba
 from numba.core import event
 
 from hycube.protocol import compiling
+from hycube.protocol.kernel_cache import keep_compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,11 +25,9 @@ event.register("numba:compile", _Compiling())
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast("Function", numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no cache directory is writable
-        return cast("Function", numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    keep_compiled(compiled)
+    return cast("Function", compiled)
 
 
 def kernel(function: Function) -> Function:
