@@ -1,4 +1,12 @@
-"""The integer matrices that both sides expand from a plan. See "Matrices" in docs/format.md."""
+"""The integer matrices that both sides expand from a plan. See "Matrices" in docs/format-1.md.
+
+A measurement is a row times a spectrum. The *bank* is all of a plan's rows: a matrix for each
+*group* of pixels in a window, and the *probes*, random rows at right angles to the basis, which
+read only what the basis misses. A plan holds none of them, only coarse vectors and a seed. Both
+sides scale the vectors to one length and make them orthogonal in the same integer steps, so they
+hold the very same rows, and a weak vector can be sent in two or three bits an entry without
+leaking a strong one.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +14,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1.plan import PROBE_SETS, Family, Plan
+from hycube.protocol.base import MOST_BANDS, Array, ceil_div
+from hycube.protocol.format1.plan import PROBE_SETS, SAMPLING_ONE, Family, Plan
 from hycube.protocol.jit import inlined, kernel
 
-ROWS, PROBES, ORDER, PICKS, PILOTS = range(1, 6)
-FINE_NORM = 1 << 26
+# Each use of seeded numbers draws from a stream of its own. The last two are format 2's.
+ROWS, PROBES, ORDER, PICKS, PILOTS, MIXING, RUNS = range(1, 8)
+
+FINE_NORM = 1 << 26  # a vector is worked on at this length, where rounding does no harm
+_LEAST_LEFT = FINE_NORM // 256  # one that shrinks below this lies in the earlier rows' span
+_SHARE_BITS = 12  # of fraction, in the share of a row that is taken out of a vector
+_GOLDEN = 0x9E3779B9  # 2**32 over the golden ratio: its multiples keep the streams far apart
 
 
 @inlined
-def _mix(value: int) -> int:
+def mix(value: int) -> int:
+    """A 32-bit hash, in which every bit of the value moves about half of the result's."""
     value &= 0xFFFFFFFF
     value = ((value ^ (value >> 16)) * 0x7FEB352D) & 0xFFFFFFFF
     value = ((value ^ (value >> 15)) * 0x846CA68B) & 0xFFFFFFFF
@@ -24,7 +38,8 @@ def _mix(value: int) -> int:
 
 @inlined
 def draw(seed: int, stream: int, index: int) -> int:
-    return _mix(_mix(seed + stream * 0x9E3779B9) + index)
+    """A seeded 32-bit number. It is a function of its position, so it needs no state."""
+    return mix(mix(seed + stream * _GOLDEN) + index)
 
 
 @kernel
@@ -32,7 +47,7 @@ def _draw_table(seed: int, stream: int, rows: int, columns: int) -> Array:
     table = np.empty((rows, columns), np.int64)
     for row in range(rows):
         for column in range(columns):
-            table[row, column] = draw(seed, stream, row * 2048 + column)
+            table[row, column] = draw(seed, stream, row * MOST_BANDS + column)
     return table
 
 
@@ -42,7 +57,7 @@ def row_norm(bands: int) -> int:
 
 
 def units_per_code(bands: int) -> float:
-    """What a unit row measures along itself for one count."""
+    """What a unit row measures along itself for one code."""
     return row_norm(bands) / 256
 
 
@@ -81,11 +96,13 @@ def _make_units(rows: Array, norm: int, orthogonal: bool) -> None:
             for band in range(len(vector)):
                 product += vector[band] * rows[earlier, band]
                 energy += rows[earlier, band] ** 2
-            share = towards_zero(product * 4096, energy) if energy else 0
+            share = towards_zero(product << _SHARE_BITS, energy) if energy else 0
             for band in range(len(vector)):
-                vector[band] -= (share * rows[earlier, band] + 2048) >> 12
+                vector[band] -= (
+                    share * rows[earlier, band] + (1 << _SHARE_BITS - 1)
+                ) >> _SHARE_BITS
         length = _length(vector)
-        _rescale(vector, length + 1, norm if length >= FINE_NORM // 256 else 0)
+        _rescale(vector, length + 1, norm if length >= _LEAST_LEFT else 0)
 
 
 def unit_rows(vectors: Array, *, orthogonal: bool = True) -> Array:
@@ -109,6 +126,7 @@ def seeded_rows(family: Family, seed: int, count: int, basis: Array) -> Array:
 
 @inlined
 def group_of(window: int, groups: int, line: int, column: int) -> int:
+    """A matrix for each place in the window; if there are fewer, they run along diagonals."""
     down, across = line % window, column % window
     return down * window + across if groups == window * window else (down + across) % groups
 
@@ -128,6 +146,8 @@ def components_of(shared: int, measurements: int, groups: int) -> Array:
 
 @dataclass(frozen=True)
 class Bank:
+    """A plan's rows. Each has the length `row_norm`, except in the uniform scheme."""
+
     basis: Array  # rank x bands
     matrices: Array  # groups x measurements x bands
     probes: Array  # sets x probes x bands
@@ -152,7 +172,7 @@ def build_bank(plan: Plan) -> Bank:
 
 def kept(sampling: int, pixels: int) -> int:
     """How many measurements the uniform scheme takes of so many pixels."""
-    return ceil_div(pixels * sampling, 65536)
+    return ceil_div(pixels * sampling, SAMPLING_ONE)
 
 
 def blocks_of(pixels: int) -> list[tuple[int, int]]:
@@ -176,6 +196,7 @@ def _shuffle(seed: int, pixels: int) -> Array:
 
 @kernel
 def _pick(seed: int, start: int, end: int, count: int) -> Array:
+    """Keep `count` of a transform's outputs: the first, which is the sum, and others at random."""
     picks = np.zeros(count, np.int64)
     picked = 0
     for row in range(start, end):

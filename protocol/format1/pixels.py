@@ -1,4 +1,15 @@
-"""The model behind a pixel packet, and its reader. See "Pixel packets" in docs/format.md."""
+"""The model behind a pixel packet, and its reader. See "Pixel packets" in docs/format-1.md.
+
+Each measurement is predicted as a weighted sum of the same row at four neighbours. They are taken
+as they were rebuilt, not as they were measured, so that errors do not add up. What is left is
+quantised to an *index*. Its scale blends a running mean with the neighbours' *activity*, the
+magnitude of their own indices, so the code follows edges and smooth ground alike. Only pixels of
+the same packet count as neighbours, so a packet decodes alone. Rows that a window shares out recur
+only every `window` pixels, so their neighbours lie that far away: this distance is the *reach*.
+
+A *history* holds the rebuilt pixels that may yet be neighbours, as places x rows x (value,
+activity). Format 2 predicts in the same way, and its twin calls the steps here.
+"""
 
 from typing import NamedTuple
 
@@ -30,17 +41,23 @@ from hycube.protocol.format1.plan import (
     Plan,
 )
 from hycube.protocol.jit import inlined, kernel
+from hycube.protocol.lanes import lane_pixels as lane_pixels
 
-VALUE_LIMIT = 1 << 24
-MOST_ITEMS = 16384
-PILOT_SCALE = 8 * SCALE_ONE
+VALUE_LIMIT = 1 << 24  # of a rebuilt measurement, so that a prediction fits 32 bits
+MOST_ITEMS = 16384  # pixels in one range code, so that a loss stays small on flat scenes
+PILOT_SCALE = 8 * SCALE_ONE  # expected of the first changes along a pilot's bands
+PILOT_SHIFT = 2  # a spectrum's slope changes fast, so its scale follows within four bands
+STATUS_SHIFT = 6  # a status seldom changes, so its scale follows over 64 pixels
+SLOWEST_SHIFT = 5  # a row's running scale settles to a mean over about 32 pixels
+WEIGHT_BITS = 5  # a neighbour's weight is in 1/32
+VALUE, SIZE = range(2)  # along a history's last axis: the rebuilt measurement, and its activity
 
 # A pixel's status. The first three are coded; the ground adds the rest.
 ORDINARY, RARE, VOID, ABSENT, CONFLICT = range(5)
 
 
 class Geometry(NamedTuple):
-    """The fields of a plan that the kernels need."""
+    """The fields of a plan that the kernels need; `Plan` gives their units."""
 
     samples: int
     block: int
@@ -49,8 +66,8 @@ class Geometry(NamedTuple):
     shared: int
     measurements: int
     first_shift: int
-    has_levels: bool
-    has_status: bool
+    has_levels: bool  # whether each line opens with a change of level
+    has_status: bool  # whether each pixel opens with a change of status
 
     @classmethod
     def of(cls, plan: Plan) -> "Geometry":
@@ -91,12 +108,14 @@ def neighbours(
 
 @inlined
 def planned_scale(code: int, level: int) -> int:
+    """The scale of indices whose measurements have the magnitude of a log code."""
     return min(expand(code) * reciprocal_at(level) >> 22, SCALE_LIMIT)
 
 
 @inlined
 def adaptation_shift(geometry: Geometry, items: int) -> int:
-    return min(5, log2(items + (1 << geometry.first_shift)))
+    """A new packet's running scales adapt fast, and then ever more slowly."""
+    return min(SLOWEST_SHIFT, log2(items + (1 << geometry.first_shift)))
 
 
 @inlined
@@ -113,34 +132,43 @@ def expect(
     if west < 0:
         return 0, planned_scale(settings[START_SCALE, row], level)
     guess = (
-        settings[WEST, row] * history[west, row, 0]
-        + settings[NORTH, row] * history[north, row, 0]
-        + settings[NORTHWEST, row] * history[northwest, row, 0]
-        + settings[NORTHEAST, row] * history[northeast, row, 0]
+        settings[WEST, row] * history[west, row, VALUE]
+        + settings[NORTH, row] * history[north, row, VALUE]
+        + settings[NORTHWEST, row] * history[northwest, row, VALUE]
+        + settings[NORTHEAST, row] * history[northeast, row, VALUE]
     )
-    local = 3 * (history[west, row, 1] + history[north, row, 1]) + 2 * history[northeast, row, 1]
-    return guess >> 5, running + ((settings[LOCALITY, row] * (128 * local - running)) >> 3)
+    # The nearest two count for more. The weights add up to 8, and so does a whole locality.
+    local = (
+        3 * (history[west, row, SIZE] + history[north, row, SIZE])
+        + 2 * history[northeast, row, SIZE]
+    )
+    pull = settings[LOCALITY, row] * (SCALE_ONE // 8 * local - running)
+    return guess >> WEIGHT_BITS, running + (pull >> 3)
 
 
 @inlined
 def rebuild(guess: int, index: int, level: int) -> int:
+    """The measurement that an index stands for."""
     change = (abs(index) * step_at(level) + 8) >> 4
     return min(max(guess - change if index < 0 else guess + change, -VALUE_LIMIT), VALUE_LIMIT)
 
 
 @inlined
 def learn(running: int, index: int, shift: int, afresh: bool) -> tuple[int, int]:
-    """A row's new running scale, and the activity that the pixel shows its neighbours."""
+    """A row's new running scale, and the activity that the pixel shows its neighbours.
+
+    A pixel coded `afresh`, with no neighbour, says nothing of residuals: it shows the running mean.
+    """
     if afresh:
-        return running, (running + 512) >> 10
+        return running, (running + SCALE_ONE // 2) // SCALE_ONE
     return adapt(running, index, shift), min(abs(index), ACTIVITY_LIMIT)
 
 
 @inlined
 def pass_over(history: Array, here: int, north: int, row: int) -> None:
     """A void pixel passes on a neighbour's state, so that prediction carries across it."""
-    history[here, row, 0] = history[north, row, 0] if north >= 0 else 0
-    history[here, row, 1] = history[north, row, 1] if north >= 0 else 0
+    history[here, row, VALUE] = history[north, row, VALUE] if north >= 0 else 0
+    history[here, row, SIZE] = history[north, row, SIZE] if north >= 0 else 0
 
 
 @kernel
@@ -182,7 +210,7 @@ def read_pixels(
             reader, change = get_value(reader, data, status_scale)
             status, status_scale = (
                 min(max(status + change, 0), VOID),
-                adapt(status_scale, change, 6),
+                adapt(status_scale, change, STATUS_SHIFT),
             )
         here, shift = depth % kept_lines * width + column, adaptation_shift(geometry, item)
         for run in range(2):
@@ -195,23 +223,16 @@ def read_pixels(
                     continue
                 guess, scale = expect(history, near, settings, row, running[row], level)
                 reader, index = get_value(reader, data, scale)
-                history[here, row, 0] = rebuild(guess, index, level)
-                running[row], history[here, row, 1] = learn(running[row], index, shift, near[0] < 0)
+                history[here, row, VALUE] = rebuild(guess, index, level)
+                running[row], history[here, row, SIZE] = learn(
+                    running[row], index, shift, near[0] < 0
+                )
         if y >= 0 and 0 <= x < statuses.shape[1]:
             statuses[y, x] = status if statuses[y, x] == ABSENT else CONFLICT
             steps[y, x] = step_at(level) / 16
             for row in range(geometry.measurements):
-                values[row, y, x] = history[here, row, 0]
+                values[row, y, x] = history[here, row, VALUE]
         column += geometry.pitch
-
-
-def lane_pixels(plan: Plan, line: Array, column: Array, items: Array) -> tuple[Array, Array]:
-    """Lines and columns of these items of a packet that starts at (`line`, `column`)."""
-    left = column - column % plan.block
-    origin = left + (column - left) % plan.pitch
-    per_line = -((origin - np.minimum(left + plan.block, plan.samples)) // plan.pitch)
-    down, across = np.divmod(items + (column - origin) // plan.pitch, per_line)
-    return line + down * plan.pitch, origin + across * plan.pitch
 
 
 @kernel
@@ -224,7 +245,7 @@ def read_pilots(data: Array, pairs: Array) -> None:
             scale, last = PILOT_SCALE, 0
             for band in range(pair.shape[1]):
                 reader, change = get_value(reader, data, scale)
-                scale = adapt(scale, change, 2) if band else scale
+                scale = adapt(scale, change, PILOT_SHIFT) if band else scale
                 last += change
                 code = last * step + (pair[0, band] if second else 0)
                 pair[second, band] = min(max(code, 0), 2 * 65535)

@@ -1,4 +1,4 @@
-"""The plan: the table that configures the encoder. See "Plan" in docs/format.md."""
+"""The plan of format 1: the table that configures the encoder. See "Plan" in docs/format-1.md."""
 
 import math
 import struct
@@ -15,13 +15,20 @@ from hycube.protocol.format1.entropy import LEVELS, TableReader, TableWriter
 MAGIC = b"HYCP"
 VERSION = 1
 MOST_BYTES = 1 << 23
-MOST_ROWS = 8192
-PROBE_SETS = 4
-LARGEST_LOG_CODE = 215
-LARGEST_ENERGY_CODE = 400
-WEIGHT_LIMIT = 120
+MOST_ROWS = 8192  # of the bank; it bounds the encoder's workspace
+PROBE_SETS = 4  # lines take them in turn, so that no spectrum hides from the probes for long
+LARGEST_LOG_CODE = 215  # 15 x 2**23: above any residual, and within 32 bits
+LARGEST_ENERGY_CODE = 400  # 2**50: above the square of any measurement
+WEIGHT_LIMIT = 120  # of a row's four weights' magnitudes, so that a prediction fits 32 bits
+SAMPLING_ONE = 65536  # the unit of `sampling`
 
-# Rows of Plan.settings.
+# The rows of `Plan.settings`, which has a column for each measurement:
+#   WEST to NORTHEAST  the neighbours' weights in a prediction, in 1/32
+#   LOCALITY           in 1/8: how far a scale follows the neighbours, not the running mean
+#   ROUNDING           in 1/32 of a step: 16 rounds to nearest, and less widens the zero bin
+#   START_SCALE        log code of a measurement's magnitude, for a pixel with no neighbour
+#   ACTIVITY           log code of a residual's magnitude, where a packet's running mean starts
+# In the uniform scheme the last two are the peak and the mean below which a tile lacks a source.
 WEST, NORTH, NORTHWEST, NORTHEAST, LOCALITY, ROUNDING, START_SCALE, ACTIVITY = range(8)
 
 _FIXED = struct.Struct(">BB5H6B6H4I")
@@ -35,10 +42,12 @@ _FLAGS = ("signed", "has_void", "has_pilots")
 
 
 class Family(IntEnum):
-    RANDOM = 0
-    SUBSPACE = 1
-    MATCHED = 2
-    UNIFORM = 3
+    """How a plan's rows are made."""
+
+    RANDOM = 0  # seeded signs
+    SUBSPACE = 1  # seeded mixtures of the plan's vectors
+    MATCHED = 2  # the vectors themselves, made orthogonal
+    UNIFORM = 3  # the vectors as they are; each gives a source, whose tiles are then measured
 
 
 def _empty() -> Array:
@@ -61,14 +70,14 @@ class GroundNotes:
 
     gain: float = 1.0  # a sample's value is its code times the gain, plus the offset
     offset: float = 0.0
-    outside: int = 0  # variance per band outside the basis
-    probe_energy: int = 0  # what the probes read on the scene that was planned for
+    outside: int = 0  # variance per band outside the basis, in squared measurement units
+    probe_energy: int = 0  # the probes' mean square on the scene that was planned for
     # Of each component and of its differences; in `uniform`, of each row's misfit and noise.
     deviations: Array = field(default_factory=_empty)
     roughness: Array = field(default_factory=_empty)
-    endmember_codes: Array = field(default_factory=_empty)
-    endmember_steps: tuple[float, ...] = ()
-    names: tuple[str, ...] = ()
+    endmember_codes: Array = field(default_factory=_empty)  # endmembers x bands, in their steps
+    endmember_steps: tuple[float, ...] = ()  # codes, one for each endmember
+    names: tuple[str, ...] = ()  # of the endmembers
     opening: int = 0  # how far the endmembers' cone is opened, in sixteenths (HYCA eq. 45)
 
     @property
@@ -128,34 +137,36 @@ class GroundNotes:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
+    """A *code* is a sample's 16-bit value. A measurement unit is 1/256 of a row times a code."""
+
     family: Family
-    samples: int
-    bands: int
-    rank: int
-    measurements: int
-    shared: int
-    window: int = 1
-    groups: int = 1
-    probes: int = 0
-    pitch: int = 1
-    first_shift: int = 5
-    shift: int = 8
-    block: int
-    packet_bytes: int = 2048
-    level: int
-    mean_step: int = 1
-    void_band: int = 0
-    void_code: int = 0
-    seed: int = 0
-    rate: int = 0
-    sampling: int = 0
-    alarm: int = 0
-    signed: bool
-    has_void: bool = False
-    has_pilots: bool = False
-    settings: Array
-    mean: Array
-    vectors: Array
+    samples: int  # pixels in a line
+    bands: int  # samples in a pixel
+    rank: int  # vectors in the plan
+    measurements: int  # rows applied to each pixel
+    shared: int  # of those, the first ones, which all pixels have in common
+    window: int = 1  # pixels: the side of the pattern over which the other rows are shared out
+    groups: int = 1  # different matrices in that pattern
+    probes: int = 0  # rows for each pixel that watch what lies outside the basis
+    pitch: int = 1  # lines and columns between the pixels of one packet
+    first_shift: int = 5  # a new packet's running scales first move by 1/2**this of the way
+    shift: int = 8  # bits dropped from a row times a spectrum
+    block: int  # columns that share a packet; in the uniform scheme, a tile's side in pixels
+    packet_bytes: int = 2048  # the payload size at which a packet is closed
+    level: int  # of the first step: about 4 x 2**(level / 128) measurement units
+    mean_step: int = 1  # codes: the unit of `mean`
+    void_band: int = 0  # a pixel is void if this band...
+    void_code: int = 0  # ...holds these 16 bits
+    seed: int = 0  # of the random rows, the probes, the pilots' places and the tiles' order
+    rate: int = 0  # bits a pixel to hold, in 1/256; 0 keeps the level fixed
+    sampling: int = 0  # in the uniform scheme, measurements a pixel, in 1/SAMPLING_ONE
+    alarm: int = 0  # measurement units: a pixel is rare if its probes' magnitudes add up to more
+    signed: bool  # whether the codes are int16 rather than uint16
+    has_void: bool = False  # whether void pixels are marked
+    has_pilots: bool = False  # whether some pairs of pixels are sent whole, to learn a basis from
+    settings: Array  # 8 x measurements: see WEST above
+    mean: Array  # an entry for each band, in `mean_step`s
+    vectors: Array  # rank x bands; only their directions count, except in the uniform scheme
     notes: GroundNotes
 
     @property
@@ -215,7 +226,8 @@ def _check_fields(family: int, flags: int, numbers: dict[str, int]) -> None:
     }
     if family == Family.UNIFORM:
         limits |= {"shared": (measurements, measurements), "window": (1, 1), "pitch": (1, 1)}
-        limits |= {"probes": (0, 0), "shift": (0, 31), "block": (8, 256), "sampling": (1, 65536)}
+        limits |= {"probes": (0, 0), "shift": (0, 31), "block": (8, 256)}
+        limits |= {"sampling": (1, SAMPLING_ONE)}
     elif family != Family.MATCHED:
         limits |= {"shared": (0, 0), "groups": (window * window, window * window)}
     for name, (low, high) in limits.items():
@@ -233,7 +245,8 @@ def _check_fields(family: int, flags: int, numbers: dict[str, int]) -> None:
     )
 
 
-def _check_settings(settings: Array) -> None:
+def check_settings(settings: Array) -> None:
+    """Refuse settings that either format forbids."""
     highest = np.array([8, 16, LARGEST_LOG_CODE, LARGEST_LOG_CODE])[:, None]
     require(
         abs(settings[:LOCALITY]).sum(axis=0).max() <= WEIGHT_LIMIT
@@ -249,8 +262,9 @@ def read_plan(data: bytes) -> Plan:
         data[4] <= FORMAT_VERSION,
         f"the plan has the newer format version {data[4]}; this hycube reads {FORMAT_VERSION}",
     )
+    require(data[4] <= VERSION, f"this is a plan of format {data[4]}, where format 1 is needed")
     require(
-        data[4] > 0
+        data[4] == VERSION
         and _FIXED.size + 12 <= int.from_bytes(data[5:8]) == len(data) <= MOST_BYTES
         and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:]),
         "the plan is damaged: its length or CRC is wrong",
@@ -260,7 +274,7 @@ def read_plan(data: bytes) -> Plan:
     _check_fields(family, flags, numbers)
     tables = TableReader(data[8 + _FIXED.size : -4])
     settings = tables.vectors(8, numbers["measurements"])
-    _check_settings(settings)
+    check_settings(settings)
     spectra = tables.vectors(1 + numbers["rank"], numbers["bands"])
     plan = Plan(
         family=Family(family),

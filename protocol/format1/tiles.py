@@ -1,4 +1,4 @@
-"""The payload of a tile packet, written and read. See "Tile packets" in docs/format.md."""
+"""The payload of a tile packet, written and read. See "Tile packets" in docs/format-1.md."""
 
 import numpy as np
 
