@@ -1,10 +1,19 @@
-"""The twin of native/src/hyca.c and pilots.c."""
+"""The HYCA scheme of format 1: the twin of hyca.c and pilots.c.
+
+Lines arrive one at a time, but a packet predicts best if its pixels form a square. So the columns
+are cut into blocks, and each block has a *lane*: an open packet, which takes the block's pixels
+line after line and is sent when it is full. Only the last few rebuilt lines are kept, as the
+history. With a pitch, a block has a lane for each place in the pattern, so that neighbours travel
+apart and a lost packet leaves holes that can be filled in.
+
+*Pilots* are pairs of neighbours sent whole, from which the ground learns a blind scene's basis.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hycube.encoder.twin.project import Send, project
+from hycube.encoder.twin.format1.project import Send, project
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.format1 import entropy, pixels
 from hycube.protocol.format1.matrices import PILOTS, Bank, draw, group_of, row_norm
@@ -13,15 +22,22 @@ from hycube.protocol.format1.plan import ACTIVITY, PROBE_SETS, ROUNDING, Plan
 from hycube.protocol.jit import inlined, kernel
 from hycube.protocol.link.packets import Kind, overhead
 
-PILOT_GAP = 67
+PILOT_GAP = 67  # pixels between pairs, at least; a prime, so that they do not line up in columns
+PILOT_STEP_BITS = 16
+PROBE_LIMIT = 1 << 23  # of a reading, so that a packet's squares add up within 64 bits
+CODE_END = 3  # octets that ending a range code takes, about
 
-# One open packet. Each block of columns fills its own, so no lines need buffering.
 _LANE = np.dtype(
     [
         (name, np.int64)
         for name in (
-            *("low", "span", "size", "first_line", "first_column", "first_level", "items"),
-            *("line", "level", "status", "status_scale", "outside", "measured"),
+            *("low", "span", "size"),  # its writer
+            *("first_line", "first_column", "first_level"),
+            "items",  # pixels so far; 0 if it is not open
+            *("line", "level", "status"),  # of its latest pixel
+            "status_scale",  # expected of a change of status
+            "outside",  # the probes' energy, in squared measurement units
+            "measured",  # pixels in that energy
         )
     ]
 )
@@ -29,13 +45,13 @@ _LANE = np.dtype(
 
 class _State(NamedTuple):
     geometry: Geometry
-    packet_bytes: int
+    packet_bytes: int  # this and the next two are the plan's
     alarm: int
     settings: Array
-    lanes: Array
-    running: Array
-    payloads: Array
-    history: Array
+    lanes: Array  # of _LANE
+    running: Array  # lanes x rows: the running scales
+    payloads: Array  # lanes x octets
+    history: Array  # a ring of whole lines, one more than the longest reach
 
 
 class _Place(NamedTuple):
@@ -68,7 +84,7 @@ def _code_pixel(
         total = 0
         for probe in range(geometry.measurements, values.shape[1]):
             total += abs(values[column, probe])
-            lane["outside"] += min(abs(values[column, probe]), 1 << 23) ** 2
+            lane["outside"] += min(abs(values[column, probe]), PROBE_LIMIT) ** 2
         lane["measured"] += 1
         status = RARE if total > state.alarm else ORDINARY
     if geometry.has_status:
@@ -76,7 +92,7 @@ def _code_pixel(
         writer = entropy.put_value(writer, output, change, lane["status_scale"])
         lane["status"], lane["status_scale"] = (
             status,
-            entropy.adapt(lane["status_scale"], change, 6),
+            entropy.adapt(lane["status_scale"], change, pixels.STATUS_SHIFT),
         )
 
     width = min(geometry.block, geometry.samples - left)
@@ -96,8 +112,8 @@ def _code_pixel(
                 values[column, row] - guess, reciprocal, settings[ROUNDING, row]
             )
             writer = entropy.put_value(writer, output, steps, scale)
-            history[here, row, 0] = pixels.rebuild(guess, steps, level)
-            running[index, row], history[here, row, 1] = pixels.learn(
+            history[here, row, pixels.VALUE] = pixels.rebuild(guess, steps, level)
+            running[index, row], history[here, row, pixels.SIZE] = pixels.learn(
                 running[index, row], steps, shift, near[0] < 0
             )
     lane["low"], lane["span"], lane["size"] = writer
@@ -125,14 +141,14 @@ def _code_pixels(
 
 @kernel
 def _put_pair(writer: entropy.Coder, output: Array, pair: Array, step: int) -> entropy.Coder:
-    writer = entropy.put_bits(writer, output, step, 16)
+    writer = entropy.put_bits(writer, output, step, PILOT_STEP_BITS)
     for second in range(2):
         scale, last = pixels.PILOT_SCALE, 0
         for band in range(pair.shape[1]):
             value = (pair[second, band] + 32768 + step // 2) // step
             value -= second * ((pair[0, band] + 32768 + step // 2) // step)
             writer = entropy.put_value(writer, output, value - last, scale)
-            scale = entropy.adapt(scale, value - last, 2) if band else scale
+            scale = entropy.adapt(scale, value - last, pixels.PILOT_SHIFT) if band else scale
             last = value
     return writer
 
@@ -152,10 +168,13 @@ class _Pilots:
         return self._writer[2]
 
     def schedule(self) -> None:
+        """Set the next pair's pixel. Pairs thin out as the scene grows, since enough have come."""
         self.next += max(self.next >> 8, PILOT_GAP) + (draw(self._plan.seed, PILOTS, self.next) & 7)
 
     def take(self, pair: Array, level: int) -> None:
-        step = min(max(16 * entropy.step_at(level) // row_norm(self._plan.bands), 1), 65535)
+        step = min(
+            max(16 * entropy.step_at(level) // row_norm(self._plan.bands), 1), 65535
+        )  # codes
         self._writer = _put_pair(self._writer, self._payload, pair, step)
         self.items += 1
         if self.size >= self._plan.packet_bytes:
@@ -186,7 +205,7 @@ class HycaCoder:
         self._values = np.zeros((plan.samples, plan.measurements + plan.probes), np.int32)
         self._rows: dict[tuple[int, int], tuple[Array, Array]] = {}
         self._pilots = _Pilots(plan, send)
-        self.symbols = 0
+        self.symbols = 0  # values coded since the rate control last took the count
 
     @property
     def pairs(self) -> int:
@@ -238,6 +257,9 @@ class HycaCoder:
         self._state.lanes["items"][index] = 0
 
     def finish(self, _lines: int, _level: int) -> None:
+        self.flush()
+
+    def flush(self) -> None:
         if self._pilots.items:
             self._pilots.close()
         for index in np.flatnonzero(self._state.lanes["items"]):
@@ -245,5 +267,7 @@ class HycaCoder:
 
     def open_octets(self) -> int:
         lanes = self._state.lanes
-        octets = int((lanes["size"][lanes["items"] > 0] + overhead(Kind.PIXELS) + 3).sum())
-        return octets + (self._pilots.size + overhead(Kind.PILOTS) + 3 if self._pilots.items else 0)
+        octets = int((lanes["size"][lanes["items"] > 0] + overhead(Kind.PIXELS) + CODE_END).sum())
+        if self._pilots.items:
+            octets += self._pilots.size + overhead(Kind.PILOTS) + CODE_END
+        return octets

@@ -1,8 +1,13 @@
-"""The twin of native/src/uniform.c."""
+"""The uniform scheme of format 1: the twin of uniform.c.
+
+Each of the plan's vectors turns a pixel into one *source*, so a tile becomes a few images. Each
+image is shuffled and given a Walsh-Hadamard transform, of which a seeded share is kept. Every
+output then holds a little of every pixel, and all matter alike.
+"""
 
 import numpy as np
 
-from hycube.encoder.twin.project import Send, project
+from hycube.encoder.twin.format1.project import Send, project
 from hycube.protocol.base import Array
 from hycube.protocol.format1 import entropy
 from hycube.protocol.format1.matrices import Bank, arrangement, blocks_of
@@ -11,7 +16,7 @@ from hycube.protocol.format1.tiles import write_tile
 from hycube.protocol.jit import kernel
 from hycube.protocol.link.packets import Kind
 
-SOURCE_LIMIT = 1 << 21
+SOURCE_LIMIT = 1 << 21  # the largest tile's transform grows it 256 times, which fits 32 bits
 
 
 @kernel
@@ -52,7 +57,7 @@ def _quantise(values: Array, level: int, rounding: int, indices: Array) -> int:
 
 
 class UniformCoder:
-    pairs = 0
+    pairs = 0  # it sends no pilots
 
     def __init__(self, plan: Plan, bank: Bank, mean: Array, send: Send) -> None:
         self._plan, self._send = plan, send
@@ -62,7 +67,7 @@ class UniformCoder:
         self._payload = np.zeros(
             plan.packet_bytes + 2 * entropy.VALUE_BYTES * (plan.rank + 2), "u1"
         )
-        self.symbols = 0
+        self.symbols = 0  # values coded since the rate control last took the count
 
     def add_line(self, spectra: Array, line: int, level: int) -> int:
         """Buffer a line, and return the number of lines whose cost is now known."""
@@ -77,6 +82,9 @@ class UniformCoder:
     def finish(self, lines: int, level: int) -> None:
         if height := lines % self._plan.block:
             self._send_strip(lines - height, height, level)
+
+    def flush(self) -> None:
+        """Only a scene's last row of tiles may be short, so a partial row is kept back."""
 
     def open_octets(self) -> int:
         return 0

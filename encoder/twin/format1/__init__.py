@@ -1,0 +1,1 @@
+"""The twin of format 1's two schemes."""

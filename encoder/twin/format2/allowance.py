@@ -1,0 +1,48 @@
+"""The most that a scene under rate control may take on the link: the twin of allowance.c.
+
+Rate control alone promises nothing, so such a scene also has an allowance, which grows with each
+line. Once it is used up, rare pixels lose their remainders, and then lines are left out until it
+has grown again. No real scene should get there.
+"""
+
+from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.format2.record import record_room
+from hycube.protocol.base import ceil_div
+from hycube.protocol.format2.plan import Plan
+from hycube.protocol.link.packets import Kind
+
+RESERVE_LINES = 64  # whose budget is allowed in advance, for the control to settle
+LEAST_PIXEL_BITS = 2  # what flags and zeros may cost at the coarsest step
+UNIT_FIELDS = 32  # octets: any unit's fields, and the end of its range code
+TIME_SIZE = 11  # octets: a line, and its time
+UNLIMITED = 1 << 63
+
+
+class Allowance:
+    """All sizes are octets on the link."""
+
+    def __init__(self, plan: Plan, downlink: Downlink, header_cost: int) -> None:
+        self._downlink = downlink
+        budget = (plan.rate * plan.samples >> 11) + 1
+        least = plan.samples * LEAST_PIXEL_BITS // 8 + 2 * TIME_SIZE
+        self._each_line = budget + budget // 4 + downlink.cost(least)
+        # A segment's end closes every patch, a remainder and the times.
+        units = ceil_div(plan.samples, plan.block) * plan.pitch**2 + 2
+        self._each_segment = downlink.cost(units * (downlink.overhead + UNIT_FIELDS))
+        self._total = RESERVE_LINES * self._each_line + self._each_segment
+        self._total += downlink.cost(2 * header_cost)
+        if not plan.basis:
+            longest = downlink.pieces(Kind.BASIS, record_room(plan), downlink.frame_data)
+            self._total += downlink.cost(2 * longest.octets + downlink.frame_data)
+        self.room = UNLIMITED  # what is left for the current line's rare pixels
+
+    def begin_segment(self) -> None:
+        self._total += self._each_segment
+
+    def end_line(self, open_octets: int) -> None:
+        self._total += self._each_line
+        self.room = self._total - self._downlink.cost(self._downlink.sent + open_octets)
+
+    def charge(self, octets: int) -> None:
+        """A rare pixel is charged as if it had a unit of its own, which it may bring about."""
+        self.room -= self._downlink.cost(self._downlink.packet_octets(octets + UNIT_FIELDS))

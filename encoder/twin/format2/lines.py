@@ -1,0 +1,101 @@
+"""Codes each pixel of a line straight into the open patch of its block of columns: see patch.c.
+
+A square patch has the fewest pixels without neighbours. Keeping one open for each block gives such
+patches without storing lines. With a pitch, a block has one for each place in the pattern.
+"""
+
+from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.format2 import rare
+from hycube.encoder.twin.format2.allowance import Allowance
+from hycube.encoder.twin.format2.basis import Basis, measure
+from hycube.encoder.twin.format2.patch import Patch
+from hycube.encoder.twin.format2.remainder import RemainderCoder
+from hycube.encoder.twin.rate import RateControl
+from hycube.protocol.base import Array, ceil_div
+from hycube.protocol.format1.pixels import MOST_ITEMS
+from hycube.protocol.format2.plan import Goal, Plan
+from hycube.protocol.link.packets import FIELDS, Kind
+
+LEAST_UNIT = 1024  # octets; under a smaller cap, fragments cost less than shorter patches
+GAP_FACTOR = 32  # a pixel is rare if the rows that it skips are so much worse than usual
+CODE_END = 3  # octets that ending a range code takes, about
+PATCH_FIELDS = sum(FIELDS[Kind.PATCH])  # octets
+
+
+class LineCoder:
+    """Holds the open units. `basis` and its id must be set, and changed only while none is open."""
+
+    basis: Basis
+    basis_id: int
+
+    def __init__(
+        self, plan: Plan, downlink: Downlink, rate: RateControl, allowance: Allowance, apid: int
+    ) -> None:
+        self._plan, self._downlink, self._rate, self._allowance = plan, downlink, rate, allowance
+        self._patches: dict[tuple[int, int, int], Patch] = {}  # by block, line and column
+        self._usual_gap = 0  # running mean of the squared error of rows that a pixel skips
+        self.remainder = RemainderCoder(plan, downlink, apid)
+
+    def _full_size(self) -> int:
+        """The payload at which a patch is closed.
+
+        Under a cap, it stops a little short of a whole number of packets, so that its last pixel
+        seldom needs a fragment of its own.
+        """
+        body, margin = self._downlink.longest_body, 16 + self.basis.rank
+        return min(self._plan.unit_bytes, ceil_div(LEAST_UNIT, body) * body - margin - PATCH_FIELDS)
+
+    def code(self, line: int, spectra: Array, voids: Array) -> None:
+        plan, basis, level = self._plan, self.basis, self._rate.level
+        measurements, outsides = measure(basis.mean, basis.rows, spectra)
+        is_measured, full = basis.measured(plan.window, line), self._full_size()
+        threshold = rare.threshold(plan, basis, level)
+        for column, (spectrum, is_void) in enumerate(zip(spectra, voids.tolist(), strict=True)):
+            self.remainder.close_if_full()
+            key = (column // plan.block, line % plan.pitch, column % plan.block % plan.pitch)
+            if key not in self._patches:
+                self._patches[key] = Patch(plan, basis, line, column, level)
+            patch = self._patches[key]
+            patch.begin(level, is_void)
+            if not is_void:
+                gap = patch.code(measurements[column], is_measured[column % plan.window])
+                self._rate.symbols += basis.shared + basis.each
+            if plan.goal == Goal.BOUND:
+                rebuilt = spectrum if is_void else basis.rebuild(patch.values)
+                self.remainder.code(line, column, spectrum, rebuilt)
+            elif not is_void:
+                is_suspect = self._is_unusual(gap, threshold) or outsides[column] > threshold
+                self._code_rare(patch, spectrum, is_suspect)
+            patch.end()
+            if patch.items == MOST_ITEMS or patch.writer.size >= full:
+                self._close(key)
+
+    def _is_unusual(self, gap: int, threshold: int) -> bool:
+        """Whether a pixel's skipped rows are far from their prediction. Learns what is usual."""
+        usual = self._usual_gap
+        if gap:
+            self._usual_gap = usual - (usual >> 6) + (gap >> 6) if usual else gap
+        return usual > 0 and gap > GAP_FACTOR * usual + threshold
+
+    def _code_rare(self, patch: Patch, spectrum: Array, is_suspect: bool) -> None:
+        remainder, before = None, patch.writer.size
+        if is_suspect and self._allowance.room > 0:
+            wanted = spectrum - self.basis.rebuild(patch.values)
+            remainder = rare.find(self._plan, self.basis, self._rate.level, wanted)
+        patch.code_rare(remainder)
+        if remainder:
+            self._rate.symbols += self._plan.bands
+            self._allowance.charge(patch.writer.size - before)
+
+    def _close(self, key: tuple[int, int, int]) -> None:
+        self._downlink.send(Kind.PATCH, *self._patches.pop(key).unit(self.basis_id))
+
+    def close(self) -> None:
+        for key in sorted(self._patches):
+            self._close(key)
+        self.remainder.close()
+
+    def open_octets(self) -> int:
+        """The packet octets that the open patches would take if they were closed now."""
+        sizes = (PATCH_FIELDS + patch.writer.size + CODE_END for patch in self._patches.values())
+        return sum(map(self._downlink.packet_octets, sizes))

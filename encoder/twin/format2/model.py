@@ -1,0 +1,137 @@
+"""Predicts what a step and a rank would cost and gain, and so chooses them: see fit_model.c.
+
+One step serves all components, and a component is worth its vector once its deviation passes a
+fixed share of that step. So the rank follows from the level, and the level is found by bisection:
+the coarsest that is fine enough for the goal.
+"""
+
+from dataclasses import dataclass, field
+
+from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log
+from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.format2.basis import ROW_BITS
+from hycube.encoder.twin.format2.components import Component
+from hycube.encoder.twin.format2.costs import (
+    FINE_BITS,
+    Sizes,
+    fine_energy,
+    pixel_bits,
+    row_error,
+    step_log,
+)
+from hycube.encoder.twin.format2.survey import Survey
+from hycube.protocol.format2.plan import LEVELS, Goal, Plan
+
+# A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few
+# pixels share the cost of its vector.
+KEEP_VARIANCE = 100
+BOUND_KEEP_VARIANCE = 200
+KEEP_PER_BAND = 2000
+COARSENESS = 62  # log: a vector's rounding errors may cost 1.4 steps each
+BIT_PRICE = -390  # log of 0.12: the squared steps that a bit is worth
+FINE_SHARE = -95  # log of 0.6: a fine step adds a twentieth to the error
+NOISE_STEPS = 380  # log: under a bound, the squared step over a band's variance
+LIMIT_STEPS = -100  # log: and what the squared step of the remainder adds to it
+LOG_PER_DECIBEL = 10885  # in 1/256: an octave of energy is 3.01 dB
+
+
+@dataclass
+class Model:
+    plan: Plan
+    downlink: Downlink
+    pixels: int  # in the segment
+    served: int  # pixels that a basis can expect to serve: twice as many if the scene goes on
+    wanted: int  # bits that a line should take, under a rate
+    signal: int  # log of a pixel's mean energy above zero, in squared codes
+    remainder_step: int  # log of the usual one, under a bound
+    components: list[Component] = field(default_factory=list)
+    sizes: list[Sizes] = field(default_factory=list)  # one for each component
+
+    def add(self, component: Component) -> None:
+        self.components.append(component)
+        # Until the survey, assume that prediction gains much.
+        self.sizes.append(Sizes(component.deviation, component.deviation - OCTAVE))
+
+    def _least_deviation(self) -> int:
+        """The log, in steps, of the least deviation that is worth a row."""
+        variance = BOUND_KEEP_VARIANCE if self.plan.goal == Goal.BOUND else KEEP_VARIANCE
+        return log(variance + KEEP_PER_BAND * self.plan.bands // self.served) - log(1024) >> 1
+
+    def rank_at(self, level: int) -> int:
+        least, rank = step_log(level) + self._least_deviation(), len(self.components)
+        while rank > max(self.plan.measurements, 1) and self.components[rank - 1].deviation < least:
+            rank -= 1
+        return rank
+
+    def vector_length(self, row: int, level: int) -> int:
+        """The log of the length to which a vector is scaled before its entries are rounded."""
+        length = self.components[row].deviation + (log(self.served) >> 1) - step_log(level)
+        # An entry is at least about 1, or little of the direction would be left.
+        return clamp(length - COARSENESS, log(self.plan.bands) >> 1, ROW_BITS * OCTAVE)
+
+    def record_bits(self, rank: int, level: int) -> int:
+        entry_bits = 8 * OCTAVE  # the mean's
+        for row in range(rank):
+            entry = self.vector_length(row, level) - (log(self.plan.bands) >> 1)
+            entry_bits += 2 * OCTAVE + entry * 5 // 8  # strong vectors are smooth
+        bits = entry_bits * self.plan.bands // OCTAVE + 24 * rank  # and each row's settings
+        return bits + bits // 4 + 8 * self.downlink.frame_data  # packets and parity
+
+    def _spends_the_rate(self, rank: int, level: int) -> bool:
+        sent = min(self.plan.measurements or rank, rank)
+        bits = pixel_bits(self.sizes[:sent], level) * self.plan.samples >> 8
+        bits += self.record_bits(rank, level) * self.plan.samples // self.served
+        return self.downlink.cost(bits) >= self.wanted
+
+    def _reaches_the_snr(self, rank: int, level: int) -> bool:
+        error = fine_energy(self.components[rank - 1].left) + self.plan.bands  # and rounding
+        error += sum(row_error(each.deviation, level) for each in self.components[:rank])
+        ratio = self.plan.snr * LOG_PER_DECIBEL >> 16
+        return log(error) - FINE_BITS * OCTAVE + ratio <= self.signal
+
+    def _suits_the_bound(self, rank: int, level: int) -> bool:
+        """A finer step would spend bits on what the remainder has to code again."""
+        noise = fine_energy(self.components[rank - 1].floor + NOISE_STEPS)
+        limit = fine_energy(2 * self.remainder_step + LIMIT_STEPS)
+        return fine_energy(2 * step_log(level)) <= noise + limit
+
+    def _is_fine_enough(self, level: int) -> bool:
+        rank = self.rank_at(level)
+        match self.plan.goal:
+            case Goal.RATE:
+                return self._spends_the_rate(rank, level)
+            case Goal.SNR:
+                return self._reaches_the_snr(rank, level)
+            case Goal.BOUND:
+                return self._suits_the_bound(rank, level)
+            case Goal.FINE:
+                left = self.components[rank - 1].left
+                return 2 * step_log(level) <= left + FINE_SHARE - log(rank)
+        return level <= self.plan.level
+
+    def has_enough(self) -> bool:
+        """Whether the components so far are all that the goal can use."""
+        if self.plan.goal == Goal.FINE or len(self.components) < self.plan.measurements:
+            return False
+        # The level at which the latest component is clearly not worth a row.
+        level = self.components[-1].deviation - self._least_deviation() + OCTAVE // 16
+        return level <= 0 or self._is_fine_enough(min(level, LEVELS - 1))
+
+    def choose_level(self) -> int:
+        fine, coarse = 0, LEVELS
+        while coarse - fine > 1:
+            middle = (fine + coarse) // 2
+            fine, coarse = (middle, coarse) if self._is_fine_enough(middle) else (fine, middle)
+        return fine
+
+    def saving(self, old: Survey, new: Survey, rank: int, level: int) -> int:
+        """The bits that the new basis would save over the segment, with error priced in bits."""
+        error = old.outside - new.outside
+        error += sum(row_error(row.root_mean_square, level) for row in old.sizes)
+        error -= sum(row_error(row.root_mean_square, level) for row in new.sizes[:rank])
+        error -= sum(fine_energy(2 * row.root_mean_square) for row in new.sizes[rank:])
+        price = fine_energy(2 * step_log(level) + BIT_PRICE) + 1
+        bits = divide(clamp(error, -(1 << 52), 1 << 52) * 256, price)
+        if not self.plan.subspace:  # mixed rows cannot be compared with components
+            bits += pixel_bits(old.sizes, level) - pixel_bits(new.sizes[:rank], level)
+        return divide(clamp(bits, -(1 << 20), 1 << 20) * self.pixels, 256)

@@ -1,0 +1,157 @@
+"""One open patch: the twin of patch.c and patch_model.h. See "Patches" in docs/format-2.md.
+
+Measurements are predicted as in format 1, whose `pixels` explains how. Only pixels of the same
+patch count as neighbours, so a patch decodes alone. A digest of every rebuilt value closes the loop
+from end to end: the ground arrives at the same one only if it rebuilt what the encoder meant.
+"""
+
+import numpy as np
+
+from hycube.encoder.twin.format2 import rare
+from hycube.encoder.twin.format2.basis import QUARTER_BITS, Basis
+from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
+from hycube.protocol.base import Array
+from hycube.protocol.format1 import entropy, pixels
+from hycube.protocol.format1.matrices import mix
+from hycube.protocol.format1.pixels import VALUE
+from hycube.protocol.format1.plan import ACTIVITY, NORTH, ROUNDING
+from hycube.protocol.format2.plan import Goal, Plan
+from hycube.protocol.jit import kernel
+
+FLAG_SHIFT = 6  # the void and rare flags seldom change, so their scales follow over 64 pixels
+FIRST_SHIFT = 4  # a new patch's running scales first follow over 16 pixels
+_ALONE = (-1, -1, -1, -1)
+
+
+@kernel
+def _code_rows(
+    writer: entropy.Coder,
+    output: Array,
+    model: tuple[Array, Array, Array],
+    place: tuple[int, tuple[int, int, int, int]],
+    measurements: Array,
+    is_measured: Array,
+    level: int,
+    shift: int,
+) -> tuple[entropy.Coder, int]:
+    """Code one pixel. Return the writer, and the squared error of the rows that it skips."""
+    (settings, history, running), (here, near) = model, place
+    skipped = 0
+    for row in range(len(running)):
+        guess, scale = pixels.expect(history, near, settings, row, running[row], level)
+        residual, index = measurements[row] - guess, 0
+        if is_measured[row]:
+            index = entropy.quantise(
+                residual, entropy.reciprocal_at(level), settings[ROUNDING, row]
+            )
+            writer = entropy.put_value(writer, output, index, scale)
+            running[row], history[here, row, pixels.SIZE] = pixels.learn(
+                running[row], index, shift, near[NORTH] < 0
+            )
+        else:
+            pixels.pass_over(history, here, near[NORTH], row)
+            skipped += residual * residual
+        history[here, row, VALUE] = pixels.rebuild(guess, index, level)
+    return writer, skipped >> 2 * QUARTER_BITS
+
+
+class _Flag:
+    """A bit that is nearly always 0, coded at a scale that follows it."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer, self._scale = writer, 0
+
+    def write(self, bit: bool) -> None:
+        self._writer.value(int(bit), self._scale)
+        self._scale = entropy.adapt(self._scale, int(bit), FLAG_SHIFT)
+
+
+class Patch:
+    """For each pixel, call `begin`, then `code` unless it is void, then `end`."""
+
+    def __init__(self, plan: Plan, basis: Basis, line: int, column: int, level: int) -> None:
+        self._plan, self._basis = plan, basis
+        self._start, self._level = (line, column, level), level
+        left = column - column % plan.block
+        end = min(left + plan.block, plan.samples)
+        columns = range(left + (column - left) % plan.pitch, end, plan.pitch)
+        self._across = len(columns)  # pixels that it has in a whole line
+        self._place = columns.index(column)  # of the current pixel among those
+        # A ring that goes back to the north-western neighbour.
+        self._history = np.zeros((self._across + 2, basis.rank, 2), np.int64)
+        self._running = np.array(
+            [pixels.planned_scale(code, level) for code in basis.settings[ACTIVITY]]
+        )
+        self._row_digests = np.zeros(basis.rank, np.int64)  # of the rebuilt values
+        self._digest = 0  # of the void flags and the rare pixels' indices
+        self._was_void = False
+        self.writer = Writer()
+        self._void_flag, self._rare_flag = _Flag(self.writer), _Flag(self.writer)
+        self.items = 0  # pixels before the current one
+
+    @property
+    def _here(self) -> int:
+        return self.items % len(self._history)
+
+    @property
+    def values(self) -> Array:
+        """The current pixel's measurements, as the ground will have them."""
+        return self._history[self._here, :, VALUE]
+
+    def _neighbours(self) -> tuple[int, int, int, int]:
+        """Their places in the history. One that is in the patch stands in for one that is not."""
+        item, across, place, ring = self.items, self._across, self._place, len(self._history)
+        west, north = (item - 1) % ring, (item - across) % ring
+        if item < across:
+            return (west, west, west, west) if item and place else _ALONE
+        return (
+            west if place else north,
+            north,
+            (north - 1) % ring if place and item > across else north,
+            (north + 1) % ring if place + 1 < across else north,
+        )
+
+    def begin(self, level: int, is_void: bool) -> None:
+        """What comes before a pixel's measurements: a change of level, and whether it is void."""
+        if self.items and not self._place and self._plan.goal == Goal.RATE:
+            self.writer.value(level - self._level, entropy.SCALE_ONE)
+            self._level = level
+        if self._plan.has_void:
+            self._void_flag.write(is_void != self._was_void)
+            self._digest, self._was_void = digested(self._digest, is_void), is_void
+        if is_void:  # it passes on a neighbour's state, so that prediction carries across it
+            north = self._neighbours()[NORTH]
+            self._history[self._here] = self._history[north] if north >= 0 else 0
+
+    def code(self, measurements: Array, is_measured: Array) -> int:
+        """Return the squared error of the rows that the pixel skips, in squared codes."""
+        self.writer.state, skipped = _code_rows(
+            self.writer.state,
+            self.writer.room(len(measurements)),
+            (self._basis.settings, self._history, self._running),
+            (self._here, self._neighbours()),
+            measurements,
+            is_measured,
+            self._level,
+            min(pixels.SLOWEST_SHIFT, (self.items + (1 << FIRST_SHIFT)).bit_length() - 1),
+        )
+        return skipped
+
+    def code_rare(self, remainder: rare.Remainder | None) -> None:
+        self._rare_flag.write(remainder is not None)
+        if remainder:
+            rare.write(self.writer, remainder)
+            head = 256 * self.items + 2 * remainder.step_code + remainder.is_chained
+            for value in (head, *remainder.indices.tolist()):
+                self._digest = digested(self._digest, value)
+
+    def end(self) -> None:
+        self._row_digests = (DIGEST_FACTOR * self._row_digests + self.values) & WORD
+        self.items += 1
+        self._place = (self._place + 1) % self._across
+
+    def unit(self, basis_id: int) -> tuple[tuple[int, ...], bytes]:
+        """Close the patch, and return its fields and payload."""
+        line, column, level = self._start
+        check = fold(mix(self._basis.checksum()) + self._digest, self._row_digests.tolist())
+        return (line, column, self.items, level, basis_id, check), self.writer.finish()

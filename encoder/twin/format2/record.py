@@ -1,0 +1,63 @@
+"""Writes the record of a fitted basis. See "Basis" in docs/format-2.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hycube.encoder.twin.arithmetic import power, rounded
+from hycube.encoder.twin.format2.basis import ROW_BITS, SETTINGS, flip_of
+from hycube.encoder.twin.format2.model import Model
+from hycube.encoder.twin.format2.survey import Survey
+from hycube.encoder.twin.format2.writer import Writer
+from hycube.protocol.base import Array, ceil_div
+from hycube.protocol.format1.entropy import VALUE_BYTES, log_code
+from hycube.protocol.format2.plan import Plan
+from hycube.protocol.format2.records import FIELD_BITS
+
+RECORD_HEAD = 8  # octets that the C keeps before a record, where a carry stops
+ALIGNMENT = 32  # octets: the C rounds every buffer up to this
+
+
+class Shape(NamedTuple):
+    rank: int
+    shared: int  # the first rows, which every pixel measures
+    each: int  # how many of the others a pixel measures
+
+
+def share_rows(plan: Plan, rank: int) -> Shape:
+    """A window shares out the weakest quarter of the rows, or with mixtures all of them."""
+    groups, sent = plan.window**2, min(plan.measurements, rank)
+    if groups == 1 or sent == rank:
+        return Shape(sent or rank, sent or rank, 0)
+    if plan.subspace:
+        each = sent or ceil_div(rank, 2)
+        return Shape(min(rank, groups * each), 0, each)
+    if sent:
+        each = ceil_div(sent, 4)
+        return Shape(min(rank, sent - each + groups * each), sent - each, each)
+    each = ceil_div(rank // 4, 4)
+    return Shape(rank, rank - 4 * each, each)
+
+
+def record_room(plan: Plan) -> int:
+    """The octets that the C has for a record: about one an entry."""
+    settings = SETTINGS * (plan.most_rank + 2) * 3
+    vectors = (plan.most_rank + 3 * VALUE_BYTES) * (plan.bands + 2)
+    return ceil_div(RECORD_HEAD + 64 + settings + vectors, ALIGNMENT) * ALIGNMENT
+
+
+def write_record(model: Model, survey: Survey, mean: Array, shape: Shape, level: int) -> bytes:
+    plan, components, writer = model.plan, model.components[: shape.rank], Writer()
+    for number in (*shape, log_code(power(components[-1].left) | 1)):
+        writer.bits(number, FIELD_BITS)
+    for setting in np.array([survey.settings(row, level) for row in range(shape.rank)]).T:
+        writer.vector(setting)
+    writer.vector(mean + flip_of(plan))
+    for row, component in enumerate(components):
+        # A vector for which there may be no room is sent as zeros, which take next to none.
+        worst = RECORD_HEAD + 16 + VALUE_BYTES * (plan.bands + 1)
+        zeros = (shape.rank - row) * (plan.bands // 64 + 3)
+        fits = writer.size + worst + zeros <= record_room(plan)
+        length = power(model.vector_length(row, level)) if fits else 0
+        writer.vector(rounded(component.row * length, ROW_BITS))
+    return writer.finish()

@@ -1,0 +1,106 @@
+"""Samples a segment for its mean and its covariance: the twin of fit_sample.c.
+
+Pixels are taken in *runs* of up to 16 along a line, since a lone pixel of a BIL line would cost as
+much to fetch. The runs are spread evenly, each at a seeded place within its share of the segment.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hycube.encoder.twin.arithmetic import clamp, rounded, wrap16, wrap32
+from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
+from hycube.protocol.base import Array, ceil_div
+from hycube.protocol.format1.matrices import RUNS, draw
+from hycube.protocol.format2.plan import Plan
+
+RUN = 16  # pixels
+MEAN_RUNS = 64
+PIXELS_PER_RANK = 96  # in the covariance; more would gain under 0.05 dB
+WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
+BATCH = 128  # pixels whose moments are added at once
+BATCH_ENERGY = 31 << 26  # of one band: with its rounding, a batch's products then fit 32 bits
+ENTRY_BITS = 30  # of the matrix's largest entry
+LARGEST_EXPONENT = 24  # no sample needs more
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Some lent lines, as they came."""
+
+    plan: Plan
+    codes: Array  # lines x samples x bands, as uint16 whatever their sign
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def pixels(self, line: int, columns: slice) -> tuple[Array, Array]:
+        """Signed spectra, and whether each pixel is void."""
+        plan, codes = self.plan, self.codes[line, columns]
+        voids = plan.has_void & (codes[:, plan.void_band] == plan.void_code)
+        return wrap16(codes ^ flip_of(plan)), voids
+
+    def runs(self, wanted: int, first: int = 0) -> Iterator[tuple[int, slice]]:
+        """The line and columns of at most so many runs, from line `first` on."""
+        across = ceil_div(self.plan.samples, RUN)
+        places = (len(self) - first) * across
+        count = min(places, wanted)
+        for run in range(count):
+            start, end = places * run // count, places * (run + 1) // count
+            offset = (end - start) * (draw(count, RUNS, run) >> 16) >> 16
+            line, place = divmod(start + offset, across)
+            yield first + line, slice(place * RUN, (place + 1) * RUN)
+
+
+def mean_of(segment: Lines) -> Array:
+    runs = [segment.pixels(*run) for run in segment.runs(MEAN_RUNS)]
+    spectra = np.concatenate([spectra[~voids] for spectra, voids in runs])
+    if not len(spectra):
+        return np.zeros(segment.plan.bands, np.int64)
+    return np.asarray(((spectra - LOWEST).sum(axis=0) + len(spectra) // 2) // len(spectra) + LOWEST)
+
+
+def _batches(segment: Lines) -> Iterator[Array]:
+    plan = segment.plan
+    wanted = PIXELS_PER_RANK * max(plan.most_rank, 4)
+    spare = len(segment) * plan.samples // wanted
+    stride = WIDEST_STRIDE if spare >= WIDEST_STRIDE else 2 if spare >= 2 else 1
+    batch: list[Array] = []
+    for number, run in enumerate(segment.runs(wanted // (RUN // stride))):
+        if sum(map(len, batch)) + RUN // stride > BATCH:
+            yield np.concatenate(batch)
+            batch = []
+        spectra, voids = segment.pixels(*run)
+        taken = slice(number % stride % len(spectra), None, stride)
+        batch.append(spectra[taken][~voids[taken]])
+    yield np.concatenate(batch)
+
+
+@dataclass
+class Covariance:
+    matrix: Array  # bands x bands, within 32 bits
+    exponent: int = 0  # the sample's second moments are the matrix times 2 to this power
+    pixels: int = 0  # in the sample
+
+    def add(self, centred: Array) -> None:
+        """Drop as few bits as let the batch's products fit 32 bits, and their sums the matrix."""
+        energies = (centred**2).sum(axis=0)
+        batch_shift = 0
+        while energies.max() >> 2 * batch_shift >= BATCH_ENERGY:
+            batch_shift += 1
+        peak = (energies + (self.matrix.diagonal() << self.exponent)).max()
+        while peak >> self.exponent >> ENTRY_BITS and self.exponent < LARGEST_EXPONENT:
+            self.exponent += 1
+            self.matrix >>= 1
+        batch = rounded(centred, batch_shift)
+        drop = clamp(self.exponent - 2 * batch_shift, 0, ENTRY_BITS)
+        self.matrix = wrap32(self.matrix + (wrap32(batch.T @ batch + (1 << drop >> 1)) >> drop))
+        self.pixels += len(batch)
+
+
+def covariance_of(segment: Lines, mean: Array) -> Covariance:
+    covariance = Covariance(np.zeros((len(mean), len(mean)), np.int64))
+    for batch in _batches(segment):
+        covariance.add((batch - mean).clip(-HIGHEST, HIGHEST))
+    return covariance
