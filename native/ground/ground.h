@@ -16,6 +16,7 @@ typedef struct hyg_description {
     uint32_t rank, shared, each;
     uint32_t width, slots; /* the lengths of a row, and of a run of settings */
     const int16_t *mean;   /* signed codes */
+    const int16_t *gains;  /* in 1/16 */
     const int16_t *rows;
     const int16_t *settings;
 } hyg_description;
@@ -54,6 +55,10 @@ void hyg_describe(const hyg_model *model, hyg_description *description);
 /* Returns the number of rare pixels, whose remainders are stored only while there is room, or -1
  * if the patch is malformed or fails its check. */
 int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels);
+
+/* Writes values that are nearer the truth, on average, than the patch's own: see smooth.c. */
+void hyg_smooth_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
+                      int32_t *smoothed);
 
 /* Rebuilds the pixels that lie in the window. */
 void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,

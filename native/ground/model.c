@@ -61,6 +61,7 @@ void hyg_describe(const hyg_model *model, hyg_description *description) {
                                      .width = basis->width,
                                      .slots = basis->slots,
                                      .mean = basis->mean,
+                                     .gains = basis->gains,
                                      .rows = basis->rows,
                                      .settings = basis->settings};
 }

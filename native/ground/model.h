@@ -17,6 +17,20 @@ struct hyg_model {
     bool fast;
 };
 
+/* Where a patch's pixels lie: `across` of them a line, every `pitch`th from `start`. */
+typedef struct hyg_geometry {
+    uint32_t pitch, start, across;
+    uint32_t first; /* the first pixel's place in its line */
+} hyg_geometry;
+
+static inline hyg_geometry hyg_geometry_of(const hyc_design *design, uint32_t column) {
+    const uint32_t pitch = hyc_pitch(design), left = column - column % design->block;
+    const uint32_t start = left + (column - left) % pitch;
+    const uint32_t end = hyc_min(left + design->block, design->samples);
+    return (hyg_geometry){pitch, start, hyc_divide_up(end - start, pitch),
+                          (column - start) / pitch};
+}
+
 /* Reads one value of hyc_put_value. Its magnitude may be up to 2^32 - 1 in a malformed unit, so
  * it is capped at 2^30. */
 HYC_INLINE int32_t hyg_get_value(hyc_reader *reader, const hyg_model *model, uint32_t scale) {

@@ -3,19 +3,6 @@
 
 #include <stdlib.h>
 
-/* Where a patch's pixels lie: `across` of them a line, every `pitch`th from `start`. */
-typedef struct geometry {
-    uint32_t pitch, start, across;
-    uint32_t first; /* the first pixel's place in its line */
-} geometry;
-
-static geometry geometry_of(const hyc_design *design, uint32_t column) {
-    const uint32_t pitch = hyc_pitch(design), left = column - column % design->block;
-    const uint32_t start = left + (column - left) % pitch;
-    const uint32_t end = hyc_min(left + design->block, design->samples);
-    return (geometry){pitch, start, hyc_divide_up(end - start, pitch), (column - start) / pitch};
-}
-
 typedef struct reading {
     hyc_reader reader;
     hyc_quantiser quantiser;
@@ -123,7 +110,7 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
                               const hyg_pixels *pixels, uint16_t *activities) {
     const hyc_basis *basis = &model->basis;
     const uint32_t rank = basis->rank;
-    const geometry shape = geometry_of(&model->design, unit->column);
+    const hyg_geometry shape = hyg_geometry_of(&model->design, unit->column);
     int32_t zero_values[HYC_MOST_RANK] = {0};
     uint16_t zero_activities[HYC_MOST_RANK] = {0};
     reading state = {.reader = hyc_reader_at(unit->payload, unit->size),
@@ -207,7 +194,7 @@ void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pix
                      const hyg_window *window) {
     const uint32_t bands = model->design.bands;
     const uint16_t flip = hyc_flip(&model->design);
-    const geometry shape = geometry_of(&model->design, unit->column);
+    const hyg_geometry shape = hyg_geometry_of(&model->design, unit->column);
     const int32_t *remainder = pixels->remainders;
     int16_t spectrum[2048];
     for (uint32_t item = 0; item < unit->count; item++) {

@@ -12,7 +12,7 @@ enum {
 
 uint32_t hyc_basis_size(const hyc_design *design) {
     /* An even number of rows, since they are rebuilt in pairs. */
-    const uint32_t vectors = 1 + hyc_round_up(design->most_rank, 2);
+    const uint32_t vectors = 3 + hyc_round_up(design->most_rank, 2);
     return (uint32_t)sizeof(int16_t) * (vectors * hyc_round_up(design->bands, 16) +
                                         HYC_SETTINGS * hyc_round_up(design->most_rank, 8));
 }
@@ -22,7 +22,9 @@ void hyc_basis_place(hyc_basis *basis, const hyc_design *design, void *memory, i
     basis->width = hyc_round_up(design->bands, 16);
     basis->slots = hyc_round_up(design->most_rank, 8);
     basis->mean = memory;
-    basis->settings = basis->mean + basis->width;
+    basis->gains = basis->mean + basis->width;
+    basis->weights = (uint16_t *)basis->gains + basis->width;
+    basis->settings = basis->gains + 2 * basis->width;
     basis->rows = hyc_settings_of(basis, HYC_SETTINGS);
     basis->vector = vector;
 }
@@ -30,6 +32,30 @@ void hyc_basis_place(hyc_basis *basis, const hyc_design *design, void *memory, i
 uint32_t hyc_basis_check(const hyc_basis *basis) {
     return hyc_checksum(basis->mean,
                         sizeof(int16_t) * (size_t)(hyc_row(basis, basis->rank) - basis->mean));
+}
+
+void hyc_basis_set_gains(hyc_basis *basis, bool has_gains) {
+    basis->has_gains = has_gains;
+    for (uint32_t band = 0; band < basis->bands; band++) {
+        const uint32_t code = has_gains ? (uint32_t)basis->vector[band] : 0;
+        const uint32_t gain = hyc_expand(8 * HYC_GAIN_BITS + 2 * code);
+        basis->gains[band] = (int16_t)gain;
+        basis->weights[band] = (uint16_t)((1u << (HYC_WEIGHT_BITS + HYC_GAIN_BITS)) / gain);
+    }
+}
+
+static bool read_gains(hyc_basis *basis, const hyc_tables *tables) {
+    const bool has_gains = hyc_get_bits(&basis->reader, 1);
+    if (has_gains && !hyc_get_vector(&basis->reader, tables, basis->vector, basis->bands)) {
+        return false;
+    }
+    for (uint32_t band = 0; has_gains && band < basis->bands; band++) {
+        if ((uint32_t)basis->vector[band] >= HYC_GAIN_CODES) {
+            return false;
+        }
+    }
+    hyc_basis_set_gains(basis, has_gains);
+    return true;
 }
 
 static uint32_t length_of(const int32_t *vector, uint32_t bands) {
@@ -110,7 +136,8 @@ static bool read_head(hyc_basis *basis, const hyc_design *design, const hyc_tabl
     basis->shared = shared;
     basis->each = each;
     basis->outside = hyc_get_bits(&basis->reader, HYC_RECORD_FIELD);
-    if (!read_settings(basis, tables) ||
+    if (!read_gains(basis, tables) || (basis->has_gains && design->goal != HYCUBE_GOAL_BOUND) ||
+        !read_settings(basis, tables) ||
         !hyc_get_vector(&basis->reader, tables, basis->vector, basis->bands)) {
         return false;
     }

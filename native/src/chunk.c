@@ -79,6 +79,19 @@ static uint32_t shrink(const hyc_staging *staging, const int16_t *mean, uint32_t
     return shift;
 }
 
+/* Returns the energy of the weighted spectrum. */
+HYC_INLINE uint64_t weigh(const hyc_basis *basis, const int16_t *restrict from,
+                          int16_t *restrict to) {
+    const uint16_t *restrict weights = basis->weights;
+    uint64_t energy = 0;
+    for (size_t band = 0, width = basis->width; band < width; band++) {
+        to[band] = (int16_t)((from[band] * weights[band] + (1 << (HYC_WEIGHT_BITS - 1))) >>
+                             HYC_WEIGHT_BITS);
+        energy += (uint32_t)(to[band] * to[band]);
+    }
+    return energy;
+}
+
 HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors) {
     const hyc_control *control = encoder->memory.control;
     const hyc_basis *basis = &control->basis;
@@ -99,7 +112,12 @@ HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors)
             }
         }
     }
-    const hyc_projection job = {.spectra = encoder->spectra,
+    int16_t *spectra = basis->has_gains ? encoder->memory.weighted : encoder->spectra;
+    for (uint32_t pixel = 0; basis->has_gains && pixel < chunk->pixels; pixel++) {
+        outside[pixel] =
+            weigh(basis, encoder->spectra + pixel * basis->width, spectra + pixel * basis->width);
+    }
+    const hyc_projection job = {.spectra = spectra,
                                 .rows = basis->rows,
                                 .spectrum_stride = basis->width,
                                 .pixels = chunk->pixels,

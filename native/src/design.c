@@ -48,7 +48,7 @@ int hyc_design_read(hyc_design *design, const uint8_t *bytes, uint32_t size) {
 static void choose_sizes(hyc_design *d) {
     uint32_t bits = d->rate >> 8;
     if (!d->rate) {
-        const uint32_t usual = USUAL_RATE * d->bands * (d->goal == HYCUBE_GOAL_BOUND ? 3 : 1) >> 8;
+        const uint32_t usual = USUAL_RATE * d->bands * (d->goal == HYCUBE_GOAL_BOUND ? 3 : 2) >> 9;
         bits = d->measurements ? 8 * d->measurements : usual;
     }
     /* At low rates a component takes about two bits; at high ones, many weak ones take less. */

@@ -20,7 +20,7 @@ void hyc_tables_build(hyc_tables *tables) {
 }
 
 hyc_quantiser hyc_quantiser_at(uint32_t level) {
-    uint32_t step = (128 + (level & 127)) << (level >> 7) >> 1;
+    uint32_t step = hyc_step_at(level);
     return (hyc_quantiser){level, step, (uint32_t)(((uint64_t)1 << 36) / step)};
 }
 

@@ -40,6 +40,11 @@ typedef struct hyc_quantiser {
     uint32_t level, step, reciprocal; /* the step is in sixteenths */
 } hyc_quantiser;
 
+/* In sixteenths of a measurement unit: 128 levels make an octave. */
+HYC_INLINE uint32_t hyc_step_at(uint32_t level) {
+    return (128 + (level & 127)) << (level >> 7) >> 1;
+}
+
 void hyc_tables_build(hyc_tables *tables);
 hyc_quantiser hyc_quantiser_at(uint32_t level);
 

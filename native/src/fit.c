@@ -51,6 +51,7 @@ void hyc_fit_begin(hycube_encoder *encoder) {
 
 static void keep_basis(hycube_encoder *encoder) {
     hyc_control *control = encoder->memory.control;
+    hyc_share_rate(encoder);
     hyc_message_repeat_if_due(&control->record, &encoder->link);
     enter(&control->fit, HYC_FIT_IDLE);
 }
@@ -59,16 +60,19 @@ static bool is_near(uint64_t one, uint64_t other) {
     return hyc_abs(hyc_log(one) - hyc_log(other)) < CHANGE;
 }
 
+static hyc_verdict verdict_on(const hycube_encoder *encoder, uint32_t rank, bool is_old) {
+    const uint32_t level = encoder->memory.control->fit.reference_level;
+    /* An error of a squared step and a cost of a bit hardly matter, however they change. */
+    const uint64_t slight = hyc_fine_energy(2 * hyc_step_log(level));
+    return (hyc_verdict){.outside = hyc_left_cost(encoder, rank, level, is_old) + slight,
+                         .bits = hyc_pixel_bits(encoder, rank, level, is_old) + 256};
+}
+
 static void judge_test(hycube_encoder *encoder) {
     hyc_fit *fit = &encoder->memory.control->fit;
-    /* Errors far below the step do not matter, however they change. */
-    const uint64_t slight =
-        hyc_power(2 * hyc_step_log(fit->reference_level) + HYC_FINE_BITS * HYC_OCTAVE);
-    fit->tested.outside = fit->outside;
-    fit->tested.bits = hyc_pixel_bits(encoder, fit->old_rank, fit->reference_level, true);
+    const hyc_verdict now = verdict_on(encoder, fit->old_rank, true);
     const bool is_unchanged =
-        is_near(fit->tested.outside + slight, fit->reference.outside + slight) &&
-        is_near(fit->tested.bits + 256, fit->reference.bits + 256) &&
+        is_near(now.outside, fit->reference.outside) && is_near(now.bits, fit->reference.bits) &&
         hyc_abs((int32_t)encoder->quantiser.level - (int32_t)fit->reference_level) < LEVEL_DRIFT;
     if (!fit->measured || (is_unchanged && ++fit->age < OLDEST)) {
         keep_basis(encoder);
@@ -111,24 +115,23 @@ static void decide(hycube_encoder *encoder) {
     hyc_basis *basis = &control->basis;
     fit->level = hyc_choose_level(encoder);
     share_rows(&encoder->design, basis, hyc_rank_at(encoder, fit->level));
+    basis->outside = hyc_log_code(hyc_power(encoder->memory.components[basis->rank - 1].left) | 1);
     const int64_t saving = fit->old_rank ? hyc_saving(encoder, basis->rank) : 0;
     fit->regret += saving > 0 ? saving : 0;
     const bool pays =
         !fit->old_rank || fit->regret > hyc_record_bits(encoder, basis->rank, fit->level);
-    if (pays || encoder->design.goal != HYCUBE_GOAL_RATE) {
+    /* With the old basis, the rate control knows better, and a bound's level stays right. */
+    const uint32_t goal = encoder->design.goal;
+    if (pays || (goal != HYCUBE_GOAL_RATE && goal != HYCUBE_GOAL_BOUND)) {
         set_level(encoder, fit->level);
     }
+    hyc_share_rate(encoder);
     fit->age = 0;
     fit->reference_level = encoder->quantiser.level;
-    fit->reference.bits =
-        hyc_pixel_bits(encoder, pays ? basis->rank : fit->old_rank, fit->reference_level, !pays);
-    fit->reference.outside = pays ? fit->outside : fit->tested.outside;
-    for (uint32_t row = basis->rank; pays && row < fit->found; row++) {
-        const int32_t size = encoder->memory.components[row].found.root_mean_square;
-        fit->reference.outside += hyc_power(2 * size + HYC_FINE_BITS * HYC_OCTAVE);
-    }
+    fit->reference = verdict_on(encoder, pays ? basis->rank : fit->old_rank, !pays);
     fit->regret = pays ? 0 : fit->regret;
     if (pays) {
+        fit->old_gain = fit->usual_gain;
         enter(fit, HYC_FIT_WRITE);
     } else {
         hyc_basis_open(basis, record_at(encoder, fit->current), control->record.size);
@@ -144,11 +147,17 @@ static void write_head(hycube_encoder *encoder) {
     uint8_t *record = record_at(encoder, fit->current ^= 1);
     memset(record - HYC_RECORD_HEAD, 0, HYC_RECORD_HEAD);
     fit->writer = hyc_writer_at(record);
-    const int32_t left = encoder->memory.components[basis->rank - 1].left;
-    const uint32_t numbers[] = {basis->rank, basis->shared, basis->each,
-                                hyc_log_code(hyc_power(left) | 1)};
+    const uint32_t numbers[] = {basis->rank, basis->shared, basis->each, basis->outside};
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
         hyc_put_bits(&fit->writer, numbers[i], HYC_RECORD_FIELD);
+    }
+    hyc_put_bits(&fit->writer, basis->has_gains, 1);
+    if (basis->has_gains) {
+        for (uint32_t band = 0; band < basis->bands; band++) {
+            basis->vector[band] =
+                (int32_t)(hyc_log_code((uint32_t)basis->gains[band]) / 2 - 4 * HYC_GAIN_BITS);
+        }
+        hyc_put_vector(&fit->writer, encoder->tables, basis->vector, basis->bands);
     }
     for (int setting = 0; setting < HYC_SETTINGS; setting++) {
         for (uint32_t row = 0; row < basis->rank; row++) {
@@ -226,7 +235,6 @@ void hyc_fit_step(hycube_encoder *encoder) {
         break;
     case HYC_FIT_MEAN:
         if (hyc_fit_mean(encoder)) {
-            hyc_model_start(encoder);
             enter(fit, HYC_FIT_COVARIANCE);
         }
         break;

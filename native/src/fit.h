@@ -4,6 +4,7 @@
  *   mean        Average a sample of the pixels.
  *   covariance  Add up the sample's second moments.                          fit_sample.c
  *   extract     Take out the strongest direction, again and again.           fit_matrix.c
+ *   gains       Under a bound, first weigh each band by its noise and limit.   fit_gains.c
  *   survey      Measure how well neighbours predict each new component.      fit_survey.c
  *   decide      Choose step and rank; keep the old basis if the new would not pay.  fit_model.c
  *   write       Code the record.                                             fit.c
@@ -28,9 +29,12 @@ enum hyc_fit_stage {
 };
 
 enum {
-    HYC_OCTAVE = 128,    /* in a log */
-    HYC_BATCH = 128,     /* pixels whose moments are added at once */
-    HYC_SLICE = 8,       /* rows of the matrix that one step adds them to */
+    HYC_OCTAVE = 128, /* in a log */
+    HYC_BATCH = 128,  /* pixels whose moments are added at once */
+    HYC_SLICE = 8,    /* rows of the matrix that one step adds them to */
+    HYC_TAPS = 4,     /* neighbours in a prediction; what they predict comes after them */
+    HYC_PARTS = 8,    /* runs of lines, into which the rate control cuts a segment */
+    HYC_SURVEY_PIXELS = 1024,
     HYC_RECORD_HEAD = 8, /* zeros before a record, where a carry stops */
     HYC_FINE_BITS = 4    /* of fraction in the model's energies, which are in squared codes */
 };
@@ -44,14 +48,13 @@ typedef struct hyc_sizes {
 typedef struct hyc_component {
     int16_t deviation; /* log, in codes, over the covariance's sample */
     int16_t left;      /* log of a pixel's energy, in squared codes, once this one is taken out */
-    int16_t floor;     /* log of the same for one usual band */
     hyc_sizes found;   /* of the new basis */
     hyc_sizes before;  /* of the same row of the basis in use */
 } hyc_component;
 
 /* A survey's findings on a whole basis. */
 typedef struct hyc_verdict {
-    uint64_t outside; /* mean energy that it leaves, with HYC_FINE_BITS; a rare pixel's is capped */
+    uint64_t outside; /* see hyc_outside_cost */
     uint32_t bits;    /* that a pixel would take, in 1/256 */
 } hyc_verdict;
 
@@ -63,19 +66,20 @@ typedef struct hyc_fit {
     uint32_t filled; /* pixels in the batch */
     uint32_t slice;  /* the next row that the batch is added to, plus one; 0 while it fills */
     uint32_t batch_shift, matrix_shift; /* bits dropped to make room for this batch */
-    int32_t exponent;       /* the sample's moments are the matrix times 2 to this power */
-    uint32_t sampled;       /* pixels in the covariance */
-    uint32_t found;         /* components extracted */
-    int32_t signal;         /* log of a pixel's mean energy above zero, in squared codes */
-    int32_t remainder_step; /* log of the usual one, under a bound */
-    uint64_t outside;       /* the running total of a survey */
-    uint32_t measured;      /* pixels in that total */
-    uint32_t level;         /* chosen for the segment */
+    int32_t exponent;             /* the sample's moments are the matrix times 2 to this power */
+    uint32_t sampled;             /* pixels in the covariance */
+    uint32_t found;               /* components extracted */
+    int32_t signal;               /* log of a pixel's mean energy above zero, in squared codes */
+    int32_t noise;                /* under a bound: log of the usual band's deviation, in codes */
+    int32_t usual_gain, old_gain; /* log of its gain, in the new basis and in the one in use */
+    uint32_t measured;            /* pixels that the latest survey has seen */
+    uint16_t part_points[HYC_PARTS]; /* that it has in each part */
+    uint32_t part_rates[HYC_PARTS];  /* bits a pixel, in 1/256 */
+    uint32_t level;                  /* chosen for the segment */
     hyc_writer writer;
     uint32_t current;      /* which of the two records is in use */
     uint32_t old_rank;     /* of the basis in use; 0 if there is none */
-    hyc_verdict tested;    /* the basis in use, on this segment */
-    hyc_verdict reference; /* the same on the segment where a new one was last tried */
+    hyc_verdict reference; /* the basis in use, on the segment where a new one was last tried */
     uint32_t reference_level;
     uint32_t age;     /* segments since then */
     int64_t regret;   /* bits that new bases would have saved since the last one was sent */
@@ -85,7 +89,7 @@ typedef struct hyc_fit {
 /* Room for a record: about an octet an entry. A basis that needs more is cut short. */
 static inline uint32_t hyc_record_room(const hyc_design *design) {
     const uint32_t settings = HYC_SETTINGS * (design->most_rank + 2) * 3;
-    const uint32_t vectors = (design->most_rank + 3 * HYC_VALUE_BYTES) * (design->bands + 2);
+    const uint32_t vectors = (design->most_rank + 4 * HYC_VALUE_BYTES) * (design->bands + 2);
     return hyc_round_up(HYC_RECORD_HEAD + 64 + settings + vectors, HYC_ALIGNMENT);
 }
 
@@ -123,19 +127,36 @@ uint32_t hyc_run_count(const hycube_encoder *encoder, uint32_t first, uint32_t w
 void hyc_place_run(const hycube_encoder *encoder, uint32_t first, uint32_t run, uint32_t runs,
                    const uint16_t **line, uint32_t *column);
 
+/* fit_gains.c: sets the basis's gains and the fit's level, and weighs the matrix. */
+void hyc_fit_gains(hycube_encoder *encoder, int16_t *matrix);
+
+/* fit_matrix.c: the log of a sum of the matrix's entries, as a pixel's energy in squared codes. */
+int32_t hyc_energy_log(const hyc_fit *fit, uint64_t sum);
+
+/* The moments of a least-squares problem, on and above the diagonal. Elimination leaves them
+ * triangular, with pivots of at least 1; the last is the energy that cannot be predicted. */
+typedef int32_t hyc_system[HYC_TAPS + 1][HYC_TAPS + 1];
+void hyc_eliminate(hyc_system system);
+
 /* fit_survey.c */
 uint64_t hyc_survey_size(const hyc_design *design);
+/* What the energy that a basis leaves costs a pixel, in squared codes with HYC_FINE_BITS. */
+uint64_t hyc_outside_cost(const hycube_encoder *encoder, bool is_old, uint64_t threshold);
+/* Gives the segment's parts the rates that they would take at one step, so that the rate control
+ * need not move the step between a calm part and a busy one. */
+void hyc_share_rate(hycube_encoder *encoder);
 /* Fills the basis's settings for one row. */
 void hyc_choose_settings(hycube_encoder *encoder, uint32_t row);
 
 /* fit_model.c */
 int32_t hyc_log(uint64_t value);
 uint64_t hyc_power(int32_t log);
+uint64_t hyc_fine_energy(int32_t log); /* with HYC_FINE_BITS */
 int32_t hyc_step_log(uint32_t level);
 /* How far the log of the indices' mean magnitude lies below `size`, a log in steps. */
 int32_t hyc_dead_zone_loss(int32_t size);
-/* Prepares the model, once the mean is known. */
-void hyc_model_start(hycube_encoder *encoder);
+/* What a value costs, in 1/256 bit, by the log of its mean magnitude in steps. */
+uint32_t hyc_value_bits(int32_t size);
 /* Whether the components found so far are all that the goal can use. */
 bool hyc_has_enough(const hycube_encoder *encoder);
 uint32_t hyc_choose_level(const hycube_encoder *encoder);
@@ -143,6 +164,8 @@ uint32_t hyc_rank_at(const hycube_encoder *encoder, uint32_t level);
 /* The log of the length to which a vector is scaled before its entries are rounded. */
 int32_t hyc_vector_length(const hycube_encoder *encoder, uint32_t row, uint32_t level);
 uint32_t hyc_pixel_bits(const hycube_encoder *encoder, uint32_t rank, uint32_t level, bool is_old);
+/* What the new basis leaves at this rank, or the one in use at its own. */
+uint64_t hyc_left_cost(const hycube_encoder *encoder, uint32_t rank, uint32_t level, bool is_old);
 /* The bits that the new basis would save over the segment, and those that it would cost. */
 int64_t hyc_saving(const hycube_encoder *encoder, uint32_t rank);
 uint32_t hyc_record_bits(const hycube_encoder *encoder, uint32_t rank, uint32_t level);

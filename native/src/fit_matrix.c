@@ -8,7 +8,8 @@
 
 #ifndef HYCUBE_FIXED_PLANS_ONLY
 enum {
-    ITERATIONS = 12,
+    ITERATIONS = 8,
+    PREPARING_STEPS = 4,
     ENTRY_BITS =
         30, /* of the matrix's largest entry; u has half as many, and as many of fraction */
     ENTRY_LIMIT = 1 << ENTRY_BITS
@@ -73,10 +74,9 @@ static void take_out(hycube_encoder *encoder, int16_t *matrix) {
     subtract_rows(basis, matrix, shift);
 }
 
-/* The log of a sum of the matrix's entries, as a pixel's energy in squared codes. */
-static int32_t energy_log(const hyc_fit *fit, int32_t log) {
-    return hyc_clamp32(log + HYC_OCTAVE * fit->exponent - hyc_log(fit->sampled), -16 * HYC_OCTAVE,
-                       48 * HYC_OCTAVE);
+int32_t hyc_energy_log(const hyc_fit *fit, uint64_t sum) {
+    return hyc_clamp32(hyc_log(sum) + HYC_OCTAVE * fit->exponent - hyc_log(fit->sampled),
+                       -16 * HYC_OCTAVE, 48 * HYC_OCTAVE);
 }
 
 static uint64_t trace_of(const hyc_basis *basis, const int16_t *matrix) {
@@ -87,24 +87,10 @@ static uint64_t trace_of(const hyc_basis *basis, const int16_t *matrix) {
     return trace;
 }
 
-/* The geometric mean of what the bands have left. The components taken out have thinned it. */
-static int32_t floor_of(const hycube_encoder *encoder, const int16_t *matrix) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const hyc_fit *fit = &encoder->memory.control->fit;
-    int32_t total = 0;
-    for (uint32_t band = 0; band < basis->bands; band++) {
-        const int32_t left = hyc_clamp32(diagonal_at(basis, matrix, band), 0, INT32_MAX);
-        /* Rounding to whole codes leaves about an eighth, even in a constant band. */
-        total += hyc_clamp32(energy_log(fit, hyc_log((uint32_t)left)), -3 * HYC_OCTAVE, INT16_MAX);
-    }
-    return total / (int32_t)basis->bands + hyc_log(basis->bands) -
-           hyc_log(basis->bands - fit->found);
-}
-
 static void note_signal(hycube_encoder *encoder, const int16_t *matrix) {
     const hyc_basis *basis = &encoder->memory.control->basis;
     hyc_fit *fit = &encoder->memory.control->fit;
-    uint64_t energy = hyc_power(energy_log(fit, hyc_log(trace_of(basis, matrix))));
+    uint64_t energy = hyc_power(hyc_energy_log(fit, trace_of(basis, matrix)));
     for (uint32_t band = 0; band < basis->bands; band++) {
         const int64_t level =
             hyc_clamp(basis->mean[band] - hyc_zero(&encoder->design), -(1 << 25), 1 << 25);
@@ -177,18 +163,32 @@ static bool add_component(hycube_encoder *encoder, const hyc_fit_memory *own) {
     hyc_fit *fit = &encoder->memory.control->fit;
     hyc_component *component = &encoder->memory.components[fit->found];
     const uint64_t energy = find_component(encoder, own);
-    component->deviation =
-        (int16_t)(energy ? energy_log(fit, hyc_log(energy)) >> 1 : -8 * HYC_OCTAVE);
+    component->deviation = (int16_t)(energy ? hyc_energy_log(fit, energy) >> 1 : -8 * HYC_OCTAVE);
     take_out(encoder, own->matrix);
     for (uint32_t band = 0; band < basis->bands; band++) {
         basis->vector[band] >>= 8; /* so that its energy fits 64 bits */
     }
     hyc_basis_set_row(basis, fit->found++);
-    component->left = (int16_t)energy_log(fit, hyc_log(trace_of(basis, own->matrix)));
-    component->floor = (int16_t)floor_of(encoder, own->matrix);
+    component->left = (int16_t)hyc_energy_log(fit, trace_of(basis, own->matrix));
     /* Until the survey, assume that prediction gains much. */
     component->found.residual = (int16_t)(component->deviation - HYC_OCTAVE);
     return !energy || fit->found == encoder->design.most_rank || hyc_has_enough(encoder);
+}
+
+/* Completes the matrix and scales it up; under a bound, weighs it and scales it up again. */
+static void prepare(hycube_encoder *encoder, int16_t *matrix, uint32_t step) {
+    hyc_basis *basis = &encoder->memory.control->basis;
+    const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
+    if (step == 0) {
+        mirror(basis, matrix);
+        note_signal(encoder, matrix);
+        hyc_basis_set_gains(basis, false);
+    } else if (step == 2 && is_bounded) {
+        hyc_fit_gains(encoder, matrix);
+    } else if (step == 1 || is_bounded) {
+        memset(basis->vector, 0, sizeof *basis->vector * basis->bands);
+        take_out(encoder, matrix);
+    }
 }
 
 bool hyc_fit_extract(hycube_encoder *encoder) {
@@ -196,14 +196,11 @@ bool hyc_fit_extract(hycube_encoder *encoder) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const hyc_fit_memory own = hyc_fit_memory_of(encoder);
     const uint32_t step = fit->step++;
-    if (step == 0) {
-        mirror(basis, own.matrix);
-        memset(basis->vector, 0, sizeof *basis->vector * basis->bands);
-        take_out(encoder, own.matrix);
-        note_signal(encoder, own.matrix);
+    if (step < PREPARING_STEPS) {
+        prepare(encoder, own.matrix, step);
         return false;
     }
-    const uint32_t turn = (step - 1) % (ITERATIONS + 1);
+    const uint32_t turn = (step - PREPARING_STEPS) % (ITERATIONS + 1);
     if (turn == 0) {
         start_direction(encoder, &own);
     } else {

@@ -9,15 +9,14 @@
 enum {
     /* A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where
      * few pixels share the cost of its vector. */
-    KEEP_VARIANCE = 100,
+    KEEP_VARIANCE = 120,
     BOUND_KEEP_VARIANCE = 200,
-    KEEP_PER_BAND = 2000,
-    COARSENESS = 62,        /* log: a vector's rounding errors may cost 1.4 steps each */
+    KEEP_PER_BAND = 1000,
+    COARSENESS = 32,        /* log: a vector's rounding errors may cost 1.2 steps each */
     QUANTISER_ERROR = -425, /* log of a tenth: a measurement's squared error, in steps */
     BIT_PRICE = -390,       /* log of 0.12: the squared steps that a bit is worth */
     FINE_SHARE = -95,       /* log of 0.6: a fine step adds a twentieth to the error */
-    NOISE_STEPS = 380,      /* log: under a bound, the squared step over a band's variance */
-    LIMIT_STEPS = -100,     /* log: and what the squared step of the remainder adds to it */
+    MODEL_SHARE = 232,      /* in 1/256: local scales save this much on the table of bits */
     TABLE_SIZE = 13,
     TABLE_START = -4 * HYC_OCTAVE /* the tables go up from here in half octaves */
 };
@@ -43,7 +42,7 @@ uint64_t hyc_power(int32_t log) {
 
 int32_t hyc_step_log(uint32_t level) { return (int32_t)(level + bulge(level % HYC_OCTAVE)); }
 
-static uint64_t fine_energy(int32_t log) { return hyc_power(log + HYC_FINE_BITS * HYC_OCTAVE); }
+uint64_t hyc_fine_energy(int32_t log) { return hyc_power(log + HYC_FINE_BITS * HYC_OCTAVE); }
 
 static int32_t look_up(const int16_t table[TABLE_SIZE], int32_t size) {
     const int32_t place = hyc_clamp32(size - TABLE_START, 0, 64 * (TABLE_SIZE - 1) - 1);
@@ -56,8 +55,7 @@ int32_t hyc_dead_zone_loss(int32_t size) {
     return look_up(losses, size);
 }
 
-/* What a value costs, in 1/256 bit, by the log of its mean magnitude in steps. */
-static uint32_t value_bits(int32_t size) {
+uint32_t hyc_value_bits(int32_t size) {
     static const int16_t bits[TABLE_SIZE] = {6,   12,  28,  66,  135, 235, 355,
                                              480, 607, 735, 862, 990, 1118};
     const int32_t beyond = size - TABLE_START - 64 * (TABLE_SIZE - 1);
@@ -115,15 +113,15 @@ uint32_t hyc_pixel_bits(const hycube_encoder *encoder, uint32_t rank, uint32_t l
     uint32_t bits = 0;
     for (uint32_t row = 0; row < rank; row++) {
         const hyc_component *component = &encoder->memory.components[row];
-        bits += value_bits((is_old ? component->before : component->found).residual -
-                           hyc_step_log(level));
+        bits += hyc_value_bits((is_old ? component->before : component->found).residual -
+                               hyc_step_log(level));
     }
     return bits;
 }
 
 static uint64_t row_error(int32_t deviation, uint32_t level) {
     const int32_t quantised = 2 * hyc_step_log(level) + QUANTISER_ERROR;
-    return fine_energy(2 * deviation < quantised ? 2 * deviation : quantised);
+    return hyc_fine_energy(2 * deviation < quantised ? 2 * deviation : quantised);
 }
 
 static bool spends_the_rate(const hycube_encoder *encoder, uint32_t rank, uint32_t level) {
@@ -133,7 +131,7 @@ static bool spends_the_rate(const hycube_encoder *encoder, uint32_t rank, uint32
         (uint64_t)hyc_rate_wanted(&encoder->rate, budget, hyc_lines_ahead(encoder));
     const uint32_t sent = hyc_min(design->measurements ? design->measurements : rank, rank);
     uint64_t bits =
-        (uint64_t)hyc_pixel_bits(encoder, sent, level, false) * design->samples * 256 >> 16;
+        (uint64_t)hyc_pixel_bits(encoder, sent, level, false) * design->samples * MODEL_SHARE >> 16;
     bits +=
         (uint64_t)hyc_record_bits(encoder, rank, level) * design->samples / served_pixels(encoder);
     return hyc_link_cost(&encoder->link, bits) >= wanted;
@@ -141,32 +139,13 @@ static bool spends_the_rate(const hycube_encoder *encoder, uint32_t rank, uint32
 
 static bool reaches_the_snr(const hycube_encoder *encoder, uint32_t rank, uint32_t level) {
     const hyc_component *components = encoder->memory.components;
-    uint64_t error = fine_energy(components[rank - 1].left) + encoder->bands; /* and rounding */
+    uint64_t error = hyc_fine_energy(components[rank - 1].left) + encoder->bands; /* and rounding */
     for (uint32_t row = 0; row < rank; row++) {
         error += row_error(components[row].deviation, level);
     }
     const int32_t ratio = (int32_t)(encoder->design.snr * 10885 >> 16); /* an octave is 3.01 dB */
     return hyc_log(error) - HYC_FINE_BITS * HYC_OCTAVE + ratio <=
            encoder->memory.control->fit.signal;
-}
-
-/* The log of the remainder's usual step. */
-static int32_t remainder_step(const hycube_encoder *encoder) {
-    const hyc_design *design = &encoder->design;
-    int32_t total = 0;
-    for (uint32_t band = 0; band < design->bands; band++) {
-        const int32_t mean = encoder->memory.control->basis.mean[band];
-        total += hyc_log(2 * hyc_first_limit(design, encoder->memory.limits[band], mean) + 1);
-    }
-    return total / (int32_t)design->bands;
-}
-
-/* Under a bound, a finer step would spend bits on what the remainder has to code again. */
-static bool suits_the_bound(const hycube_encoder *encoder, uint32_t rank, uint32_t level) {
-    const uint64_t noise = fine_energy(encoder->memory.components[rank - 1].floor + NOISE_STEPS);
-    const uint64_t limit =
-        fine_energy(2 * encoder->memory.control->fit.remainder_step + LIMIT_STEPS);
-    return fine_energy(2 * hyc_step_log(level)) <= noise + limit;
 }
 
 static bool is_fine_enough(const hycube_encoder *encoder, uint32_t level) {
@@ -177,18 +156,12 @@ static bool is_fine_enough(const hycube_encoder *encoder, uint32_t level) {
     case HYCUBE_GOAL_SNR:
         return reaches_the_snr(encoder, rank, level);
     case HYCUBE_GOAL_BOUND:
-        return suits_the_bound(encoder, rank, level);
+        return level <= encoder->memory.control->fit.level;
     case HYCUBE_GOAL_FINE:
         return 2 * hyc_step_log(level) <=
                encoder->memory.components[rank - 1].left + FINE_SHARE - hyc_log(rank);
     default:
         return level <= encoder->design.level;
-    }
-}
-
-void hyc_model_start(hycube_encoder *encoder) {
-    if (encoder->design.goal == HYCUBE_GOAL_BOUND) {
-        encoder->memory.control->fit.remainder_step = remainder_step(encoder);
     }
 }
 
@@ -212,23 +185,53 @@ uint32_t hyc_choose_level(const hycube_encoder *encoder) {
     return fine;
 }
 
-int64_t hyc_saving(const hycube_encoder *encoder, uint32_t rank) {
+uint64_t hyc_left_cost(const hycube_encoder *encoder, uint32_t rank, uint32_t level, bool is_old) {
+    const hyc_control *control = encoder->memory.control;
+    const uint32_t step = hyc_quantiser_at(level).step;
+    uint64_t cost = hyc_outside_cost(encoder, is_old,
+                                     hyc_rare_threshold(encoder, control->basis.outside, step));
+    for (uint32_t row = rank; !is_old && row < control->fit.found; row++) {
+        cost += hyc_fine_energy(2 * encoder->memory.components[row].found.root_mean_square);
+    }
+    return cost;
+}
+
+static uint64_t error_of(const hycube_encoder *encoder, uint32_t rank, uint32_t level,
+                         bool is_old) {
+    uint64_t error = hyc_left_cost(encoder, rank, level, is_old);
+    for (uint32_t row = 0; row < rank; row++) {
+        const hyc_component *component = &encoder->memory.components[row];
+        error += row_error((is_old ? component->before : component->found).root_mean_square, level);
+    }
+    return error < (uint64_t)1 << 52 ? error : (uint64_t)1 << 52;
+}
+
+/* What a pixel costs with either basis, in 1/256 bit, but for a constant. */
+static int64_t cost_of(const hycube_encoder *encoder, uint32_t rank, bool is_old) {
     const hyc_fit *fit = &encoder->memory.control->fit;
-    const hyc_component *components = encoder->memory.components;
-    int64_t error = (int64_t)(fit->tested.outside - fit->outside);
-    for (uint32_t row = 0; row < fit->old_rank; row++) {
-        error += (int64_t)row_error(components[row].before.root_mean_square, fit->level);
+    const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
+    /* Under a bound, a level belongs to its basis's gains. */
+    const uint32_t level = is_bounded && is_old ? encoder->quantiser.level : fit->level;
+    const uint64_t error = error_of(encoder, rank, level, is_old);
+    /* Mixed rows cannot be compared with components. */
+    const int64_t bits =
+        encoder->design.flags & HYC_MIXED ? 0 : hyc_pixel_bits(encoder, rank, level, is_old);
+    if (!is_bounded) {
+        return bits +
+               (int64_t)(error * 256 / (hyc_fine_energy(2 * hyc_step_log(level) + BIT_PRICE) + 1));
     }
-    for (uint32_t row = 0; row < fit->found; row++) {
-        const int32_t size = components[row].found.root_mean_square;
-        error -= (int64_t)(row < rank ? row_error(size, fit->level) : fine_energy(2 * size));
-    }
-    const int64_t price = (int64_t)fine_energy(2 * hyc_step_log(fit->level) + BIT_PRICE) + 1;
-    int64_t bits = hyc_clamp(error, -((int64_t)1 << 52), (int64_t)1 << 52) * 256 / price;
-    if (!(encoder->design.flags & HYC_MIXED)) { /* mixed rows cannot be compared with components */
-        bits += (int64_t)hyc_pixel_bits(encoder, fit->old_rank, fit->level, true) -
-                hyc_pixel_bits(encoder, rank, fit->level, false);
-    }
+    /* Each band's remainder takes half a bit for each octave of its variance, unless that is well
+     * within the limit. */
+    const int32_t gain = is_old ? fit->old_gain : fit->usual_gain;
+    const uint64_t variance =
+        hyc_power(hyc_log(error) + 2 * gain + 4 * HYC_OCTAVE - hyc_log(encoder->bands));
+    return bits + (int64_t)encoder->bands *
+                      hyc_log(variance + hyc_fine_energy(2 * fit->noise + 2 * HYC_OCTAVE));
+}
+
+int64_t hyc_saving(const hycube_encoder *encoder, uint32_t rank) {
+    const int64_t bits = cost_of(encoder, encoder->memory.control->fit.old_rank, true) -
+                         cost_of(encoder, rank, false);
     return hyc_clamp(bits, -(1 << 20), 1 << 20) * (int64_t)segment_pixels(encoder) / 256;
 }
 #endif

@@ -7,7 +7,7 @@
 #ifndef HYCUBE_FIXED_PLANS_ONLY
 enum {
     MEAN_RUNS = 64,
-    PIXELS_PER_RANK = 96, /* more would gain under 0.05 dB */
+    PIXELS_PER_RANK = 80, /* more would gain under 0.05 dB */
     WIDEST_STRIDE = 4,    /* neighbours are alike, so a chunk gives only some of its pixels */
     ENTRY_BITS = 30       /* of the matrix's largest entry */
 };

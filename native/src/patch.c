@@ -283,7 +283,7 @@ HYC_INLINE void advance(hycube_encoder *encoder, bool vectors) {
     const size_t last = (size_t)(sizes.pixels - 1) * sizes.slots, reach = pitch * sizes.slots;
     const hyc_neighbour zeros = {values + last, activities + last};
     const uint32_t full = HYC_PACKET_HEAD + full_size(encoder);
-    const uint64_t threshold = hyc_rare_threshold(encoder);
+    const uint64_t threshold = hyc_rare_threshold(encoder, basis->outside, encoder->quantiser.step);
     uint32_t turn = (encoder->column - left) % pitch, place = (encoder->column - left) / pitch;
     const uint32_t fewest = columns / pitch, wider = columns % pitch;
     size_t at = ((size_t)(encoder->line % pitch) * design->samples + encoder->column) * sizes.slots;

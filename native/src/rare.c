@@ -10,35 +10,31 @@ enum {
      * steps more. With a set number of measurements, a looser fit is what was asked for. */
     USUAL_HALVES = 3,
     LOOSE_HALVES = 18,
-    SQUARED_STEPS = 6,
-    STEP_SIXTEENTHS = 12, /* of the measurements' step: a remainder is coded a little finer */
+    SQUARED_STEPS = 10,
+    STEP_SIXTEENTHS = 16, /* of the measurements' step: a remainder is coded a little finer */
     ROUNDING = 13,        /* in 1/32 of a step */
     BIT_PRICE = 48        /* the error that a bit is worth, in 1/256 of a squared step */
 };
 
-static uint64_t usual_energy(const hyc_basis *basis) {
-    return (uint64_t)(8 + (basis->outside & 7)) << hyc_min(basis->outside >> 3, 44) >> 3;
+static uint64_t energy_of(uint32_t code) {
+    return (uint64_t)(8 + (code & 7)) << hyc_min(code >> 3, 44) >> 3;
 }
 
-/* The quantiser's step, in sixteenths of a code. */
-static uint32_t fine_step(const hycube_encoder *encoder) {
-    return encoder->quantiser.step >> HYC_QUARTER_BITS;
-}
-
-uint64_t hyc_rare_threshold(const hycube_encoder *encoder) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const uint64_t step = fine_step(encoder);
+uint64_t hyc_rare_threshold(const hycube_encoder *encoder, uint32_t usual, uint32_t step) {
+    const uint64_t sixteenths = step >> HYC_QUARTER_BITS; /* of a code */
     const uint32_t halves = encoder->design.measurements ? LOOSE_HALVES : USUAL_HALVES;
     /* Rounding the rebuilt codes adds a twelfth to each band. */
-    return usual_energy(basis) * halves / 2 + (SQUARED_STEPS * step * step >> 8) + basis->bands / 8;
+    return energy_of(usual) * halves / 2 + (SQUARED_STEPS * sixteenths * sixteenths >> 8) +
+           encoder->bands / 8;
 }
 
 /* No finer than leaves the usual energy, however fine the measurements are. */
 static uint32_t step_code(const hycube_encoder *encoder) {
     const hyc_basis *basis = &encoder->memory.control->basis;
     const uint32_t loosest = encoder->design.measurements ? 12 : 0;
-    const uint32_t step = hyc_max((fine_step(encoder) * STEP_SIXTEENTHS + 128) >> 8,
-                                  hyc_sqrt(usual_energy(basis) * loosest / basis->bands));
+    const uint32_t step =
+        hyc_max(((encoder->quantiser.step >> HYC_QUARTER_BITS) * STEP_SIXTEENTHS + 128) >> 8,
+                hyc_sqrt(energy_of(basis->outside) * loosest / basis->bands));
     return hyc_log_code(hyc_min(hyc_max(step, 1), INT16_MAX));
 }
 

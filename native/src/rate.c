@@ -1,6 +1,10 @@
 #include "state.h"
 
-enum { OCTAVE = 128 * 256, SLOWEST = 16 };
+enum {
+    OCTAVE = 128 * 256, /* of the step, in the fine level's units */
+    SLOWEST = 16,       /* periods over which the level closes a small gap */
+    FLOOD = 4           /* a period that takes this many times its bits needs a leap */
+};
 
 hyc_quantiser hyc_rate_start(hyc_rate *rate, uint32_t level) {
     rate->fine_level = (int32_t)level * 256 + 128;
@@ -33,8 +37,12 @@ void hyc_control_rate(hycube_encoder *encoder, uint32_t pixel_rate, uint32_t lin
          * the loop critically. The first periods and large excesses move faster. */
         uint32_t inertia = hyc_min(horizon / 4, used > 2 * wanted ? 4 : SLOWEST);
         inertia = hyc_max(1, hyc_min(inertia, ++rate->updates));
-        const int64_t move =
+        int64_t move =
             hyc_clamp((used - wanted) * OCTAVE / (slope * inertia), -2 * OCTAVE, 4 * OCTAVE);
+        /* When rare pixels flood a line, only a much coarser step makes them ordinary again. */
+        if (encoder->format > 1 && wanted > 0 && used > FLOOD * wanted) {
+            move = (int64_t)hyc_log2((uint32_t)hyc_clamp(used / wanted, 1, 256)) * OCTAVE * 2 / 3;
+        }
         rate->fine_level = (int32_t)hyc_clamp(rate->fine_level + move, 0, 256 * HYC_LEVELS - 1);
     }
     rate->symbols = 0;

@@ -4,7 +4,11 @@
  * high and a low part, whose sums fit; and only the first few measurements have a high part. */
 #include "basis.h"
 
-enum { LOW_BITS = 13, DROPPED_BITS = HYC_ROW_BITS + HYC_QUARTER_BITS };
+enum {
+    LOW_BITS = 13,
+    LAST_SHIFT =
+        HYC_ROW_BITS + HYC_QUARTER_BITS - LOW_BITS + HYC_GAIN_BITS /* down to whole codes */
+};
 
 HYC_INLINE int32_t high_part(int32_t value) { return (value + (1 << (LOW_BITS - 1))) >> LOW_BITS; }
 
@@ -27,9 +31,11 @@ HYC_AVX2 HYC_INLINE void add_pairs(const int16_t *row, size_t width, const int16
     }
 }
 
-HYC_AVX2 HYC_INLINE __m256i finish(__m256i sums, __m256i doubled_means) {
-    return _mm256_add_epi32(_mm256_srai_epi32(sums, DROPPED_BITS - LOW_BITS),
-                            _mm256_srai_epi32(doubled_means, 16));
+/* The gains and the means come in the high halves of their lanes. */
+HYC_AVX2 HYC_INLINE __m256i finish(__m256i sums, __m256i gains, __m256i means) {
+    sums = _mm256_mullo_epi32(sums, _mm256_srai_epi32(gains, 16));
+    sums = _mm256_add_epi32(sums, _mm256_set1_epi32(1 << (LAST_SHIFT - 1)));
+    return _mm256_add_epi32(_mm256_srai_epi32(sums, LAST_SHIFT), _mm256_srai_epi32(means, 16));
 }
 
 HYC_AVX2 static void rebuild_avx2(const hyc_basis *basis, const int32_t *values,
@@ -46,15 +52,18 @@ HYC_AVX2 static void rebuild_avx2(const hyc_basis *basis, const int32_t *values,
         strong--;
     }
     for (size_t band = 0; band < width; band += 16) {
-        __m256i first = _mm256_set1_epi32(1 << (DROPPED_BITS - 1)), second = first;
+        __m256i first = _mm256_setzero_si256(), second = first;
         add_pairs(basis->rows + band, width, lows, rank, &first, &second);
         first = _mm256_srai_epi32(first, LOW_BITS);
         second = _mm256_srai_epi32(second, LOW_BITS);
         add_pairs(basis->rows + band, width, highs, strong, &first, &second);
         const __m256i mean = _mm256_load_si256((const void *)(basis->mean + band));
+        const __m256i gain = _mm256_load_si256((const void *)(basis->gains + band));
         _mm256_storeu_si256((void *)(spectrum + band),
-                            _mm256_packs_epi32(finish(first, _mm256_unpacklo_epi16(mean, mean)),
-                                               finish(second, _mm256_unpackhi_epi16(mean, mean))));
+                            _mm256_packs_epi32(finish(first, _mm256_unpacklo_epi16(gain, gain),
+                                                      _mm256_unpacklo_epi16(mean, mean)),
+                                               finish(second, _mm256_unpackhi_epi16(gain, gain),
+                                                      _mm256_unpackhi_epi16(mean, mean))));
     }
 }
 #endif
@@ -82,9 +91,9 @@ void hyc_rebuild(const hyc_basis *basis, const int32_t *values, int16_t *spectru
             }
         }
         for (uint32_t i = 0; i < GROUP; i++) {
-            const int32_t carried = (int32_t)(lows[i] + (1u << (DROPPED_BITS - 1))) >> LOW_BITS;
-            const int32_t change =
-                (int32_t)(highs[i] + (uint32_t)carried) >> (DROPPED_BITS - LOW_BITS);
+            const uint32_t sum = highs[i] + (uint32_t)((int32_t)lows[i] >> LOW_BITS);
+            const uint32_t scaled = sum * (uint32_t)basis->gains[band + i];
+            const int32_t change = (int32_t)(scaled + (1u << (LAST_SHIFT - 1))) >> LAST_SHIFT;
             spectrum[band + i] =
                 (int16_t)hyc_clamp32(basis->mean[band + i] + change, INT16_MIN, INT16_MAX);
         }

@@ -59,11 +59,13 @@ uint64_t hyc_scene2_reserve(hycube_encoder *encoder, hyc_arena *arena) {
     encoder->sums =
         hyc_take(arena, sizeof(int32_t) * HYC_CHUNK * hyc_round_up(design->most_rank, 8));
     memory->outside = hyc_take(arena, sizeof(uint64_t) * HYC_CHUNK);
+    memory->outside_logs = hyc_take(arena, fits(encoder) * 2 * sizeof(int16_t) * HYC_SURVEY_PIXELS);
     memory->vector = hyc_take(arena, sizeof(int32_t) * width);
     memory->indices = hyc_take(arena, sizeof(int32_t) * width);
     memory->actual = hyc_take(arena, sizeof(int16_t) * width);
     memory->rebuilt = hyc_take(arena, sizeof(int16_t) * width);
     if (is_bounded(encoder)) {
+        memory->weighted = hyc_take(arena, sizeof(int16_t) * HYC_CHUNK * width);
         memory->shares = hyc_take(arena, 2 * sizeof(uint32_t) * width);
         /* The shares, and two indices for each band of the pixel that fills it. */
         memory->remainder_unit = hyc_take(arena, HYC_REMAINDER_HEAD + HYC_REMAINDER_BYTES + 32 +
@@ -145,7 +147,9 @@ static void begin_segment(hycube_encoder *encoder) {
     const uint32_t lines = encoder->design.segment;
     control->segment_end =
         encoder->line + (fits(encoder) ? hyc_min(lines, encoder->input_lines) : lines);
-    control->allowance += hyc_allowance(encoder, 0, 1);
+    /* Lent lines bring their allowance at once, since a busy part may come first. */
+    control->allowance +=
+        hyc_allowance(encoder, fits(encoder) ? control->segment_end - encoder->line : 0, 1);
     if (fits(encoder)) {
         hyc_fit_begin(encoder);
     }
@@ -161,21 +165,36 @@ static void note_time(hycube_encoder *encoder) {
     }
 }
 
+/* The current line's share of the rate. */
+static uint32_t line_rate(const hycube_encoder *encoder) {
+    const hyc_control *control = encoder->memory.control;
+    if (!fits(encoder) || !control->segment_end) {
+        return encoder->design.rate;
+    }
+    const uint32_t done = control->fit.lines - (control->segment_end - encoder->line);
+    return control->fit.part_rates[done * HYC_PARTS / control->fit.lines];
+}
+
 /* No real scene uses up the allowance. If one does, lines are left out until it has grown. */
 static void end_line(hycube_encoder *encoder) {
     hyc_control *control = encoder->memory.control;
+    const uint32_t rate = line_rate(encoder);
     note_time(encoder);
     hyc_consume_line(encoder);
     control->is_staged = false;
     if (holds_rate(encoder)) {
         const uint64_t open = hyc_patches_open_octets(encoder);
-        hyc_control_rate(encoder, encoder->design.rate, 1, open);
-        control->allowance += hyc_allowance(encoder, 1, 0);
+        hyc_control_rate(encoder, rate, 1, open);
+        control->allowance +=
+            fits(encoder) && control->segment_end ? 0 : hyc_allowance(encoder, 1, 0);
         control->room =
             control->allowance - (int64_t)hyc_link_cost(&encoder->link, encoder->link.sent + open);
     }
     hyc_message_repeat_if_due(&encoder->header, &encoder->link);
     if (encoder->line == control->segment_end || control->room < 0) {
+        if (fits(encoder) && control->segment_end) { /* lines not reached give theirs back */
+            control->allowance -= hyc_allowance(encoder, control->segment_end - encoder->line, 0);
+        }
         control->segment_end = 0;
         control->is_closing = true;
     }

@@ -105,7 +105,9 @@ typedef struct hyc_memory {
     int32_t *indices;          /* the same, for a pixel's remainder */
     int16_t *actual, *rebuilt; /* a pixel's spectrum, in signed codes */
     uint64_t *outside;         /* for each staged pixel, the energy that the basis leaves */
+    int16_t *outside_logs;     /* the same for the fit's surveyed pixels, as logs */
     uint32_t *shares;          /* bounded scenes: see remainder_model.h; then the bands' digests */
+    int16_t *weighted;         /* bounded scenes: the staged pixels, divided by the bands' gains */
     uint8_t *remainder_unit;
     uint8_t *work; /* see hyc_patches_size and hyc_fit_size */
     uint32_t patch_count;
@@ -149,7 +151,8 @@ bool hyc_patches_close(hycube_encoder *encoder);
 uint64_t hyc_patches_open_octets(const hycube_encoder *encoder);
 
 /* rare.c: energies are in squared codes. */
-uint64_t hyc_rare_threshold(const hycube_encoder *encoder);
+/* Above which a pixel may be rare, given the log code of the usual energy and a step. */
+uint64_t hyc_rare_threshold(const hycube_encoder *encoder, uint32_t usual, uint32_t step);
 /* Codes the flag of a pixel that may be rare, and its remainder if that pays. */
 void hyc_rare_code(hycube_encoder *encoder, hyc_patch *patch, uint64_t threshold);
 

@@ -1,6 +1,6 @@
 """Reads the bases, patches and remainders of format 2, through the ground's C readers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from hycube.protocol.base import Array, require
 from hycube.protocol.format2._ground import ffi, lib
-from hycube.protocol.format2.plan import Plan
+from hycube.protocol.format2.plan import Goal, Plan
 
 ORDINARY, RARE, VOID = range(3)
 MOST_ITEMS = 16384  # pixels in one unit
@@ -16,6 +16,8 @@ ROW_LENGTH = 1 << 14
 UNITS_PER_CODE = 4  # of a measurement
 
 _START_SCALE, _ACTIVITY = 6, 7  # among a row's eight settings
+_GAIN_ONE = 16
+_NO_PAYLOAD = ffi.new("uint8_t[]", 0)
 _USUAL_RARE = 16  # rare pixels for which a patch is first given room
 # A deviation over a mean magnitude; and a difference's deviation over a residual's magnitude.
 _DEVIATION_PER_MAGNITUDE, _ROUGHNESS_PER_MAGNITUDE = 1.3, 1.8
@@ -41,7 +43,9 @@ class _Model:
         return np.frombuffer(buffer, np.int16).reshape(rows, columns).astype(np.float64)
 
     def rows(self, bands: int) -> Array:
-        return self.table("rows", self.description.rank, self.description.width)[:, :bands]
+        """In codes for a value of one code."""
+        rows = self.table("rows", self.description.rank, self.description.width)[:, :bands]
+        return np.asarray(rows * self.table("gains", 1, bands) / (ROW_LENGTH * _GAIN_ONE))
 
 
 def _unit(line: int, column: int, count: int, level: int, check: int, payload: Any) -> Any:
@@ -60,6 +64,7 @@ def _window(plan: Plan, cube: Array, top: int, left: int) -> Any:
 class Basis:
     """A spectrum, in codes, is `mean` + values @ `rows`.
 
+    The rows are orthonormal, unless the scene is bounded: its bands may have gains.
     A pixel measures the first `shared` rows, and `each` of the others.
     """
 
@@ -88,12 +93,12 @@ class Basis:
 
     @cached_property
     def rows(self) -> Array:
-        return self._model.rows(self.plan.bands) / ROW_LENGTH
+        return self._model.rows(self.plan.bands)
 
     @cached_property
     def components(self) -> Array:
         """The principal components: the rows, before a subspace plan mixes them."""
-        return self._unmixed.rows(self.plan.bands) / ROW_LENGTH
+        return self._unmixed.rows(self.plan.bands)
 
     def _sizes(self, setting: int) -> Array:
         settings = self._unmixed.table("settings", 8, self._unmixed.description.slots)
@@ -193,11 +198,25 @@ class Patch:
         octave, fraction = np.divmod(self.levels, 128)
         return np.asarray((1 + fraction / 128) * 2.0**octave)
 
+    def _as_unit(self) -> Any:
+        return _unit(self.line, self.column, len(self.status), 0, 0, _NO_PAYLOAD)
+
+    def smoothed(self) -> "Patch":
+        """The patch with some of its quantiser's error taken out, by its own pixels alone.
+
+        Rare pixels stay as they are. So does a bounded scene, whose remainder needs the rebuild.
+        """
+        if self.basis.plan.goal == Goal.BOUND:
+            return self
+        values = np.empty_like(self.measurements)
+        output = ffi.from_buffer("int32_t[]", values)
+        lib.hyg_smooth_patch(self.basis._model.handle, self._as_unit(), self._pixels(), output)
+        return replace(self, measurements=values)
+
     def place(self, cube: Array, top: int, left: int) -> None:
         """Write the integer rebuild into a window of codes whose corner is (`top`, `left`)."""
-        unit = _unit(self.line, self.column, len(self.status), 0, 0, ffi.new("uint8_t[]", 0))
         window = _window(self.basis.plan, cube, top, left)
-        lib.hyg_place_patch(self.basis._model.handle, unit, self._pixels(), window)
+        lib.hyg_place_patch(self.basis._model.handle, self._as_unit(), self._pixels(), window)
 
 
 @lru_cache(maxsize=4)

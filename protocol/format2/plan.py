@@ -154,7 +154,7 @@ def design(*, goal: Goal, samples: int, bands: int, **given: Any) -> Plan:
     measurements, window = given.get("measurements", 0), given.get("window", 1)
     bits = given.get("rate", 0) >> 8
     if not given.get("rate"):
-        bits = 8 * measurements or USUAL_RATE * bands * (3 if goal == Goal.BOUND else 1) >> 8
+        bits = 8 * measurements or USUAL_RATE * bands * (3 if goal == Goal.BOUND else 2) >> 9
     rank = -(-(12 + bits * 5 // 8 + max(bits - 64, 0) // 2) // 8) * 8
     if measurements:
         rank = measurements if window == 1 else 2 * measurements + 2

@@ -25,6 +25,7 @@ def write_basis(
     writer = TableWriter()
     for number in (len(vectors), shared, each, log_code):
         writer.bits(number, FIELD_BITS)
+    writer.bits(0, 1)  # no gains
     for vector in (*settings, np.clip(mean * mean_step, -65535, 65535), *vectors):
         writer.vector(vector)
     return writer.finish()
