@@ -106,7 +106,7 @@ def test_a_relative_bound_alone_keeps_zeros_and_refuses_values_too_near_them():
     assert (errors(cube, through(cube, relative_error=2)) <= 0.02 * cube).all()
     cube[4, 4, 4] = 1e-9
     for make in (hycube.encode, hycube.make_plan):
-        with pytest.raises(HycubeError, match="1e-09 in band 4 .* least bound possible"):
+        with pytest.raises(HycubeError, match=r"1e-09 in band 4 .* least bound possible"):
             make(cube, relative_error=2)
 
 

@@ -1,5 +1,6 @@
 """Rates, qualities, and plans that are used on other scenes."""
 
+import io
 import re
 
 import numpy as np
@@ -11,7 +12,13 @@ from support import SCENES, SHARED, landscape, needs_data, rate, scene, snr
 import hycube
 from hycube import HycubeError, HycubeWarning
 from hycube.conditioning.sample import MOST_PIXELS, take_patches
+from hycube.encoding.preparing import write_dump
+from hycube.files.cube import Source
+from hycube.planning.options import Options
+from hycube.planning.workspace import workspace_of
 from hycube.protocol.format1.plan import read_plan
+from hycube.protocol.plans import read_any_plan
+from hycube.protocol.summary import plan_summary
 
 BLIND = {"matrices": "random", "blind": True}
 
@@ -76,38 +83,87 @@ def test_the_planner_reads_a_bounded_sample_of_any_cube():
 
 
 @pytest.mark.parametrize("announced", [False, True])
-@pytest.mark.parametrize("design", [{}, BLIND, {"scheme": "uniform", "endmembers": 4, "tile": 32}])
+@pytest.mark.parametrize(
+    "design",
+    [
+        {},
+        {"geometry": (80, 48), "dtype": "u2"},
+        BLIND,
+        {"scheme": "uniform", "endmembers": 4, "tile": 32},
+    ],
+)
 def test_one_pass_holds_the_rate_on_a_strip_whose_content_changes(design, announced):
     first = landscape((600, 80, 48))
     rough = np.random.default_rng(0).permutation(first, axis=1)
     parts = [first, first // 8 + 900, rough, landscape((600, 80, 48), 1)]
-    plan = hycube.make_plan(first, rate=0.5, **design)
+    plan = hycube.make_plan(None if "geometry" in design else first, rate=0.5, **design)
     encoder = hycube.Encoder(plan, lines=2400 if announced else None)
     dump = b"".join(map(encoder.push, parts)) + encoder.finish()
     assert rate(dump, np.concatenate(parts)) == pytest.approx(0.5, 0.05)
 
 
-def test_the_report_warns_of_a_stale_plan_and_of_missed_pixels():
-    cube = landscape().copy()
-    plan = hycube.make_plan(cube, rate=1)
-    assert hycube.decode(hycube.encode(cube, plan=plan)).report["warnings"] == []
-    stale = hycube.decode(hycube.encode(landscape(seed=1), plan=plan)).report
-    assert stale["basis"]["stale"]
-    assert "stale" in stale["warnings"][0]
-    cube[20, 31] += np.random.default_rng(0).integers(0, 900, 48, np.uint16)
-    odd = hycube.decode(hycube.encode(cube, plan=plan)).report
-    assert odd["basis"]["missed_at"] == [[20, 31]]
-    assert any("misses 1 " in text for text in odd["warnings"])
-
-
-def test_the_outside_energy_is_the_true_one():
+def test_a_format_1_plan_is_reported_stale_with_the_energy_outside_it():
     cube, other = landscape(), landscape(seed=1)
-    plan = hycube.make_plan(cube, rate=0.5)
-    result = hycube.decode(hycube.encode(other, plan=plan, link="packets"))
+    plan = hycube.make_plan(cube, rate=1, matrices="random")
+    assert hycube.decode(hycube.encode(cube, plan=plan)).report["warnings"] == []
+    report = hycube.decode(hycube.encode(other, plan=plan)).report
+    assert report["basis"]["stale"]
+    assert "stale" in report["warnings"][0]
     vectors = read_plan(plan).vectors.astype(float)
     centred = other - read_plan(plan).mean_codes
     true = np.sqrt(np.mean((centred - centred @ np.linalg.pinv(vectors) @ vectors) ** 2))
-    assert result.report["basis"]["outside_rms"] == pytest.approx(true, 0.5)
+    assert report["basis"]["outside_rms"] == pytest.approx(true, 0.5)
+
+
+def test_a_format_1_plan_lists_the_pixels_outside_it():
+    cube = landscape().copy()
+    plan = hycube.make_plan(cube, rate=1, endmembers=8)
+    cube[20, 31] += np.random.default_rng(0).integers(0, 3000, 48, np.uint16)
+    report = hycube.decode(hycube.encode(cube, plan=plan)).report
+    assert [20, 31] in report["basis"]["missed_at"]
+
+
+@pytest.mark.parametrize("design", [{"rate": 1}, {"measurements": 9, "window": 2}])
+def test_a_fixed_basis_sends_the_spectra_that_it_misses(design):
+    cube = landscape().copy()
+    plan = hycube.make_plan(cube, **design)
+    cube[20, 31] += np.random.default_rng(0).integers(0, 900, 48, np.uint16)
+    result = hycube.decode(hycube.encode(cube, plan=plan)).data
+    errors = np.linalg.norm(result - cube.astype(float), axis=2)
+    assert errors[20, 31] < 4 * np.median(errors)
+
+
+def test_fixed_measurements_keep_the_workspace_small():
+    plan = hycube.make_plan(landscape((16, 640, 224)), measurements=9, window=2)
+    assert workspace_of(read_any_plan(plan), hycube.Link(kind="cadu")) <= 128 << 10
+
+
+def test_the_default_hands_the_encoder_no_statistics():
+    summaries = [
+        hycube.inspect(hycube.encode(landscape(), rate=1))["scenes"][0],
+        plan_summary(read_any_plan(hycube.make_plan(geometry=(60, 48), dtype="u2", rate=1))),
+    ]
+    assert [(each["fitted_on_board"], each["plan_bytes"]) for each in summaries] == [(True, 58)] * 2
+
+
+def test_beyond_the_finest_step_lies_lossless():
+    cube = landscape((30, 30, 20))
+    assert np.array_equal(hycube.decode(hycube.encode(cube, snr=150)).data, cube)
+    with pytest.warns(HycubeWarning, match="needs less than the rate"):
+        assert np.array_equal(hycube.decode(hycube.encode(cube, rate=14)).data, cube)
+
+
+def test_a_long_cube_is_searched_on_a_few_segments_first():
+    cube, lines_read = landscape((64, 256, 24)), []
+
+    def read(start, stop):
+        lines_read.append(stop - start)
+        return cube[np.arange(start, stop) % 64]
+
+    source, dump = Source((4096, 256, 24), cube.dtype, read), io.BytesIO()
+    write_dump(dump, source, Options(rate=0.5), hycube.Link())
+    assert 0.97 <= 8 * dump.tell() / (64 * cube.size) / 0.5 <= 1
+    assert sum(lines_read) < 6 * 4096  # a survey, the search and the dump itself
 
 
 def test_a_blind_plan_knows_nothing_of_the_scene():

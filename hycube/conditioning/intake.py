@@ -17,6 +17,7 @@ from hycube.files.cube import Source
 from hycube.protocol.base import MOST_BANDS, MOST_LINES, MOST_SAMPLES, Array, require
 from hycube.protocol.bound import Bound
 from hycube.protocol.format2 import plan as format2
+from hycube.protocol.format2.payloads import Basis
 from hycube.protocol.plans import AnyPlan
 from hycube.protocol.scaling import Scaling
 
@@ -111,11 +112,7 @@ def _mean_codes(plan: AnyPlan) -> Array | None:
     """What a band must hold to cost nothing under the plan's own basis, if it has one."""
     if not isinstance(plan, format2.Plan):
         return plan.mean_codes
-    if not plan.basis:
-        return None
-    from hycube.protocol.format2.payloads import Basis
-
-    return np.asarray(Basis(plan, plan.basis).mean)
+    return Basis(plan, plan.basis).mean if plan.basis else None
 
 
 def sample_of(conditioner: Conditioner) -> Sample:

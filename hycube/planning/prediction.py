@@ -55,7 +55,8 @@ class Neighbourhoods:
         if self._for_reuse:  # other scenes have other directions, and detail in other rows
             roughness = moments[:, 4, 4] + moments[:, 0, 0] - 2 * moments[:, 0, 4]
             moments = moments + (roughness + DETAIL * step**2)[:, None, None] * _GENERIC_MOMENTS
-        noise = np.minimum(step**2 / 12, 0.7 * moments[:, 4, 4]) + 1e-9 * (1 + moments[:, 4, 4])
+        noise = np.minimum(step**2 / 12, 0.7 * moments[:, 4, 4])
+        noise += 1e-9 * (1 + np.einsum("kii->k", moments))  # equal neighbours would be singular
         exact = np.linalg.solve(
             moments[:, :4, :4] + noise[:, None, None] * np.eye(4), moments[:, :4, 4:]
         )[..., 0]

@@ -28,8 +28,9 @@ def find_level(
         excess = tried[level] = excess_at(level)
         if -tolerance <= excess <= 0:
             break
-        over = min(((e, at) for at, e in tried.items() if e > 0), default=None)
-        under = max(((e, at) for at, e in tried.items() if e <= 0), default=None)
+        # The latest trial on each side of the target; these lie within all earlier pairs.
+        latest = {e > 0: (e, at) for at, e in tried.items()}
+        over, under = latest.get(True), latest.get(False)
         if over and under:
             low, high = sorted((over[1], under[1]))
             share = (over[0] + tolerance / 2) / (over[0] - under[0])

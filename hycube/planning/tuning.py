@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -10,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from hycube.conditioning.ranges import zero_code
+from hycube.planning.format2 import rebuilding
 from hycube.planning.options import DEFAULT_RATE
 from hycube.planning.search import COARSEST, find_level
 from hycube.planning.trials import CodedCube
@@ -22,6 +24,7 @@ SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
 SNR_SLOPE = 3.5 / 128  # decibels lost for each level
 # How far under the rate a search may stop. Every 1% costs about 0.05 dB.
 ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
+SHORT_GAP, LONG_GAP = 0.007, 0.025  # a search that must stop further under tries a second way
 SNR_MARGIN, SNR_TOLERANCE = 0.03, 0.2  # decibels above the target
 
 
@@ -77,14 +80,36 @@ class Tuner:
         if not self.verify:
             return None if level is None else plan
 
+        best = self._settled(plan, room)
+        if best is None or best.level == finest:
+            return best
+        gap = 1 - self.octets(best, exactly=True) / room
+        if isinstance(best, format2.Plan) and gap > (SHORT_GAP if self._is_whole else LONG_GAP):
+            other = self._with_fewer_components(replace(best, level=best.level - 1), room)
+            return max(best, other or best, key=lambda each: self.octets(each, exactly=True))
+        return best
+
+    def _settled(self, plan: AnyPlan, room: int) -> AnyPlan | None:
+        """The plan with the level at which the whole cube just fits the room."""
+
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
         tolerance = SHORT_TOLERANCE if self._is_whole else LONG_TOLERANCE
-        level = find_level(
-            excess, COARSEST if level is None else level, finest, tolerance, SIZE_SLOPE
-        )
+        level = find_level(excess, plan.level, self.designer.finest_level, tolerance, SIZE_SLOPE)
         return None if level is None else replace(plan, level=level)
+
+    def _with_fewer_components(self, too_large: format2.Plan, room: int) -> AnyPlan | None:
+        """The size jumps between two levels where the fit takes another component, or rounds many
+        differently. Capping the components gives sizes in between."""
+
+        def capped(rank: int) -> format2.Plan:
+            measurements = min(too_large.measurements, rank)
+            return replace(too_large, most_rank=rank, measurements=measurements)
+
+        ranks = range(1, too_large.most_rank)
+        most = bisect_right(ranks, room, key=lambda rank: self.octets(capped(rank), exactly=True))
+        return self._settled(capped(most), room) if most else None
 
     def for_snr(self, snr: float, live: Array, start: int | None = None) -> AnyPlan | None:
         """None if even the finest level falls short."""
@@ -110,11 +135,9 @@ def too_small(rate: float, least: float) -> HycubeError:
 
 
 def _decoded_spectra(cube: CodedCube, plan: AnyPlan) -> Iterator[tuple[Array, Array]]:
-    """Each format's ground is imported only when it is needed; format 1's is slow to start."""
     if isinstance(plan, format2.Plan):
-        from hycube.planning.format2.fidelity import decoded_spectra as rebuilt
-
-        return rebuilt(cube, plan)
+        return rebuilding.decoded_spectra(cube, plan)
+    # Format 1's ground is slow to import.
     from hycube.planning.format1.fidelity import decoded_spectra as solved
 
     return solved(cube, plan)

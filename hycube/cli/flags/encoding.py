@@ -154,8 +154,7 @@ def add_encoding(commands: Any) -> None:
     add(
         "--plan",
         type=Path,
-        help="use this plan instead of designing one; floats and cubes with scattered missing samples "
-        "are read more than once",
+        help="use this plan instead of designing one; an integer cube is then read only once",
     )
     add(
         "--backend",

@@ -19,7 +19,11 @@ from hycube.protocol.scaling import Scaling
 HELD_VALUES = 1 << 23  # a cube up to this size is converted once for all its trials
 # A longer cube's level is first sought on one run of segments in eight, within these counts.
 STAND_IN_SHARE, FEWEST_RUNS, MOST_RUNS = 8, 2, 12
-FIRST_STEP = 1 / 100  # of the codes' range: where a search starts, at a rate near zero
+FIRST_STEP = 1 / 400  # of the codes' range: where a search starts, at one bit a sample
+BITS_PER_MIXTURE = 3  # where more subspace measurements pay about as well as a finer step
+# Components for each subspace measurement. A pixel's mixtures confuse any more than its neighbours
+# can tell apart: twice as many lose about 1 dB.
+MIXED_RANK = 1.1
 
 
 def rate_field(bits_per_pixel: float) -> int:
@@ -40,6 +44,20 @@ class FittedDesigner:
     span: float = 0  # of the cube's codes, if there is a cube
     finest_level = 0
 
+    def pattern(self) -> tuple[int, int]:
+        """The measurements of a pixel, 0 if they are left to the encoder; and the window."""
+        options = self.options
+        measurements = options.measurements or 0
+        if options.matrices != "subspace":
+            return measurements, options.window or 1
+        if not measurements and options.window != 1 and not (options.snr or options.is_bounded):
+            wanted = round((options.rate or DEFAULT_RATE) * self.bands / BITS_PER_MIXTURE)
+            measurements = min(max(wanted, 1), self.bands, MOST_RANK)
+        return measurements, options.window or (2 if measurements else 1)
+
+    def mixed_rank(self, measurements: int) -> int:
+        return min(math.ceil(MIXED_RANK * measurements), self.bands, MOST_RANK)
+
     def plan(self, goal: Goal, **fields: Any) -> Plan:
         options, scaling = self.options, self.scaling
         require(
@@ -52,11 +70,13 @@ class FittedDesigner:
             fields.setdefault("segment", options.segment)
         if options.rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
             fields.setdefault("rate", rate_field(options.rate * self.bands))
-        is_subspace = options.matrices == "subspace"
+        is_subspace, measurements, window = options.matrices == "subspace", *self.pattern()
+        if is_subspace and measurements and window > 1:
+            fields.setdefault("most_rank", self.mixed_rank(measurements))
         chosen = {
             "signed": scaling.signed,
-            "measurements": options.measurements or 0,
-            "window": options.window or (2 if is_subspace else 1),
+            "measurements": measurements,
+            "window": window,
             "subspace": is_subspace,
             "spread": options.spread,
             "seed": options.seed or 0,
@@ -75,7 +95,9 @@ class FittedDesigner:
         return self.plan(Goal.FINE)
 
     def first_level(self, bits_per_pixel: float) -> int:
-        return level_of(self.span * FIRST_STEP * 2 ** -(2 * bits_per_pixel / self.bands))
+        return level_of(
+            self.span * FIRST_STEP / math.expm1(math.log(2) * bits_per_pixel / self.bands)
+        )
 
     def bounded(self, limits: CodeLimits, **fields: Any) -> Plan:
         is_by_band = len(set(limits.limits)) > 1

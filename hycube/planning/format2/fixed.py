@@ -9,14 +9,17 @@ from hycube.planning.format2.fitted import FittedDesigner, level_of
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
 from hycube.planning.sharing import SharingChooser
 from hycube.planning.trials import CodedCube
+from hycube.protocol.format2.payloads import UNITS_PER_CODE
 from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
+from hycube.protocol.format2.records import write_basis
 
-UNITS_PER_CODE = 4  # of a measurement
 # A plan for other scenes also measures components that this one hardly has, as a share of those
 # that it needs. They cost next to no bits until a new material shows in them.
 RESERVE = 0.6
-# The base layers that are tried under a bound, in bits a sample.
-BASE_RATES = (0.03, 0.1, 0.25, 0.6, 1.5)
+# A basis leaves more of other scenes' pixels than of those that it was fitted to. With fixed
+# measurements the encoder's own threshold for a rare pixel already allows for that.
+UNSEEN_OUTSIDE = 2
+BASE_RATES = (0.03, 0.1, 0.25, 0.6, 1.5)  # bits a sample: the base layers tried under a bound
 
 
 class FixedDesigner:
@@ -40,21 +43,34 @@ class FixedDesigner:
         return self.at_level(level_of(self._chooser.fine_step(1.0)))
 
     def bounded(self, limits: CodeLimits, stand_in: CodedCube) -> Plan:
-        """Of a few base layers, the one that makes base and remainder together smallest."""
+        """Of a few base layers, the one that makes base and remainder together smallest.
+
+        The basis that the encoder would fit is a little better on this scene, but has no reserve:
+        on others it can take three times the bytes.
+        """
         levels = {self.first_level(rate * self._sample.bands) for rate in BASE_RATES}
         plans = [self._fitted.bounded(limits, **self._basis_fields(at)) for at in sorted(levels)]
         return min(plans, key=lambda plan: stand_in.octets(plan, self._sample.lines))
 
-    def _basis_fields(self, level: int) -> dict[str, Any]:
-        from hycube.protocol.format2.records import write_basis
-
-        options, statistics, step = self._fitted.options, self._statistics, 2 ** (level / 128)
+    def _rows(self, step: float) -> tuple[int, int, int, int]:
+        """The rank, the shared rows, the other rows that each pixel measures, and the window."""
+        options, (measurements, window) = self._fitted.options, self._fitted.pattern()
+        if measurements and options.matrices == "subspace":
+            rank = self._fitted.mixed_rank(measurements) if window > 1 else measurements
+            return (
+                (rank, 0, measurements, window) if rank > measurements else (rank, rank, 0, window)
+            )
         sharing = self._chooser.best(step, BIT_PRICE * step**2 * options.has_target)
-        rank, shared, each = sharing.rank, sharing.shared, sharing.multiplexed
-        has_reserve = not options.measurements
-        if has_reserve:
-            rank = shared = min(round((1 + RESERVE) * rank), self._sample.bands, MOST_RANK)
-        window = self._window if each else options.window or 1
+        if measurements:
+            window = self._window if sharing.multiplexed else window
+            return sharing.rank, sharing.shared, sharing.multiplexed, window
+        rank = min(round((1 + RESERVE) * sharing.rank), self._sample.bands, MOST_RANK)
+        return rank, rank, 0, window
+
+    def _basis_fields(self, level: int) -> dict[str, Any]:
+        options, statistics, step = self._fitted.options, self._statistics, 2 ** (level / 128)
+        rank, shared, each, window = self._rows(step)
+        has_reserve = not self._fitted.pattern()[0]
         basis = statistics.coded_basis(rank, step, for_reuse=has_reserve)
         images, reach = statistics.components(basis), options.pitch(window)
         near = Neighbourhoods(images, self._sample.valid, reach, for_reuse=has_reserve)
@@ -65,6 +81,6 @@ class FixedDesigner:
             vectors=basis.vectors,
             shared=shared,
             each=each,
-            outside=max(statistics.outside(basis), 0),
+            outside=max(statistics.outside(basis), 0) * (UNSEEN_OUTSIDE if has_reserve else 1),
         )
         return {"basis": record, "most_rank": rank, "window": window, "level": level}
