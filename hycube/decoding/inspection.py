@@ -152,10 +152,6 @@ def link_summary(catalogue: Catalogue) -> dict[str, Any]:
     }
 
 
-def is_complete(scene: AnyScene) -> bool:
-    return scene.complete
-
-
 def _describe_gap(gap: Gap, main_apid: int) -> dict[str, Any]:
     entry: dict[str, Any] = {"first_count": gap.first_count, "packets": gap.packets}
     if gap.open_ended:

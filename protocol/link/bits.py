@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hycube.protocol.base import Array
+
 
 class Place(NamedTuple):
     """A position in a buffer, and how to read from it."""
@@ -19,12 +21,16 @@ class Place(NamedTuple):
         return not (self.bit % 8 or self.flip)
 
 
-def octets_at(buffer: bytes, place: Place, size: int) -> bytes:
-    """Up to `size` octets, realigned and with their polarity restored."""
+def array_at(buffer: bytes, place: Place, size: int) -> Array:
+    """Up to `size` octets, realigned and with their polarity restored. It may be a view."""
     start, shift = divmod(place.bit, 8)
-    if place.is_plain:
-        return buffer[start : start + size]
-    data = np.frombuffer(buffer[start : start + size + bool(shift)], np.uint8)
+    data = np.frombuffer(buffer, np.uint8)[start : start + size + bool(shift)]
     if shift:
         data = data[:-1] * np.uint8(1 << shift) | data[1:] >> np.uint8(8 - shift)
-    return bytes((data ^ np.uint8(place.flip)).tobytes())
+    return ~data if place.flip else data
+
+
+def octets_at(buffer: bytes, place: Place, size: int) -> bytes:
+    if place.is_plain:
+        return buffer[place.bit // 8 : place.bit // 8 + size]
+    return array_at(buffer, place, size).tobytes()

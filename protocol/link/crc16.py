@@ -29,6 +29,7 @@ _TABLES = np.array(
     ],
     np.uint16,
 )
+_TABLE_STARTS = 256 * np.arange(_DEGREE)[:, None]
 
 
 def is_sound(frame: bytes) -> bool:
@@ -60,14 +61,17 @@ def are_sound(frames: Array) -> Array:
     count, length = frames.shape
     if count < _FEW:
         return np.array([is_sound(frame.tobytes()) for frame in frames], np.bool_)
-    padding = max(-length % _WORD, _DEGREE * _WORD - length)
-    padded = np.empty((count, padding + length), np.uint8)
-    padded[:, :padding], padded[:, padding:] = 0, frames
-    padded[:, padding : padding + 2] ^= 0xFF  # the same as starting the register at all ones
-    words = _fold(padded.view(np.uint64).T.copy())
-    octets = words.view(np.uint8).reshape(_DEGREE, count, _WORD).transpose(0, 2, 1)
+    # A column of words for each frame. The first words take its odd octets, behind some zeros.
+    head = _WORD + length % _WORD
+    body = frames[:, head:].view(np.uint64)
+    words = np.empty((max(2 + body.shape[1], _DEGREE), count), np.uint64)
+    opening = np.zeros((count, (len(words) - body.shape[1]) * _WORD), np.uint8)
+    opening[:, -head:] = frames[:, :head]
+    opening[:, -head : 2 - head] ^= 0xFF  # the same as starting the register at all ones
+    words[: -body.shape[1]], words[-body.shape[1] :] = opening.view(np.uint64).T, body.T
+    octets = _fold(words).view(np.uint8).reshape(_DEGREE, count, _WORD).transpose(0, 2, 1)
     last = _fold(octets.reshape(-1, count))
-    return np.asarray(np.bitwise_xor.reduce(np.take_along_axis(_TABLES, last, axis=1)) == 0)
+    return np.asarray(np.bitwise_xor.reduce(_TABLES.take(last + _TABLE_STARTS)) == 0)
 
 
 def _fold(rows: Array) -> Array:

@@ -135,7 +135,9 @@ class DumpReader:
         # A frame that was cut in its CRC or parity may pass, with the next one's start inside it.
         bit, self._overlap = max(here.bit - 8 * self._overlap, 0), 0
         if here.bit >= self._searched:
+            known = set(self._frames.layouts)
             self._list_starts(bit // 8, min(bit // 8 + _STRETCH, limit // 8))
+            tried = tried if known.issuperset(self._frames.layouts) else []
         index = bisect_left(self._starts, (Place(bit), _Start.FRAME))
         if self._is_fresh:  # only now would frames be known, which can pass for foreign packets
             insort(self._starts, (here, _Start.FOREIGN))

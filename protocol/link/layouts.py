@@ -10,7 +10,7 @@ import numpy as np
 
 from hycube.protocol.base import Array
 from hycube.protocol.link import channel, crc16
-from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.bits import Place, array_at, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, MARKER, MARKER_SIZE
 
 TM, AOS = "tm", "aos"
@@ -144,13 +144,14 @@ def read_run(buffer: bytes, place: Place, layout: Layout, most: int, wary: bool 
     """Read up to `most` frames, for as long as each is intact or is followed by the next."""
     unit = layout.unit_size
     stride = _stride(octets_at(buffer, place, (_EVEN_GAPS + 1) * (unit + LONGEST_GAP)), layout)
-    data = np.frombuffer(octets_at(buffer, place, most * stride + FRAME_HEAD), np.uint8)
+    data = array_at(buffer, place, most * stride + FRAME_HEAD)
     # The end of the data vouches for a frame as well as the next frame's start would.
     errors = np.append(_openings(data, stride, layout), 0)
     count = min(_leading(errors <= LOCKED_ERRORS), most, (len(data) - unit) // stride + 1)
     units = np.ndarray((max(count, 0), unit), np.uint8, data, strides=(stride, 1))
-    noise = channel.randomiser(layout.randomiser)[: layout.block_size]
-    blocks = units[:, unit - layout.block_size :] ^ noise
+    blocks = units[:, unit - layout.block_size :]
+    if layout.randomiser or layout.depth:  # which also makes the copy that correction needs
+        blocks = blocks ^ channel.randomiser(layout.randomiser)[: layout.block_size]
     intact, changed = decode_blocks(blocks, layout, wary=wary)
     followed = errors[1 : len(blocks) + 1] <= VOUCHING_ERRORS
     if not layout.is_checked:

@@ -14,6 +14,7 @@ LONGEST = 65542
 LONGEST_SENT = 65535  # octets; the encoder keeps sizes in 16 bits
 TAIL_SIZE = 4  # the CRC-32
 HEAD_SIZES = {1: 14, 2: 18}  # by version: the octets before the body, without secondary header
+_SHORTEST_OURS = HEAD_SIZES[2] + TAIL_SIZE  # octets; version 1 has fields that make up the rest
 IDLE_APID = 0x7FF
 SECONDARY_FLAG = 0x0800
 UNSEGMENTED = 0xC000
@@ -146,20 +147,24 @@ def count_of(packet: bytes, start: int = 0) -> int:
 
 
 def looks_ours(packet: bytes) -> bool:
-    return len(packet) >= HEAD_SIZES[1] + TAIL_SIZE and packet[0] < 8 and packet[6] == SIGNATURE
+    return len(packet) >= _SHORTEST_OURS and packet[0] < 8 and packet[6] == SIGNATURE
 
 
 def is_intact(data: bytes) -> bool:
     """Whether a packet, or a unit joined from fragments, ends in the CRC of the rest."""
-    return zlib.crc32(data[:-TAIL_SIZE]) == int.from_bytes(data[-TAIL_SIZE:])
+    return zlib.crc32(data[:-TAIL_SIZE]).to_bytes(TAIL_SIZE) == data[-TAIL_SIZE:]
 
 
 def is_untouched(packet: bytes) -> bool:
-    """Whether this is one of our packets, of any version, just as it was sealed."""
+    """Whether this is one of our packets, of any version, just as it was sealed.
+
+    It is `looks_ours` and `is_intact` in one, since a clean dump spends most of its time here.
+    """
     return (
-        looks_ours(packet)
-        and len(packet) >= HEAD_SIZES.get(packet[7] >> 4, 0) + TAIL_SIZE
-        and is_intact(packet)
+        len(packet) >= _SHORTEST_OURS
+        and packet[0] < 8
+        and packet[6] == SIGNATURE
+        and zlib.crc32(packet[:-4]).to_bytes(4) == packet[-4:]
     )
 
 

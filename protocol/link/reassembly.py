@@ -74,8 +74,11 @@ class Reassembler:
     def _add_unbroken(self, first: int, column: Array, fields: Array, found: list[bytes]) -> None:
         """Cut packets straight from the joined data fields, for as long as the pointers agree."""
         data, room, pointers = fields.tobytes(), fields.shape[1], column.tolist()
-        with_header = np.flatnonzero(column != NO_HEADER).tolist()
-        next_header = dict(pairwise(with_header))
+        # For each frame, where the pointer of the next one with a header says that packet starts.
+        starts = np.where(
+            column == NO_HEADER, len(data) + 1, room * np.arange(len(column)) + column
+        )
+        next_starts = [*np.minimum.accumulate(starts[:0:-1])[::-1].tolist(), -1]
         if self._open and first != (self._open[-1].frame + 1) % 256:
             self._set_aside()
         frame, last_header = 0, len(data) - PRIMARY_SIZE
@@ -92,10 +95,10 @@ class Reassembler:
                     end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
                 else:
                     end = fill_end(data, at, limit) if data[at] == FILL else at + size_at(data, at)
-                later = next_header.get(frame) if end >= limit else None
-                if later and end == later * room + pointers[later]:
-                    frame, limit = later, later * room + room
-                if end > limit or end == at:
+                if end == next_starts[frame] < len(data):
+                    frame = end // room
+                    limit = frame * room + room
+                elif end > limit or end == at:
                     if end > at or at + header_size(data[at]) > limit:
                         self._open = [self._scrap(first, frame, data[at:limit], False)]
                         self._open_size = limit - at

@@ -28,9 +28,10 @@ class Sorter:
 
     def add(self, arrived: Iterable[bytes]) -> None:
         """Take packets whose bounds are known, as they are within frames."""
+        append = self._found.append
         for packet in arrived:
             if is_untouched(packet):
-                self._found.append((packet, True))
+                append((packet, True))
             else:
                 self._add_other(packet, unwrapping.find_ours(packet))
 

@@ -6,6 +6,7 @@ least: a CRC or parity that is right as it stands; one that is right after corre
 frames with no check at all, headers that agree and packets that chain from frame to frame.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
@@ -15,8 +16,14 @@ import numpy as np
 
 from hycube.protocol.base import Array
 from hycube.protocol.link import channel, crc16, layouts
-from hycube.protocol.link.data_field import DECISIVE_VOTES, find_margins, locate, usual_trailers
-from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, MARKER, MARKER_SIZE
+from hycube.protocol.link.data_field import (
+    DECISIVE_VOTES,
+    USUAL_VOTE,
+    find_margins,
+    locate,
+    usual_trailers,
+)
+from hycube.protocol.link.frames import FRAME_TAIL, MARKER, MARKER_SIZE
 from hycube.protocol.link.framing import (
     DEPTHS,
     LONGEST_FRAME,
@@ -25,16 +32,12 @@ from hycube.protocol.link.framing import (
     STANDARDS,
     Framing,
 )
-from hycube.protocol.link.layouts import LONGEST_GAP, TM, Layout
+from hycube.protocol.link.layouts import TM, Layout
+from hycube.protocol.link.rhythm import LONGEST_STRIDE, MOST_WOVEN, find_recurrences
 
 WITNESSES = 8  # frames on which a CRC or parity is tried
-LONGEST_STRIDE = LONGEST_FRAME + LONGEST_GAP
 _MOST_FRAMES = 256  # for headers and chains; their counts do not repeat among so many
 _AGREEING_HEADERS = 4  # that are enough to show marked frames without a check
-_MOST_WOVEN = 8  # virtual channels that take turns, and so multiply the distance between headers
-_MOST_RECURRENCES = 32  # that are tried in one stretch of data
-# For TM and for AOS: the bits of a header that recur, and the octet of its count, which does not.
-_HEADERS = (((255, 255, 0, 0, 0xF8), 3), ((255, 255, 255), 4))
 
 
 class Finding(NamedTuple):
@@ -137,14 +140,15 @@ def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
     if layout.standard == TM:
         sensible &= layouts.says_packets(frames)
     best = None
-    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(_MOST_WOVEN):
+    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(MOST_WOVEN):
         own = frames[sensible & (layouts.words(frames, 0) == name)]
         counts = layouts.counts_of(own, layout.standard)
         if len(set(counts.tolist())) <= len(own) // 2:
             continue
         margins, lead = find_margins(own, layout, sample.framing)
         in_order = int(np.count_nonzero(np.diff(counts) == 1))
-        is_shown = lead >= DECISIVE_VOTES or bool(sample.framing.frame_length and in_order)
+        is_shown = lead >= (USUAL_VOTE if in_order >= _AGREEING_HEADERS else DECISIVE_VOTES)
+        is_shown |= bool(sample.framing.frame_length and in_order)
         if sample.marked:
             is_shown = is_shown or lead > 0 or len(own) >= _AGREEING_HEADERS
         elif not layout.randomiser:
@@ -214,56 +218,31 @@ def find_marked(data: bytes, markers: list[int], framing: Framing) -> Finding | 
 
 def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
     """The layout of frames that stand in the data without markers, at whole octets."""
-    octets = np.frombuffer(data, np.uint8)
     if SHORTEST_FRAME <= len(data) <= LONGEST_FRAME:  # it may be a single one
         sample = _Sample(data, [0], len(data), False, framing)
         coded = [each for kind in sample.kinds() for each in sample.shapes(kind) if each.depth]
         if layout := _best_coded(sample, coded, correct=False):
             return Finding(layout)
-    for starts, distance in _recurrences(octets):
-        first = starts[0]
-        if data[max(first - MARKER_SIZE, 0) : first] == MARKER.to_bytes(MARKER_SIZE):
+    for starts, distance in find_recurrences(data):
+        if data.endswith(MARKER.to_bytes(MARKER_SIZE), 0, starts[0]):
             continue
-        # Other channels' frames may lie between, with the same version and spacecraft.
-        for turns in range(_MOST_WOVEN, 0, -1):
-            stride, rest = divmod(distance, turns)
-            if rest or not SHORTEST_FRAME <= stride <= LONGEST_STRIDE:
-                continue
-            if (octets[first : first + distance : stride] == octets[first]).all():
-                every = {at + stride * turn for at in starts for turn in range(turns + 1)}
-                if found := _examine(_Sample(data, sorted(every), stride, False, framing)):
-                    return found
+        for stride in _strides(data, starts[0], distance):
+            turns = range(0, distance + 1, stride)
+            every = sorted({at + turn for at in starts for turn in turns})
+            padded = data
+            if len(every) < WITNESSES:  # then those out of rhythm count, and the last, cut short
+                name = re.escape(data[starts[0] : starts[0] + 2])
+                every = sorted({*every, *(match.start() for match in re.finditer(name, data))})
+                padded = data + b"\xff" * (stride - SHORTEST_FRAME)
+            if found := _examine(_Sample(padded, every, stride, False, framing)):
+                return found
     return None
 
 
-def _recurrences(octets: Array) -> list[tuple[list[int], int]]:
-    """Places from which a header's constant bits recur at one distance, the most frequent first.
-
-    A randomiser restarts with each frame, so what recurs without it recurs with it too.
-    """
-    count = len(octets) - FRAME_HEAD
-    if count < SHORTEST_FRAME:
-        return []
-    # Chance gives many pairs, so a pair counts only where there is no room for much more.
-    fewest = 1 if count < 3 * LONGEST_STRIDE else 2
-    found = []
-    for masks, counter in _HEADERS:
-        keys = np.zeros(count, np.int64)
-        for at, mask in enumerate(masks):
-            if mask:
-                keys = keys << 8 | octets[at : at + count] & mask
-        keys = np.sort(keys << 32 | np.arange(count))
-        distances = np.diff(keys)  # beyond any limit where the key changes
-        near = (distances >= SHORTEST_FRAME) & (distances <= _MOST_WOVEN * LONGEST_STRIDE)
-        keys, distances = keys[:-1][near], distances[near]
-        places = keys % 2**32
-        counts_on = octets[places + counter] != octets[places + distances + counter]
-        places, groups = places[counts_on], (keys - places + distances)[counts_on]
-        ordered = np.sort(groups)
-        edges = np.flatnonzero(np.diff(ordered, prepend=-1, append=-1))
-        names, repeats = ordered[edges[:-1]], np.diff(edges)
-        for index in np.argsort(-repeats, kind="stable")[:_MOST_RECURRENCES].tolist():
-            if repeats[index] >= fewest:
-                found.append((places[groups == names[index]].tolist(), int(names[index]) % 2**32))
-    found.sort(key=lambda each: (-len(each[0]), each[0][0]))
-    return found[:_MOST_RECURRENCES]
+def _strides(data: bytes, first: int, distance: int) -> Iterator[int]:
+    """Other channels' frames may lie between two of one, with the same version and spacecraft."""
+    for turns in range(MOST_WOVEN, 0, -1):
+        stride, rest = divmod(distance, turns)
+        is_even = not rest and len(set(data[first : first + distance : max(stride, 1)])) == 1
+        if is_even and SHORTEST_FRAME <= stride <= LONGEST_STRIDE:
+            yield stride

@@ -8,6 +8,7 @@ takes its octets out of the search only if its own check, or the next frame's st
 So a slip or a cut costs the frame that it hits and no other, and noise yields no frames.
 """
 
+import re
 from collections import deque
 from typing import NamedTuple
 
@@ -24,8 +25,8 @@ from hycube.protocol.link.virtual_channels import VirtualChannels
 
 SURVEY_SPAN = 1 << 16  # octets ahead from which a layout is learned
 _MOST_LAYOUTS = 4
-_BATCH = 1 << 19  # octets of frames that are read at once
 _FIRST_BATCH = 16  # frames; a run that has just begun may soon end
+_GROWTH = 8  # each batch may have so many times the frames of the last
 _STREAK = 4  # damaged frames in a row that suggest another layout
 _SURVEY_COST = SURVEY_SPAN // 16  # octets of the stream that pay for one survey in vain
 _MOST_CREDIT = 16 * _SURVEY_COST
@@ -72,19 +73,14 @@ class Synchroniser:
 
     def take(self, buffer: bytes, place: Place, limit: int) -> Taken | None:
         """Read any frames here, up to the bit `limit`."""
-        if self._framing.frames == "none" or not (layout := self._layout_at(buffer, place)):
-            return None
+        layout, run = self._continue(buffer, place, limit)
+        if not (layout and run):
+            if self._framing.frames == "none" or not (layout := self._layout_at(buffer, place)):
+                return None
+            place = self._walk_back(buffer, place, layout)
+            run = self._read(buffer, place, layout, limit)
         unit = layout.unit_size
-        # The search passes over a marker with a few errors; its frame lies just before this one.
-        while place.bit - 8 * unit >= self._framed and _is_intact(
-            buffer, place.after(-unit), layout
-        ):
-            place = place.after(-unit)
-        most = min(_BATCH // unit, 8 * self._last_run + _FIRST_BATCH)
-        most = min(most, self._unsure.get(layout, most))
-        most = max(min(most, (limit - place.bit) // (8 * unit) + 1), 1)
-        run = read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
-        if not (len(run.frames) and (layout.is_marked or self._is_credible(run, place, layout))):
+        if not (len(run.frames) and self._is_credible(buffer, place, layout, run)):
             return None
         if (streak := run.intact.tobytes().find(bytes(_STREAK))) > 0:
             run = run.first(streak)  # what follows may have another layout
@@ -98,12 +94,40 @@ class Synchroniser:
         unproven = layout.block_size - layout.content_size
         return Taken(place.bit, self._framed, gaps, unproven)
 
-    def _is_credible(self, run: Run, place: Place, layout: Layout) -> bool:
+    def _continue(
+        self, buffer: bytes, place: Place, limit: int
+    ) -> tuple[Layout | None, Run | None]:
+        """The frames that carry on from the last, under its layout, if the first is intact."""
+        if not self._last_run or place.bit != self._framed or self.layouts[0] in self._unsure:
+            return None, None
+        run = self._read(buffer, place, self.layouts[0], limit)
+        return self.layouts[0], run if run.whole and run.intact[0] else None
+
+    def _walk_back(self, buffer: bytes, place: Place, layout: Layout) -> Place:
+        """The search passes over a marker with a few errors; its frame lies before this one."""
+        while (before := place.after(-layout.unit_size)).bit >= self._framed:
+            if not _is_intact(buffer, before, layout):
+                break
+            place = before
+        return place
+
+    def _read(self, buffer: bytes, place: Place, layout: Layout, limit: int) -> Run:
+        before_limit = (limit - place.bit) // (8 * layout.unit_size) + 1
+        most = min(before_limit, _GROWTH * self._last_run + _FIRST_BATCH)
+        most = max(min(most, self._unsure.get(layout, most)), 1)
+        return read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
+
+    def _is_credible(self, buffer: bytes, place: Place, layout: Layout, run: Run) -> bool:
         """A header matches by chance far more often than a marker, so it needs support."""
-        if layout.is_checked and run.intact.any():
+        if layout.is_marked or (layout.is_checked and run.intact.any()) or run.whole > 1:
             return True
-        is_expected = run.whole and place.bit == self._framed
-        return bool(is_expected or run.whole > 1 or self._channels.knows(run.frames, layout))
+        if (run.whole and place.bit == self._framed) or self._channels.knows(run.frames, layout):
+            return True
+        # A channel's first frame may stand alone, and its rhythm show only later.
+        ahead = octets_at(buffer, place, SURVEY_SPAN)
+        channel = re.escape(ahead[:2])
+        pair = b"%b.{%d}%b" % (channel, layout.unit_size - 2, channel)
+        return re.search(pair, ahead, re.DOTALL) is not None
 
     def _count(self, run: Run, layout: Layout) -> None:
         statistics = self._statistics

@@ -28,7 +28,7 @@ TAG = re.compile(bytes([packets.SIGNATURE]) + b"[" + re.escape(TAGS) + b"]")
 _ERROR_CONTROL = 2  # octets that a PUS bus appends
 _FLAGGED_HEADER = re.compile(rb"[\x08-\x0f](?=.[\xc0-\xff])", re.DOTALL)
 _NOT_FILL = re.compile(rb"[^\xe0]")
-_LEAST_TAGGED = HEAD_SIZES[1] - PRIMARY_SIZE + TAIL_SIZE  # octets from a tag to its packet's end
+_LEAST_TAGGED = HEAD_SIZES[2] - PRIMARY_SIZE + TAIL_SIZE  # octets from a tag to its packet's end
 # By the first octet's last two bits: where an encapsulation packet's length starts and ends.
 _LENGTH_FIELDS = {1: (1, 2), 2: (2, 4), 3: (4, 8)}
 
@@ -83,9 +83,10 @@ def intact_at(data: bytes, start: int, tag: int) -> tuple[bytes, int] | None:
     if start < 0 or data[start] >= 16:
         return None
     end = start + packets.size_of(data, start)
-    least = tag + HEAD_SIZES[data[tag + 1] >> 4] - PRIMARY_SIZE + TAIL_SIZE
     for last in (end, end - _ERROR_CONTROL) if end <= len(data) else ():
-        if last >= least and packets.is_intact(packet := as_sealed(data, start, tag, last)):
+        if last >= tag + _LEAST_TAGGED and packets.is_intact(
+            packet := as_sealed(data, start, tag, last)
+        ):
             return packet, end
     return None
 

@@ -17,6 +17,7 @@ from hycube.protocol.link.statistics import Address, LinkStatistics
 MOST_CHANNELS = 64
 MOST_HELD = 512  # frames of a channel that wait until its packets show where they lie
 _AOS_IDLE_CHANNEL = 63
+_SYNC_FLAG = 0x40  # of a TM frame that holds something other than packets
 _REPLAY = 1 << 16  # added to a channel's name: replayed AOS frames have counts of their own
 
 
@@ -51,7 +52,7 @@ class VirtualChannels:
     def add(self, frames: Array, intact: Array, layout: Layout) -> None:
         """The packets' own CRCs decide what of a damaged frame is still good."""
         names = _names(frames, layout.standard)
-        for name in dict.fromkeys(names.tolist()):
+        for name in dict.fromkeys(names[np.diff(names, prepend=-1) != 0].tolist()):
             own, key = names == name, (name, layout.content_size)
             address, good = _address(name, layout.standard), int(intact[own].sum())
             if good:
@@ -76,8 +77,8 @@ class VirtualChannels:
         self._sorter.add(source.reassembler.finish())
 
     def _take(self, source: _Channel, frames: Array) -> None:
-        if source.layout.standard == TM:
-            frames = frames[frames[:, 4] & 0x40 == 0]  # else they hold something other than packets
+        if source.layout.standard == TM and (is_other := frames[:, 4] & _SYNC_FLAG).any():
+            frames = frames[is_other == 0]
         if source.margins:
             self._unpack(source, frames, source.margins)
         elif len(frames):
