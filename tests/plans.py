@@ -110,7 +110,7 @@ def random_design(rng, goal=None, fixed_basis=None, **given):
         "samples": pick(1, 50),
         "bands": bands,
         "signed": bool(pick(0, 1)),
-        "segment": pick(1, 16),
+        "segment": pick(1, 8 if rng.random() < 0.5 else 40),
         "most_rank": most_rank,
         "measurements": sometimes(pick(1, most_rank)),
         "window": 1 + sometimes(pick(1, 7)),

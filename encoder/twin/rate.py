@@ -5,7 +5,7 @@ periods aim to repay it over a *horizon*, and the level moves part of the way th
 aim. An even step gives the least error, so it moves gently.
 """
 
-from hycube.encoder.twin.arithmetic import clamp, divide
+from hycube.encoder.twin.arithmetic import clamp, divide, highest_bit
 from hycube.encoder.twin.downlink import Downlink
 from hycube.protocol.base import ceil_div
 from hycube.protocol.format1.entropy import LEVELS
@@ -16,12 +16,13 @@ FARTHEST = 256  # lines: the longest horizon
 OPEN_HORIZON = 64  # lines: the horizon when the scene's end is unknown
 SLOWEST = 16  # periods over which an error is corrected
 HURRIED = 4  # the same after a period that took over twice its share
+FLOOD = 4  # a period that takes this many times its share needs a leap
 
 
 class RateControl:
-    def __init__(self, downlink: Downlink, line_rate: int, expected_lines: int, level: int) -> None:
-        """`line_rate` is in 1/256 bit a line; `expected_lines` is 0 if unknown."""
-        self._downlink, self._line_rate, self._expected_lines = downlink, line_rate, expected_lines
+    def __init__(self, downlink: Downlink, expected_lines: int, level: int, *, leaps: bool) -> None:
+        """`expected_lines` is 0 if unknown. Only format 2 `leaps`."""
+        self._downlink, self._expected_lines, self._leaps = downlink, expected_lines, leaps
         self._data_bits = 0  # spent up to the last period's end, on all but messages
         self._budget = 0  # bits allowed up to there
         self.symbols = 0  # values coded in this period
@@ -39,20 +40,19 @@ class RateControl:
         ahead = self._expected_lines - line
         return ceil_div(min(ahead, FARTHEST) if ahead > 0 else OPEN_HORIZON, lines)
 
-    def wanted(self, line: int, lines: int = 1) -> int:
-        """The bits to aim at in a period of `lines` from `line`."""
-        budget = self._line_rate * lines >> 8
+    def wanted(self, line: int, budget: int, lines: int = 1) -> int:
+        """The bits to aim at in a period of `lines` from `line`, whose own are `budget`."""
         debt = self._data_bits + self._downlink.message_bits - self._budget
         return clamp(budget - divide(debt, self._horizon(line, lines)), budget // 4, budget * 4)
 
-    def update(self, line: int, lines: int, open_octets: int) -> None:
+    def update(self, line: int, budget: int, lines: int, open_octets: int) -> None:
         """End a period of `lines` before `line`. Units not yet sent hold `open_octets`."""
         downlink = self._downlink
         data_bits = 8 * downlink.cost(downlink.sent - downlink.message_octets + open_octets)
         used, self._data_bits = data_bits - self._data_bits, data_bits
-        self._budget += self._line_rate * lines >> 8
+        self._budget += budget
         if self.symbols:
-            wanted = self.wanted(line, lines)
+            wanted = self.wanted(line, budget, lines)
             # Doubling the step saves a bit a symbol, or about all the bits if they are fewer.
             slope = clamp(max(used, wanted), 1, self.symbols)
             self._updates += 1
@@ -60,5 +60,8 @@ class RateControl:
             pace = HURRIED if used > 2 * wanted else SLOWEST
             inertia = max(1, min(self._horizon(line, lines) // 4, pace, self._updates))
             move = clamp(divide((used - wanted) * OCTAVE, slope * inertia), -2 * OCTAVE, 4 * OCTAVE)
+            if self._leaps and used > FLOOD * wanted > 0:
+                # When rare pixels flood a line, only a much coarser step makes them ordinary again.
+                move = highest_bit(min(used // wanted, 256)) * OCTAVE * 2 // 3
             self._fine_level = clamp(self._fine_level + move, 0, FINE * LEVELS - 1)
         self.symbols = 0

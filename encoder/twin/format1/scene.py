@@ -29,7 +29,7 @@ class Format1Scene:
         coder = UniformCoder if plan.family == Family.UNIFORM else HycaCoder
         self._coder = coder(plan, build_bank(plan), plan.mean_codes - self._flip, downlink.send)
         self._spectra = np.zeros((plan.samples, plan.bands), np.int16)
-        self._rate = RateControl(downlink, plan.rate * plan.samples, job.lines, plan.level)
+        self._rate = RateControl(downlink, job.lines, plan.level, leaps=False)
         self._header, _ = downlink.header_message()
         self.line = 0  # the next to be coded
         downlink.send_message(self._header)
@@ -43,7 +43,8 @@ class Format1Scene:
             self.line += 1
             if period and self._plan.rate:
                 rate.symbols, coder.symbols = coder.symbols, 0
-                rate.update(self.line, period, coder.open_octets())
+                budget = self._plan.rate * self._plan.samples * period >> 8
+                rate.update(self.line, budget, period, coder.open_octets())
             if period:
                 self._downlink.send_if_due(self._header)
 

@@ -34,14 +34,22 @@ class Allowance:
         if not plan.basis:
             longest = downlink.pieces(Kind.BASIS, record_room(plan), downlink.frame_data)
             self._total += downlink.cost(2 * longest.octets + downlink.frame_data)
+        self._advanced = 0  # lines still to come whose allowance counts already
         self.room = UNLIMITED  # what is left for the current line's rare pixels
 
-    def begin_segment(self) -> None:
+    def begin_segment(self, lent: int) -> None:
+        """Lent lines bring their allowance at once, since a busy part may come first."""
         self._total += self._each_segment
+        self._advanced = lent
+
+    def end_segment(self) -> None:
+        self._advanced = 0
 
     def end_line(self, open_octets: int) -> None:
         self._total += self._each_line
-        self.room = self._total - self._downlink.cost(self._downlink.sent + open_octets)
+        self._advanced = max(self._advanced - 1, 0)
+        spent = self._downlink.cost(self._downlink.sent + open_octets)
+        self.room = self._total + self._advanced * self._each_line - spent
 
     def charge(self, octets: int) -> None:
         """A rare pixel is charged as if it had a unit of its own, which it may bring about."""

@@ -40,11 +40,15 @@ def dead_zone_loss(size: int) -> int:
     return _look_up(DEAD_ZONE_LOSSES, size)
 
 
+def value_bits(size: int) -> int:
+    """What a value costs, in 1/256 bit, by the log of its mean magnitude in steps."""
+    end = TABLE_START + TABLE_STEP * (len(VALUE_BITS) - 1)  # beyond it, an octave costs a bit
+    return _look_up(VALUE_BITS, size) + 2 * max(size - end, 0)
+
+
 def pixel_bits(rows: list[Sizes], level: int) -> int:
     """What a pixel that measures these rows takes, in 1/256 bit."""
-    sizes = [row.residual - step_log(level) for row in rows]
-    end = TABLE_START + TABLE_STEP * (len(VALUE_BITS) - 1)  # beyond it, an octave costs a bit
-    return sum(_look_up(VALUE_BITS, size) + 2 * max(size - end, 0) for size in sizes)
+    return sum(value_bits(row.residual - step_log(level)) for row in rows)
 
 
 def row_error(deviation: int, level: int) -> int:

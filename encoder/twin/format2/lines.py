@@ -7,7 +7,7 @@ patches without storing lines. With a pitch, a block has one for each place in t
 from hycube.encoder.twin.downlink import Downlink
 from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.allowance import Allowance
-from hycube.encoder.twin.format2.basis import Basis, measure
+from hycube.encoder.twin.format2.basis import Basis
 from hycube.encoder.twin.format2.patch import Patch
 from hycube.encoder.twin.format2.remainder import RemainderCoder
 from hycube.encoder.twin.rate import RateControl
@@ -47,9 +47,9 @@ class LineCoder:
 
     def code(self, line: int, spectra: Array, voids: Array) -> None:
         plan, basis, level = self._plan, self.basis, self._rate.level
-        measurements, outsides = measure(basis.mean, basis.rows, spectra)
+        measurements, outsides = basis.measure(spectra)
         is_measured, full = basis.measured(plan.window, line), self._full_size()
-        threshold = rare.threshold(plan, basis, level)
+        threshold = rare.threshold(plan, basis.outside, level)
         for column, (spectrum, is_void) in enumerate(zip(spectra, voids.tolist(), strict=True)):
             self.remainder.close_if_full()
             key = (column // plan.block, line % plan.pitch, column % plan.block % plan.pitch)

@@ -7,8 +7,9 @@ the coarsest that is fine enough for the goal.
 
 from dataclasses import dataclass, field
 
-from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log
+from hycube.encoder.twin.arithmetic import OCTAVE, clamp, log, power
 from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.basis import ROW_BITS
 from hycube.encoder.twin.format2.components import Component
 from hycube.encoder.twin.format2.costs import (
@@ -19,19 +20,20 @@ from hycube.encoder.twin.format2.costs import (
     row_error,
     step_log,
 )
+from hycube.encoder.twin.format2.gains import Gains
 from hycube.encoder.twin.format2.survey import Survey
+from hycube.protocol.format1.entropy import log_code
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
 
 # A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few
 # pixels share the cost of its vector.
-KEEP_VARIANCE = 100
+KEEP_VARIANCE = 120
 BOUND_KEEP_VARIANCE = 200
-KEEP_PER_BAND = 2000
-COARSENESS = 62  # log: a vector's rounding errors may cost 1.4 steps each
+KEEP_PER_BAND = 1000
+COARSENESS = 32  # log: a vector's rounding errors may cost 1.2 steps each
 BIT_PRICE = -390  # log of 0.12: the squared steps that a bit is worth
 FINE_SHARE = -95  # log of 0.6: a fine step adds a twentieth to the error
-NOISE_STEPS = 380  # log: under a bound, the squared step over a band's variance
-LIMIT_STEPS = -100  # log: and what the squared step of the remainder adds to it
+MODEL_SHARE = 232  # in 1/256: local scales save this much on the table of bits
 LOG_PER_DECIBEL = 10885  # in 1/256: an octave of energy is 3.01 dB
 
 
@@ -39,11 +41,10 @@ LOG_PER_DECIBEL = 10885  # in 1/256: an octave of energy is 3.01 dB
 class Model:
     plan: Plan
     downlink: Downlink
-    pixels: int  # in the segment
     served: int  # pixels that a basis can expect to serve: twice as many if the scene goes on
     wanted: int  # bits that a line should take, under a rate
     signal: int  # log of a pixel's mean energy above zero, in squared codes
-    remainder_step: int  # log of the usual one, under a bound
+    gains: Gains
     components: list[Component] = field(default_factory=list)
     sizes: list[Sizes] = field(default_factory=list)  # one for each component
 
@@ -79,7 +80,7 @@ class Model:
 
     def _spends_the_rate(self, rank: int, level: int) -> bool:
         sent = min(self.plan.measurements or rank, rank)
-        bits = pixel_bits(self.sizes[:sent], level) * self.plan.samples >> 8
+        bits = pixel_bits(self.sizes[:sent], level) * self.plan.samples * MODEL_SHARE >> 16
         bits += self.record_bits(rank, level) * self.plan.samples // self.served
         return self.downlink.cost(bits) >= self.wanted
 
@@ -89,12 +90,6 @@ class Model:
         ratio = self.plan.snr * LOG_PER_DECIBEL >> 16
         return log(error) - FINE_BITS * OCTAVE + ratio <= self.signal
 
-    def _suits_the_bound(self, rank: int, level: int) -> bool:
-        """A finer step would spend bits on what the remainder has to code again."""
-        noise = fine_energy(self.components[rank - 1].floor + NOISE_STEPS)
-        limit = fine_energy(2 * self.remainder_step + LIMIT_STEPS)
-        return fine_energy(2 * step_log(level)) <= noise + limit
-
     def _is_fine_enough(self, level: int) -> bool:
         rank = self.rank_at(level)
         match self.plan.goal:
@@ -103,7 +98,7 @@ class Model:
             case Goal.SNR:
                 return self._reaches_the_snr(rank, level)
             case Goal.BOUND:
-                return self._suits_the_bound(rank, level)
+                return level <= self.gains.level
             case Goal.FINE:
                 left = self.components[rank - 1].left
                 return 2 * step_log(level) <= left + FINE_SHARE - log(rank)
@@ -124,14 +119,19 @@ class Model:
             fine, coarse = (middle, coarse) if self._is_fine_enough(middle) else (fine, middle)
         return fine
 
-    def saving(self, old: Survey, new: Survey, rank: int, level: int) -> int:
-        """The bits that the new basis would save over the segment, with error priced in bits."""
-        error = old.outside - new.outside
-        error += sum(row_error(row.root_mean_square, level) for row in old.sizes)
-        error -= sum(row_error(row.root_mean_square, level) for row in new.sizes[:rank])
-        error -= sum(fine_energy(2 * row.root_mean_square) for row in new.sizes[rank:])
-        price = fine_energy(2 * step_log(level) + BIT_PRICE) + 1
-        bits = divide(clamp(error, -(1 << 52), 1 << 52) * 256, price)
-        if not self.plan.subspace:  # mixed rows cannot be compared with components
-            bits += pixel_bits(old.sizes, level) - pixel_bits(new.sizes[:rank], level)
-        return divide(clamp(bits, -(1 << 20), 1 << 20) * self.pixels, 256)
+    def outside(self, rank: int) -> int:
+        """The log code of the energy that so many rows leave of a usual pixel."""
+        return log_code(power(self.components[rank - 1].left) | 1)
+
+    def pixel_cost(self, survey: Survey, rank: int, level: int, outside: int, gains: Gains) -> int:
+        """What a pixel costs with the surveyed basis, in 1/256 bit, but for a constant."""
+        plan, rows = self.plan, survey.sizes[:rank]
+        error = survey.left_cost(rank, rare.threshold(plan, outside, level))
+        error = min(error + sum(row_error(row.root_mean_square, level) for row in rows), 1 << 52)
+        bits = 0 if plan.subspace else pixel_bits(rows, level)  # mixtures are not components
+        if plan.goal != Goal.BOUND:
+            return bits + error * 256 // (fine_energy(2 * step_log(level) + BIT_PRICE) + 1)
+        # Each band's remainder takes half a bit for each octave of its variance, unless that is
+        # well within the limit.
+        variance = power(log(error) + 2 * gains.usual + 4 * OCTAVE - log(plan.bands))
+        return bits + plan.bands * log(variance + fine_energy(2 * self.gains.noise + 2 * OCTAVE))

@@ -23,13 +23,13 @@ from hycube.protocol.jit import kernel
 # more. With a set number of measurements, a looser fit is what was asked for.
 USUAL_HALVES = 3
 LOOSE_HALVES = 18
-SQUARED_STEPS = 6
-STEP_SIXTEENTHS = 12  # of the measurements' step: a remainder is coded a little finer
+SQUARED_STEPS = 10
 ROUNDING = 13  # in 1/32 of a step
 BIT_PRICE = 48  # the error that a bit is worth, in 1/256 of a squared step
 OPENING_BITS = 24  # of the flag, and the numbers that open a remainder
 STEP_BITS, SCALE_BITS = 7, 4  # of the step's log code, and of the first scale's exponent
 SCALE_SHIFT = 2  # a remainder's size changes fast along the bands
+LARGEST_OCTAVE = 44  # of an energy: no pixel has more
 REMAINDER_LIMIT = 65535  # codes
 
 
@@ -46,8 +46,8 @@ class Remainder(NamedTuple):
         return self.error + ((self.cost + 16 * extra_bits) * squared_step * BIT_PRICE >> 12)
 
 
-def _usual_energy(basis: Basis) -> int:
-    return (8 + (basis.outside & 7)) << min(basis.outside >> 3, 44) >> 3
+def _energy_of(code: int) -> int:
+    return (8 + (code & 7)) << min(code >> 3, LARGEST_OCTAVE) >> 3
 
 
 def _fine_step(level: int) -> int:
@@ -55,17 +55,17 @@ def _fine_step(level: int) -> int:
     return entropy.step_at(level) >> QUARTER_BITS
 
 
-def threshold(plan: Plan, basis: Basis, level: int) -> int:
-    """The energy above which a pixel may be rare."""
-    usual = _usual_energy(basis) * (LOOSE_HALVES if plan.measurements else USUAL_HALVES) // 2
+def threshold(plan: Plan, outside: int, level: int) -> int:
+    """The energy above which a pixel may be rare, given the log code of the usual one."""
+    usual = _energy_of(outside) * (LOOSE_HALVES if plan.measurements else USUAL_HALVES) // 2
     # Rounding the rebuilt codes adds a twelfth to each band.
     return usual + (SQUARED_STEPS * _fine_step(level) ** 2 >> 8) + plan.bands // 8
 
 
 def _step_code(plan: Plan, basis: Basis, level: int) -> int:
-    step = (_fine_step(level) * STEP_SIXTEENTHS + 128) >> 8
+    step = (_fine_step(level) + 8) >> 4
     if plan.measurements:  # no finer than leaves the usual energy: a twelfth of its square a band
-        step = max(step, math.isqrt(12 * _usual_energy(basis) // plan.bands))
+        step = max(step, math.isqrt(12 * _energy_of(basis.outside) // plan.bands))
     return entropy.log_code(clamp(step, 1, HIGHEST))
 
 
@@ -87,7 +87,7 @@ def _quantise(wanted: Array, step: int, is_chained: bool) -> tuple[Array, int, i
 def find(plan: Plan, basis: Basis, level: int, wanted: Array) -> Remainder | None:
     """The best way to send what the rebuild leaves of a pixel, if that pays."""
     error = int(wanted @ wanted)
-    if error <= threshold(plan, basis, level):
+    if error <= threshold(plan, basis.outside, level):
         return None
     code = _step_code(plan, basis, level)
     rivals = [

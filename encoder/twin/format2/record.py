@@ -10,8 +10,8 @@ from hycube.encoder.twin.format2.model import Model
 from hycube.encoder.twin.format2.survey import Survey
 from hycube.encoder.twin.format2.writer import Writer
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1.entropy import VALUE_BYTES, log_code
-from hycube.protocol.format2.plan import Plan
+from hycube.protocol.format1.entropy import VALUE_BYTES
+from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.format2.records import FIELD_BITS
 
 RECORD_HEAD = 8  # octets that the C keeps before a record, where a carry stops
@@ -42,14 +42,17 @@ def share_rows(plan: Plan, rank: int) -> Shape:
 def record_room(plan: Plan) -> int:
     """The octets that the C has for a record: about one an entry."""
     settings = SETTINGS * (plan.most_rank + 2) * 3
-    vectors = (plan.most_rank + 3 * VALUE_BYTES) * (plan.bands + 2)
+    vectors = (plan.most_rank + 4 * VALUE_BYTES) * (plan.bands + 2)
     return ceil_div(RECORD_HEAD + 64 + settings + vectors, ALIGNMENT) * ALIGNMENT
 
 
 def write_record(model: Model, survey: Survey, mean: Array, shape: Shape, level: int) -> bytes:
     plan, components, writer = model.plan, model.components[: shape.rank], Writer()
-    for number in (*shape, log_code(power(components[-1].left) | 1)):
+    for number in (*shape, model.outside(shape.rank)):
         writer.bits(number, FIELD_BITS)
+    writer.bits(int(plan.goal == Goal.BOUND), 1)
+    if plan.goal == Goal.BOUND:
+        writer.vector(model.gains.codes)
     for setting in np.array([survey.settings(row, level) for row in range(shape.rank)]).T:
         writer.vector(setting)
     writer.vector(mean + flip_of(plan))

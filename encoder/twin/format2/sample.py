@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hycube.encoder.twin.arithmetic import clamp, rounded, wrap16, wrap32
+from hycube.encoder.twin.arithmetic import OCTAVE, clamp, highest_bit, log, rounded, wrap16, wrap32
 from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.format1.matrices import RUNS, draw
@@ -17,7 +17,7 @@ from hycube.protocol.format2.plan import Plan
 
 RUN = 16  # pixels
 MEAN_RUNS = 64
-PIXELS_PER_RANK = 96  # in the covariance; more would gain under 0.05 dB
+PIXELS_PER_RANK = 80  # in the covariance; more would gain under 0.05 dB
 WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
 BATCH = 128  # pixels whose moments are added at once
 BATCH_ENERGY = 31 << 26  # of one band: with its rounding, a batch's products then fit 32 bits
@@ -97,6 +97,26 @@ class Covariance:
         drop = clamp(self.exponent - 2 * batch_shift, 0, ENTRY_BITS)
         self.matrix = wrap32(self.matrix + (wrap32(batch.T @ batch + (1 << drop >> 1)) >> drop))
         self.pixels += len(batch)
+
+    def energy_log(self, total: int) -> int:
+        """The log of a sum of the matrix's entries, as a pixel's energy in squared codes."""
+        scale = OCTAVE * self.exponent - log(self.pixels)
+        return clamp(log(total) + scale, -16 * OCTAVE, 48 * OCTAVE)
+
+    def energy(self) -> int:
+        """The log of a pixel's whole energy."""
+        return self.energy_log(self.matrix.diagonal().clip(0).sum())
+
+    def take_out(self, vector: Array) -> None:
+        """Subtract a vector's outer product, and scale the rest up to fill its bits again."""
+        moments = np.outer(vector, vector)
+        peak = abs(wrap32(self.matrix.diagonal() - (moments.diagonal() >> ENTRY_BITS))).max()
+        shift = max(ENTRY_BITS - 1 - highest_bit(peak), 0)
+        self.matrix = wrap32((self.matrix << shift) - (moments >> (ENTRY_BITS - shift)))
+        self.exponent -= shift
+
+    def scale_up(self) -> None:
+        self.take_out(np.zeros(len(self.matrix), np.int64))
 
 
 def covariance_of(segment: Lines, mean: Array) -> Covariance:

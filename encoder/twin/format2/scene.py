@@ -4,6 +4,8 @@ For each segment come a fit, its basis, and then its lines. No unit crosses a se
 befalls one leaves the next whole.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hycube.encoder.job import NO_TIME, Job
@@ -27,7 +29,7 @@ class Format2Scene:
         self._plan, self._downlink, self._bip = plan, downlink, job.bip
         # A short header follows the first basis once more, which is always longer than a frame.
         self._header, self._repeats_header = downlink.header_message(can_repeat=not plan.basis)
-        self._rate = RateControl(downlink, plan.rate * plan.samples, job.lines, plan.level)
+        self._rate = RateControl(downlink, job.lines, plan.level, leaps=True)
         self._allowance = Allowance(plan, downlink, self._header.cost)
         self._fitter = Fitter(plan, downlink, self._rate, job.lines)
         self._coder = LineCoder(plan, downlink, self._rate, self._allowance, job.link.apid)
@@ -35,6 +37,7 @@ class Format2Scene:
             self._coder.basis, self._coder.basis_id = read_basis(plan, plan.basis), FIXED_BASIS
         self._times: list[bytes] = []  # not yet sent
         self._segment_end = 0  # the first line after the segment; 0 if none is open
+        self._line_rates: Iterator[int] = iter(())  # of the segment's lines, if it was fitted
         self.line = 0  # the next to be coded
         downlink.send_message(self._header)
 
@@ -51,10 +54,11 @@ class Format2Scene:
     def _begin_segment(self, segment: Lines) -> None:
         plan, downlink = self._plan, self._downlink
         self._segment_end = self.line + (plan.segment if plan.basis else len(segment))
-        self._allowance.begin_segment()
+        self._allowance.begin_segment(0 if plan.basis else len(segment))
         if plan.basis:
             return
-        self._coder.basis, record = self._fitter.fit(segment, self.line)
+        self._coder.basis, record, line_rates = self._fitter.fit(segment, self.line)
+        self._line_rates = iter(line_rates)
         if record:
             self._coder.basis_id = self.line
             self._record = downlink.basis_message(self.line, record)
@@ -69,7 +73,8 @@ class Format2Scene:
         self.line += 1
         if self._plan.goal == Goal.RATE:
             open_octets = self._coder.open_octets()
-            self._rate.update(self.line, 1, open_octets)
+            budget = next(self._line_rates, self._plan.rate) * self._plan.samples >> 8
+            self._rate.update(self.line, budget, 1, open_octets)
             self._allowance.end_line(open_octets)
         self._downlink.send_if_due(self._header)
         self._coder.remainder.close_if_full()
@@ -90,7 +95,8 @@ class Format2Scene:
 
     def flush(self) -> None:
         """End the segment, and send every open unit."""
-        self._segment_end = 0
+        self._segment_end, self._line_rates = 0, iter(())
+        self._allowance.end_segment()
         self._coder.close()
         if self._times:
             self._send_times()

@@ -6,9 +6,17 @@ large each row's measurements are, and how well their neighbours predict them.
 
 import numpy as np
 
-from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log
-from hycube.encoder.twin.format2.basis import QUARTER_BITS, measure
-from hycube.encoder.twin.format2.costs import FINE_BITS, Sizes, dead_zone_loss, step_log
+from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log, power
+from hycube.encoder.twin.format2.basis import QUARTER_BITS, Projection
+from hycube.encoder.twin.format2.costs import (
+    FINE_BITS,
+    Sizes,
+    dead_zone_loss,
+    fine_energy,
+    step_log,
+    value_bits,
+)
+from hycube.encoder.twin.format2.least_squares import SOLVING_BITS, TAPS, solve_weights
 from hycube.encoder.twin.format2.sample import Lines
 from hycube.protocol.base import Array
 from hycube.protocol.format1.entropy import step_at
@@ -17,10 +25,10 @@ from hycube.protocol.format1.plan import LARGEST_LOG_CODE, NORTH, WEIGHT_LIMIT, 
 from hycube.protocol.format2.plan import Goal
 
 RUNS = 64
-TAPS = 4  # the neighbours; the pixel itself comes after them
-SOLVING_BITS = 10  # of fraction, while weights are solved for
-MOMENT_BITS = 26  # to which the moments are cut, which leaves elimination room to grow them
-MOMENT_LIMIT = 1 << 30
+PARTS = 8  # runs of lines, into which the rate control cuts a segment
+TELLING_POINTS = 256  # fewer say too little of each part
+PREDICTION_GAIN = -20  # log: fitted weights do better than the plain mean
+NOISE_SHARE = 12  # in 1/256 of a squared step: what quantising adds to a neighbour
 NEAREST = 16  # the rounding that has no dead zone
 
 
@@ -41,34 +49,9 @@ def _points(here: Array, above: Array | None, voids: Array, pitch: int) -> Array
     )
 
 
-def _limited(moment: int) -> int:
-    return clamp(moment, -MOMENT_LIMIT, MOMENT_LIMIT)
-
-
-def _solve_weights(moments: list[list[int]], noise: int) -> list[int]:
-    """Least squares by elimination. `noise` is the energy that quantising adds to a neighbour."""
-    largest = (moments[WEST][WEST] | moments[NORTH][NORTH] | moments[TAPS][TAPS]) + noise
-    shift = max(log(largest) // OCTAVE - MOMENT_BITS, 0)
-    ridge = noise + (largest >> 20)  # equal neighbours must not make the system singular
-    system = [
-        [
-            _limited(moments[one][other] + ridge * (one == other) >> shift)
-            for other in range(TAPS + 1)
-        ]
-        for one in range(TAPS)
-    ]
-    for pivot, equation in enumerate(system):
-        equation[pivot] = max(equation[pivot], 1)
-        for one in range(pivot + 1, TAPS):
-            for other in range(one, TAPS + 1):
-                part = divide(equation[one] * equation[other], equation[pivot])
-                system[one][other] = _limited(system[one][other] - part)
-    weights, two = [0] * TAPS, 2 << SOLVING_BITS
-    for one in reversed(range(TAPS)):
-        known = sum(system[one][other] * weights[other] for other in range(one + 1, TAPS))
-        rest = (system[one][TAPS] << SOLVING_BITS) - known
-        weights[one] = clamp(divide(rest, system[one][one]), -two, two)
-    return weights
+def _residuals(points: Array) -> Array:
+    """What a plain prediction leaves: the mean of the western and northern neighbours."""
+    return np.asarray(points[:, TAPS] - ((points[:, WEST] + points[:, NORTH]) >> 1))
 
 
 def _scale_code(size: int, level: int) -> int:
@@ -79,30 +62,59 @@ def _scale_code(size: int, level: int) -> int:
 
 
 class Survey:
-    def __init__(self, segment: Lines, mean: Array, rows: Array, cap: int | None) -> None:
-        """No pixel counts for more than `cap` of the energy outside the basis."""
-        self._plan, pitch = segment.plan, segment.plan.pitch
+    def __init__(self, segment: Lines, projection: Projection) -> None:
+        self._plan, self._lines, pitch = segment.plan, len(segment), segment.plan.pitch
         reach = pitch if len(segment) > pitch else 0
-        points, outsides = [], []
+        points = []
+        self.outside_logs: list[
+            int
+        ] = []  # of the energy that each pixel leaves; void ones have none
         for line, columns in segment.runs(RUNS, first=reach):
-            measured, voids = [], []
-            for each in sorted({line - reach, line}):
-                spectra, is_void = segment.pixels(each, columns)
-                values, outside = measure(mean, rows, spectra)
-                measured.append(values)
-                voids.append(is_void)
-                outsides += outside[~is_void].clip(0, cap).tolist()
-            above = measured[0] if reach else None
-            points.append(_points(measured[-1], above, voids[0] | voids[-1], pitch))
+            spectra, voids = segment.pixels(line, columns)
+            values, outside = projection.measure(spectra)
+            self.outside_logs += map(log, outside[~voids].tolist())
+            upper_spectra, upper_voids = segment.pixels(line - reach, columns)
+            above = projection.measure(upper_spectra)[0] if reach else None
+            points.append(_points(values, above, voids | upper_voids, pitch))
         self._points = np.concatenate(points)
-        self.pixels = len(outsides)  # that were not void
-        # The mean energy that the basis leaves, in squared codes with FINE_BITS of fraction.
-        self.outside: int = (sum(outsides) << FINE_BITS) // max(self.pixels, 1)
-        self.sizes = [self._sizes_of(row) for row in range(len(rows))]
+        self._parts = np.repeat(np.arange(len(points)) * PARTS // len(points), [*map(len, points)])
+        self.sizes = [self._sizes_of(row) for row in range(len(projection.rows))]
+
+    def left_cost(self, rank: int, threshold: int) -> int:
+        """What the energy that the first rows leave costs a pixel, as a fine energy.
+
+        A rare pixel has its remainder coded, which costs about half the threshold for each octave.
+        """
+        knee = log(threshold)
+        total = sum(
+            power(size) if size <= knee else threshold + threshold * (size - knee) // (2 * OCTAVE)
+            for size in self.outside_logs
+        )
+        unused = sum(fine_energy(2 * row.root_mean_square) for row in self.sizes[rank:])
+        return (total << FINE_BITS) // max(len(self.outside_logs), 1) + unused
+
+    def _part_bits(self, part: int, rank: int, level: int) -> int:
+        """What a pixel of this part would take, in 1/256 bit; a void one takes next to nothing."""
+        residuals = _residuals(self._points[self._parts == part])[:, :rank]
+        offset = log(len(residuals)) + QUARTER_BITS * OCTAVE + step_log(level) - PREDICTION_GAIN
+        bits = sum(value_bits(log(total) - offset) for total in abs(residuals).sum(axis=0))
+        return 64 + bits * len(residuals) * PARTS // len(self._points)
+
+    def line_rates(self, rank: int, level: int) -> list[int]:
+        """Share out the plan's rate as the segment's lines would take it at one step.
+
+        The rate control then need not move the step between a calm part and a busy one.
+        """
+        if self._lines < 2 * PARTS or len(self._points) < TELLING_POINTS:
+            return [self._plan.rate] * self._lines
+        bits = [self._part_bits(part, rank, level) for part in range(PARTS)]
+        lines = [bits[line * PARTS // self._lines] for line in range(self._lines)]
+        total = sum(lines)
+        return [self._plan.rate * ((each * len(lines) << 16) // total) >> 16 for each in lines]
 
     def _values_and_residuals(self, row: int) -> tuple[Array, Array]:
         points = self._points[..., row]
-        return points[:, TAPS], points[:, TAPS] - (points[:, WEST] + points[:, NORTH] >> 1)
+        return points[:, TAPS], _residuals(points)
 
     def _mean_log(self, total: int) -> int:
         """The log of a total's mean, in codes."""
@@ -120,9 +132,9 @@ class Survey:
     def _weights(self, row: int, level: int) -> list[int]:
         points = self._points[..., row]
         moments = (points.T @ points).tolist()
-        noise = (step_at(level) >> 4) ** 2 * 21 // 256 * len(points)  # a twelfth of a squared step
+        noise = (step_at(level) >> 4) ** 2 * NOISE_SHARE // 256 * len(points)
         energy = moments[TAPS][TAPS]
-        weights = _solve_weights(moments, min(noise, energy - (energy >> 2)))
+        weights = solve_weights(moments, min(noise, energy - (energy >> 2)))
         spare_bits = SOLVING_BITS - WEIGHT_BITS
         room, magnitude = (WEIGHT_LIMIT - 2 * TAPS) << spare_bits, sum(map(abs, weights))
         if magnitude > room:
@@ -140,7 +152,7 @@ class Survey:
         )
         locality = clamp((variation - 40) // 32, 1, 5)
         # A wider zero bin pays where most residuals are small.
-        rounding = clamp((residual - step_log(level) + 1200) // 92, 10, 15)
+        rounding = clamp((residual - step_log(level) + 1260) // 92, 10, 15)
         return [
             *self._weights(row, level),
             locality,
