@@ -11,6 +11,13 @@ import hycube
 from hycube import HycubeError, Link
 
 CUBE = (96, 90, 48)
+FORMAT_1 = {"matrices": "random"}
+
+
+def count_of(packet):
+    """The pixels in a pixel packet of format 1, or in a patch of format 2."""
+    at = 19 if packet[7] >> 4 == 1 else 23
+    return int.from_bytes(packet[at : at + 2])
 
 
 def without(units, *places):
@@ -25,7 +32,7 @@ def test_no_single_loss_takes_the_scene(link):
     for place in [*range(min(len(units), 60)), len(units) - 1]:
         (summary,) = hycube.inspect(without(units, place))["scenes"]
         assert summary["lines"] == 96
-        assert summary["completeness"] > 0.85
+        assert summary["completeness"] > 0.7  # a frame may touch three of the dozen patches
     assert snr(landscape(CUBE), hycube.decode(without(units, 0)).data) > 25
 
 
@@ -63,10 +70,11 @@ def test_each_data_packet_decodes_alone(options):
     assert (covered == 1).all()
 
 
-def test_the_mask_tells_lost_from_corrupt_and_lines_keep_their_places(tmp_path):
-    packets = split_packets(dump_of("packets"))
+@pytest.mark.parametrize("options", [{}, FORMAT_1])
+def test_the_mask_tells_lost_from_corrupt_and_lines_keep_their_places(options, tmp_path):
+    packets = split_packets(dump_of("packets", **options))
     lost, corrupt = [index for index, packet in enumerate(packets) if is_data(packet)][2:9:6]
-    counts = [int.from_bytes(packets[index][19:21]) for index in (lost, corrupt)]
+    counts = [count_of(packets[index]) for index in (lost, corrupt)]
     packets[corrupt] = packets[corrupt][:99] + b"oops" + packets[corrupt][103:]
     (tmp_path / "pass").write_bytes(without(packets, lost))
     names = [tmp_path / name for name in ("pass", "out.hdr", "mask.hdr", "report.json")]
@@ -77,7 +85,7 @@ def test_the_mask_tells_lost_from_corrupt_and_lines_keep_their_places(tmp_path):
     assert [report["losses"][key] for key in ("missing_pixels", "corrupt_pixels")] == counts
     listed = [line for first, last in report["losses"]["lines"] for line in range(first, last + 1)]
     assert listed == np.flatnonzero(mask.any(axis=1)).tolist()
-    truth, clean = landscape(CUBE), hycube.decode(dump_of("packets")).data
+    truth, clean = landscape(CUBE), hycube.decode(dump_of("packets", **options)).data
     assert snr(truth[mask == 0], cube[mask == 0]) > snr(truth, clean) - 0.3
     assert snr(truth[mask > 0], cube[mask > 0]) > snr(truth[mask > 0], truth.mean(axis=(0, 1)))
 
@@ -95,10 +103,11 @@ def test_a_dump_that_ends_early_keeps_its_shape_if_the_length_was_announced():
 
 
 def test_two_packets_that_disagree_about_pixels_are_both_distrusted():
-    packets = split_packets(dump_of("packets"))
+    """Format 1 has no check of its own to tell the right one by."""
+    packets = split_packets(dump_of("packets", **FORMAT_1))
     rival = resealed(packets[-3][:200] + bytes(9) + packets[-3][209:])
-    result = hycube.decode(b"".join([*packets, rival]))
-    assert (result.mask == 2).sum() == int.from_bytes(rival[19:21])
+    result = hycube.decode(b"".join([*packets[:-2], rival, *packets[-2:]]))
+    assert (result.mask == 2).sum() == count_of(rival)
 
 
 def test_a_blind_scene_without_its_pilots_has_no_good_pixel():

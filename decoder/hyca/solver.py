@@ -26,6 +26,7 @@ class Measured:
     groups: Array  # each pixel's matrix; -1 where nothing was measured
     variance: float  # of the quantiser's error, in that unit squared
     rare: Array | None = None  # pixels far outside the basis, such as hot ones
+    linear: Array | None = None  # a better per-pixel estimate than one `variance` for all gives
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,8 @@ def solve_hyca(
     if isinstance(fit, DiagonalFit):
         linear, known = fit.targets, fit.known
     else:
-        linear, known = linear_estimate(model, measured) / units, measured.groups >= 0
+        linear = linear_estimate(model, measured) if measured.linear is None else measured.linear
+        linear, known = linear / units, measured.groups >= 0
     # A dual entry of the vector variation is smaller by the root of the number of components.
     step = STEP * (np.sqrt(len(scales)) if prior.variation == Variation.VECTOR else 1.0)
     constraint = Constraint.NONNEGATIVE if prior.nonnegative else Constraint.NONE

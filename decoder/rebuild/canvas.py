@@ -12,16 +12,7 @@ from hycube.protocol.format2 import payloads
 from hycube.protocol.format2.plan import Plan
 from hycube.protocol.lanes import lane_pixels
 
-NO_BASIS = -1
-
-
-def bases_of(plan: Plan, records: list[bytes]) -> list[payloads.Basis]:
-    """Those of a basis's records that are well formed."""
-    bases = []
-    for record in records:
-        with suppress(HycubeError):
-            bases.append(payloads.Basis(plan, record))
-    return bases
+NO_BASIS = -1  # as an index, the entry after those of the bases
 
 
 class Canvas:
@@ -44,7 +35,9 @@ class Canvas:
         """Where in `bases` the candidates for this id are."""
         if basis not in self._places:
             first = len(self.bases)
-            self.bases += bases_of(self.plan, self._strip.records[basis])
+            for record in self._strip.records[basis]:
+                with suppress(HycubeError):  # if it is malformed, its patches are corrupt
+                    self.bases.append(payloads.Basis(self.plan, record))
             self._places[basis] = range(first, len(self.bases))
         return self._places[basis]
 
@@ -53,12 +46,12 @@ class Canvas:
         """The pixels that exactly one good patch gave."""
         return np.asarray((self.basis_of != NO_BASIS) & ~self._contested)
 
-    def locate(self, lines: Array, columns: Array) -> tuple[Array | slice, tuple[Array, Array]]:
-        """Which of these pixels are on the canvas, and where."""
+    def _locate(self, lines: Array, columns: Array) -> tuple[Array | slice, Array]:
+        """Which of a unit's pixels are on the canvas, and their places in its raster order."""
         inside: Array | slice = slice(None)
         if lines[0] < self.box.top or lines[-1] >= self.box.bottom:
             inside = (lines >= self.box.top) & (lines < self.box.bottom)
-        return inside, (lines[inside] - self.box.top, columns[inside])
+        return inside, (lines[inside] - self.box.top) * self.plan.samples + columns[inside]
 
     def place(self, box: Box) -> None:
         """Read the patches that reach into these lines, unless that has been done."""
@@ -69,7 +62,7 @@ class Canvas:
             elif not unit.payload or (self._strip.records[unit.basis] and not self._place(unit)):
                 line, column = np.array([[unit.line], [unit.column]])
                 claimed = lane_pixels(self.plan, line, column, np.arange(unit.count))
-                self._failed[self.locate(*claimed)[1]] = True
+                self._failed.ravel()[self._locate(*claimed)[1]] = True
 
     def _place(self, unit: PatchUnit) -> bool:
         for place in self.places_of(unit.basis):
@@ -78,12 +71,17 @@ class Canvas:
             )
             if patch is not None:
                 patch.place(self.codes, self.box.top, 0)
-                inside, pixels = self.locate(patch.lines, patch.columns)
-                self._contested[pixels] |= self.basis_of[pixels] != NO_BASIS
-                self.basis_of[pixels], self.status[pixels] = place, patch.status[inside]
+                inside, pixels = self._locate(patch.lines, patch.columns)
+                owners = self.basis_of.ravel()
+                self._contested.ravel()[pixels[owners[pixels] != NO_BASIS]] = True
+                owners[pixels], self.status.ravel()[pixels] = place, patch.status[inside]
                 self.patches.append((place, patch))
                 return True
         return False
+
+    def of_basis(self, values: list[int], lines: slice) -> Array:
+        """For each pixel of these lines, the value that goes with its basis; 0 without one."""
+        return np.array([*values, 0])[self.basis_of[lines]]
 
     def mask(self) -> Array:
         mask = np.full(self.box.shape, masks.MISSING, np.uint8)

@@ -78,7 +78,8 @@ def _solve(stretch: Stretch, prior: Prior, box: Box) -> tuple[Array, Effort]:
     reading = stretch.read(box)
     if not reading.known.any():
         return np.zeros_like(reading.values), Effort()
-    components, record, _ = solve_hyca(stretch.model, stretch.measured(box, reading), prior)
+    measured = replace(stretch.measured(box, reading), linear=stretch.estimate(box, reading))
+    components, record, _ = solve_hyca(stretch.model, measured, prior)
     if prior.weight is None:  # HYCA is given as it is, since its weight says how far to smooth
         components = stretch.consistent(box, reading, components)
     if not reading.known.all():

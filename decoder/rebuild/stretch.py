@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hycube.decoder.boxes import Box, margin_for
 from hycube.decoder.hyca.solver import Measured, linear_estimate
 from hycube.decoder.hyca.spectral_model import LEAST_ROUGHNESS, SpectralModel
-from hycube.decoder.rebuild.canvas import NO_BASIS, Canvas
+from hycube.decoder.rebuild.canvas import Canvas
 from hycube.decoder.solvers.priors import soft_threshold
 from hycube.protocol.base import Array
 from hycube.protocol.format2 import payloads
@@ -27,6 +28,14 @@ def _rows_measured(basis: payloads.Basis, window: int) -> Array:
     """For each place in the window, line by line, the rows that its pixel measures."""
     lines, columns = np.divmod(np.arange(window * window), window)
     return np.nonzero(basis.measured(lines, columns))[1].reshape(len(lines), -1)
+
+
+def _near(flags: Array, down: int, across: int) -> Array:
+    """Whether a flag is set within so many lines and columns of each pixel."""
+    for axis, reach in enumerate((down, across)):
+        wide = np.pad(flags, [(reach, reach) if each == axis else (0, 0) for each in range(2)])
+        flags = np.asarray(sliding_window_view(wide, 2 * reach + 1, axis).any(axis=-1))
+    return flags
 
 
 def _model(basis: payloads.Basis, rows: Array) -> SpectralModel:
@@ -81,6 +90,19 @@ class Stretch:
         values[~known], steps[~known] = 0, 0
         return Reading(np.moveaxis(values, 2, 0), known, steps)
 
+    def _unanswered(self, box: Box, own: Array) -> Array:
+        """Places in the window that this basis has lost hereabouts, while it has others.
+
+        Nothing of its own would then hold those places' rows, and a solver would carry them in
+        from another segment, whose ground may be quite different, and so spoil pixels that arrived.
+        """
+        groups, reach = self._groups(box), self.margin + self._window
+        lost = np.zeros(box.shape, np.bool_)
+        for group in range(len(self._rows)):
+            here = groups == group
+            lost |= here & ~_near(own & here, reach, self._window)
+        return lost & _near(own, reach, self._window)
+
     def read(self, box: Box) -> Reading:
         canvas, basis, area = self._canvas, self.basis, box.area
         ordinary, rare = (
@@ -90,19 +112,19 @@ class Stretch:
         # Where most pixels are rare they are the scene itself, and all that there is to go by.
         known = ordinary | rare if rare.sum() > ordinary.sum() else ordinary
         values, own, steps = self._own(box)
+        known = known & ~self._unanswered(box, own)
         others = known & ~own
         spectra = canvas.codes[area][others].astype(np.float64)
         if basis.plan.subspace:  # their rebuild is poor, since mixed rows are hard to predict
-            places = np.where(ordinary, canvas.basis_of[area], NO_BASIS)[others]
-            for place in set(places.tolist()) - {NO_BASIS}:
-                spectra[places == place] = Stretch(canvas, place).spectra(box)
+            for place in set(canvas.basis_of[area][others & ordinary].tolist()):
+                theirs = others & ordinary & (canvas.basis_of[area] == place)
+                spectra[theirs[others]] = Stretch(canvas, place).spectra(box, theirs)
         values[:, others] = basis.rows @ (spectra - basis.mean).T
         return Reading(values, known, steps)
 
-    def spectra(self, box: Box) -> Array:
-        """The linear estimates, in codes, of this basis's own ordinary pixels."""
-        reading = self._own(box)
-        components = self.estimate(box, reading)[:, reading.known]
+    def spectra(self, box: Box, pixels: Array) -> Array:
+        """The linear estimates, in codes, of some of this basis's own ordinary pixels."""
+        components = self.estimate(box, self._own(box))[:, pixels]
         return np.asarray(self.basis.mean + components.T @ self.basis.components)
 
     def _groups(self, box: Box) -> Array:

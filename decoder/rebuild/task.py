@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
 from hycube.decoder.rebuild.canvas import Canvas
@@ -21,6 +19,7 @@ class RebuiltStrip:
     mask: Array  # lines x samples, of the values in `masks`
     void: Array  # pixels for which the sensor had no data
     rare: Array  # pixels outside the basis, which were sent in full
+    ranks: Array  # of each line's basis; 0 where nothing arrived
     effort: Effort
 
 
@@ -39,8 +38,8 @@ class StripTask:
         if self.plan.goal == Goal.BOUND:
             canvas.add_remainders(mask)
         else:
-            is_open = np.array([*map(self.choices.revises, canvas.bases), False])
-            unsettled |= is_open[canvas.basis_of[lines]] & (status == payloads.ORDINARY)
+            is_revised = canvas.of_basis([*map(self.choices.revises, canvas.bases)], lines) > 0
+            unsettled |= is_revised & (status == payloads.ORDINARY)
         effort = Effort()
         if unsettled.any():
             from hycube.decoder.rebuild.refining import refine
@@ -48,4 +47,5 @@ class StripTask:
             canvas.place(strip.padded)
             effort = refine(canvas, strip, unsettled, self.choices)
         void, rare = (placed & (status == kind) for kind in (payloads.VOID, payloads.RARE))
-        return RebuiltStrip(strip.core, canvas.codes[lines], mask[lines], void, rare, effort)
+        ranks = canvas.of_basis([basis.rank for basis in canvas.bases], lines).max(axis=1)
+        return RebuiltStrip(strip.core, canvas.codes[lines], mask[lines], void, rare, ranks, effort)

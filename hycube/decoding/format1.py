@@ -14,7 +14,7 @@ from hycube.decoder.effort import Effort
 from hycube.decoder.hyca.hyca_tiles import outside_ratio
 from hycube.decoder.hyca.synthesis import synthesise
 from hycube.decoder.solvers.abundances import abundances
-from hycube.decoding.method import DecodedTile, Spending
+from hycube.decoding.method import DecodedTile
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
 from hycube.decoding.solving import choose_solver
@@ -47,6 +47,7 @@ class Format1Method:
         self.names, self.solver = setup.names, setup.summary
         self.losses = {"pilot_pairs": scene.lost_pairs, "lost_bases": 0}
         self.times: Array | None = None
+        self.units: tuple[Array, ...] = (scene.received,)
 
     def jobs(self, boxes: list[Box]) -> Iterator[Tile]:
         return tiling.cut(self._scene, boxes)
@@ -63,13 +64,8 @@ class Format1Method:
         mask = np.maximum(solved.mask, masks.MISSING) if self._lacks_basis else solved.mask
         record, constraints = solved.convergence, frozenset({solved.constraint} - {"none"})
         effort = Effort(mask.size, record, {}, record.converged, constraints)
-        return DecodedTile(core, cube, mask, solved.rare, shares, effort)
-
-    def spending(self, start: int, stop: int) -> Spending:
-        units = self._scene.received
-        units = units[(units["line"] < stop) & (units["last_line"] >= start)]
-        ranks = np.full(len(units), self._scene.plan.rank or np.nan)
-        return Spending(units["line"], units["last_line"], units["size"], ranks)
+        ranks = np.where((mask == masks.ARRIVED).any(axis=1), self._scene.plan.rank, 0)
+        return DecodedTile(core, cube, mask, solved.rare, ranks, shares, effort)
 
     def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any] | None:
         plan, ratio = self._scene.plan, self._outside

@@ -1,7 +1,6 @@
 """Decoding a format-2 scene: strips are rebuilt as codes, which need only their scaling."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,9 @@ import numpy as np
 from hycube.decoder.assembly.format2 import Scene
 from hycube.decoder.boxes import Box
 from hycube.decoder.rebuild import strips
-from hycube.decoder.rebuild.canvas import bases_of
 from hycube.decoder.rebuild.choices import Choices
 from hycube.decoder.rebuild.task import RebuiltStrip, StripTask
-from hycube.decoding.method import NO_TIME, DecodedTile, Spending
+from hycube.decoding.method import NO_TIME, DecodedTile
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
 from hycube.protocol.base import Array, allow, require
@@ -41,10 +39,7 @@ class Format2Method:
             )
         self.losses = {"pilot_pairs": 0, "lost_bases": len(lost)}
         self.times = self._read_times()
-
-    def _rank(self, basis: int) -> float:
-        found = bases_of(self._scene.plan, self._scene.basis_records(basis))
-        return found[0].rank if found else np.nan
+        self.units: tuple[Array, ...] = (units, scene.remainders)
 
     def _read_times(self) -> Array | None:
         lines, known = self._scene.times()
@@ -60,21 +55,8 @@ class Format2Method:
     def finish(self, solved: RebuiltStrip, *, with_abundances: bool) -> DecodedTile:
         cube = self._restorer.values(solved.codes)
         self._restorer.complete(solved.core, cube, solved.void)
-        return DecodedTile(solved.core, cube, solved.mask, solved.rare, None, solved.effort)
-
-    def spending(self, start: int, stop: int) -> Spending:
-        patches, remainders = (
-            units[(units["line"] < stop) & (units["last_line"] >= start)]
-            for units in (self._scene.received, self._scene.remainders)
-        )
-        rank_of = cache(self._rank)
-        ranks = [rank_of(basis) for basis in patches["basis"].tolist()]
-        first_lines, last_lines, octets = (
-            np.concatenate([patches[name], remainders[name]])
-            for name in ("line", "last_line", "size")
-        )
-        return Spending(
-            first_lines, last_lines, octets, np.array(ranks + [np.nan] * len(remainders))
+        return DecodedTile(
+            solved.core, cube, solved.mask, solved.rare, solved.ranks, None, solved.effort
         )
 
     def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
@@ -17,6 +17,7 @@ class DecodedTile:
     cube: Array  # lines x samples x bands, in the cube's own values
     mask: Array  # lines x samples, of the values in `decoder.masks`
     rare: Array  # pixels outside the basis
+    ranks: Array  # of each line's basis; 0 where it has none, or nothing arrived
     abundances: Array | None  # lines x samples x endmembers; NaN where a pixel has no data
     effort: Effort
 
@@ -29,18 +30,10 @@ class DecodedTile:
             self.cube[kept],
             self.mask[kept],
             self.rare[kept],
+            self.ranks[kept],
             None if self.abundances is None else self.abundances[kept],
             self.effort,
         )
-
-
-class Spending(NamedTuple):
-    """Where the payloads that arrived went. Each array has an entry for each unit."""
-
-    first_lines: Array
-    last_lines: Array
-    octets: Array
-    ranks: Array  # of the basis that it was coded in; NaN for a unit that has none
 
 
 class Method(Protocol):
@@ -51,6 +44,7 @@ class Method(Protocol):
     solver: dict[str, Any]  # the start of the report's entry of that name
     losses: dict[str, int]  # what the report counts as lost besides pixels
     times: Array | None  # of each line
+    units: tuple[Array, ...]  # tables of the payloads that arrived: line, last_line and size
 
     @property
     def solve(self) -> Callable[[Any], Any]:
@@ -59,9 +53,6 @@ class Method(Protocol):
     def jobs(self, boxes: list[Box]) -> Iterator[Any]: ...
 
     def finish(self, solved: Any, *, with_abundances: bool) -> DecodedTile: ...
-
-    def spending(self, start: int, stop: int) -> Spending:
-        """At least the units that reach into these lines."""
 
     def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any] | None: ...
 

@@ -19,7 +19,7 @@ def _may_be_original(path: Path, shape: tuple[int, int, int], dump_time: float) 
             source = open_cube(file)
         except (HycubeError, OSError):
             continue
-        if source.shape == shape and source.origin is None and file.stat().st_mtime <= dump_time:
+        if source.shape == shape and not source.origin and file.stat().st_mtime <= dump_time:
             return True
     return False
 

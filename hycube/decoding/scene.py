@@ -164,7 +164,6 @@ class SceneDecoder:
                 "pixels_outside": flagged + losses["dropped_pixels"],
             }
         times = None if self.times is None else self.times.tolist()
-        spending = method.spending(lines.start, lines.stop)
         return {
             "complete": self._is_complete(flagged),
             "warnings": self._warnings(losses),
@@ -174,7 +173,7 @@ class SceneDecoder:
             "bound": bound,
             "basis": method.basis_summary(tally.total("rare_pixels"), sorted(tally.rare_at)),
             "solver": method.solver | tally.solving(),
-            "profile": tally.profile(spending, self.shape[1] * self.shape[2]),
+            "profile": tally.profile(method.units, self.shape[1] * self.shape[2]),
             "times": times and [None if each == NO_TIME else each for each in times],
             "link": inspection.link_summary(self._catalogue),
             "seconds": time.perf_counter() - self._started,

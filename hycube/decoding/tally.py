@@ -1,13 +1,12 @@
 """Adds up what the tiles report, in bounded memory."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hycube.decoder import masks
 from hycube.decoder.effort import Effort
-from hycube.decoding.method import DecodedTile, Spending
+from hycube.decoding.method import DecodedTile
 from hycube.protocol.base import Array, ceil_div
 
 MOST_LISTED = 100  # rare pixels whose places are given
@@ -31,6 +30,7 @@ class Tally:
         self._counts = {
             name: np.zeros(len(self._edges) - 1, np.int64) for name in (*_FLAGGED, "rare_pixels")
         }
+        self._rank_sums, self._ranked = np.zeros((2, len(self._edges) - 1), np.int64)
         self._runs: list[list[int]] = []  # first and last of each run of lines with a flag
         self.rare_at: list[list[int]] = []
         self.tiles, self.effort = 0, Effort()
@@ -41,6 +41,8 @@ class Tally:
         flags = {name: tile.mask == value for name, value in _FLAGGED.items()}
         for name, pixels in (flags | {"rare_pixels": tile.rare}).items():
             np.add.at(self._counts[name], bins, pixels.sum(axis=1))
+        np.add.at(self._rank_sums, bins, tile.ranks)
+        np.add.at(self._ranked, bins, tile.ranks > 0)
         places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
         self.rare_at += (places + np.array([self._first + top, left])).tolist()
         edges = np.flatnonzero(np.diff(tile.mask.any(axis=1), prepend=False, append=False))
@@ -73,21 +75,20 @@ class Tally:
             "dual_residuals": list(effort.slowest.dual),
         }
 
-    def profile(self, spending: Spending, line_samples: int) -> dict[str, Any]:
-        """Rate, rank and flags along the strip. A unit counts evenly over its lines."""
-        lines, has_rank = np.diff(self._edges), np.isfinite(spending.ranks)
-        heights = spending.last_lines - spending.first_lines + 1
-        octets, ranks = [], []
-        for start, stop in pairwise(self._edges):
-            ends = np.minimum(spending.last_lines + 1, stop)
-            inside: Array = np.maximum(ends - np.maximum(spending.first_lines, start), 0)
-            octets.append((spending.octets * inside / heights).sum())
-            weights = inside[has_rank]
-            rank = np.average(spending.ranks[has_rank], weights=weights) if weights.any() else None
-            ranks.append(None if rank is None else round(float(rank), 2))
+    def _octets(self, units: Array) -> Array:
+        """The payload in each bin. A unit counts evenly over its lines."""
+        units = units[(units["line"] < self._edges[-1]) & (units["last_line"] >= self._first)]
+        starts, heights = units["line"].copy(), units["last_line"] - units["line"] + 1
+        per_line = units["size"] / heights
+        return np.diff([per_line @ (edge - starts).clip(0, heights) for edge in self._edges])
+
+    def profile(self, units: tuple[Array, ...], line_samples: int) -> dict[str, Any]:
+        """Rate, mean rank and flagged pixels along the strip."""
+        lines, bits = np.diff(self._edges), 8 * sum(map(self._octets, units))
+        ranks = zip(self._rank_sums.tolist(), self._ranked.tolist(), strict=True)
         return {
             "first_line": self._edges[:-1].tolist(),
             "lines": lines.tolist(),
-            "bits_per_sample": (8 * np.array(octets) / (lines * line_samples)).tolist(),
-            "rank": ranks,
+            "bits_per_sample": (bits / (lines * line_samples)).tolist(),
+            "rank": [total / count if count else None for total, count in ranks],
         } | {name: counts.tolist() for name, counts in self._counts.items()}
