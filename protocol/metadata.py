@@ -1,4 +1,7 @@
-"""Scene metadata: msgpack that flight code carries unread. See "Metadata" in docs/format.md."""
+"""Scene metadata: msgpack that flight code carries unread.
+
+See "Metadata" in docs/format-link.md.
+"""
 
 import zlib
 from dataclasses import dataclass, field

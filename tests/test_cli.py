@@ -113,7 +113,7 @@ def test_json_is_strict_and_quiet_is_quiet(capsys, command, key):
         ("decode d -o o.hdr --mask o.img", 1, "two outputs"),
         ("decode d -o o.png", 1, "must end in"),
         ("decode d -o o.hdr --max-gib 0.0001", 1, "over the limit"),
-        ("decode c.img -o o.hdr", 1, "no hycube packets"),
+        ("decode c.img -o o.hdr", 1, "not a dump"),
     ],
 )
 def test_a_fault_gets_its_status_one_line_and_no_output(capsys, command, status, message):
@@ -193,7 +193,7 @@ def test_a_failure_midway_leaves_earlier_outputs_as_they_were(monkeypatch, failu
 
     before = contents()
     monkeypatch.setattr(CubeWriter, "write", fail)
-    assert cli("decode", "d", "-o", "c.hdr", "--mask", "m.hdr") == status
+    assert cli("decode", "d", "-o", "c.hdr", "--mask", "m.hdr", "--force") == status
     assert contents() == before
 
 

@@ -115,8 +115,9 @@ def coded_with_reads(cube, plan, metadata, monkeypatch):
         reads.update(range(start, stop))
         return cube[start:stop]
 
-    source = Source(cube.shape, cube.dtype, read, metadata)
-    write_dump(dump, source, Options(), hycube.Link(), plan=plan)
+    source = Source(cube.shape, cube.dtype, read, metadata, warnings=["of the reader"])
+    written = write_dump(dump, source, Options(), hycube.Link(), plan=plan)
+    assert written.warnings == ["of the reader"]
     assert reads.total() < 64 * (np.median([*reads.values()]) + 0.1)
     return hycube.decode(dump.getvalue()).data, np.median([*reads.values()])
 

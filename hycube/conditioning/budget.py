@@ -71,19 +71,24 @@ def budget(no_data: NoData, survey: Survey, bound: Bound) -> tuple[Scaling, Code
     require(math.isfinite(2.0 * (high - low)), "the cube's values span too wide a range to scale")
     magnitude, limits = max(-low, high), np.atleast_1d(bound.max_error).astype(np.float64)
     precision = float(np.finfo(dtype).eps) if is_float else 0.0
+    cast = (
+        max(precision * magnitude, float(np.finfo(dtype).smallest_subnormal)) / 2
+        if is_float
+        else 0.0
+    )
     share = max(bound.relative_error / 100 - precision, bound.relative_error / 200)
     step = _ignore_step(source, survey)
     fits_unscaled = high - low <= 65535 - (survey.void is not None)
     if is_own_code(dtype) or (fits_unscaled and _holds_whole_numbers(no_data, survey)):
         errors = _GroundErrors(step)
         if precision * (magnitude + limits.max()) > 2:  # some whole numbers are not floats
-            errors = _GroundErrors(step, precision * magnitude / 2, precision)
+            errors = _GroundErrors(step, cast, precision)
         middle = (int(low) + int(high) + 1) // 2
         scaling = own_scaling(dtype, survey) if is_own_code(dtype) else scaled(1.0, middle, survey)
         return scaling, _in_codes(bound, errors.room(limits), share, slack=int(step > 0))
 
     inexact = DOUBLE_ROUNDING * magnitude if is_float or magnitude > EXACT_IN_DOUBLE else 0
-    errors = _GroundErrors(step + inexact, precision * magnitude / 2, precision)
+    errors = _GroundErrors(step + inexact, cast, precision)
     finest, roomy = ((high - low) / codes for codes in (TIGHT_CODES, ROOMY_CODES))
     if not is_float:
         finest, roomy = math.ceil(finest), math.ceil(roomy)

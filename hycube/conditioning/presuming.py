@@ -38,7 +38,7 @@ def presume(source: Source, plan: AnyPlan, lines: int) -> Intake:
         _check(block, known)
         return block
 
-    whole = replace(known.source, shape=source.shape, read=read)
+    whole = replace(known.source, shape=source.shape, read=read, warnings=source.warnings)
     return replace(intake, conditioner=replace(known, source=whole))
 
 
