@@ -35,10 +35,16 @@ void hyc_project(const hyc_projection *job, bool fast) {
     }
 #endif
     (void)fast;
-    for (uint32_t pixel = 0; pixel < job->pixels; pixel++) {
+    uint32_t blocked_pixels = 0, blocked_rows = 0;
+#ifdef HYC_BLOCKED
+    hyc_project_blocked(job);
+    blocked_pixels = job->pixels / HYC_BLOCK * HYC_BLOCK;
+    blocked_rows = job->row_count / HYC_BLOCK * HYC_BLOCK;
+#endif
+    for (uint32_t pixel = blocked_pixels; pixel < job->pixels; pixel++) {
         const int16_t *spectrum = job->spectra + (size_t)pixel * job->spectrum_stride;
-        const int16_t *row = job->rows;
-        for (uint32_t index = 0; index < job->row_count; index++, row += hyc_row_stride(job)) {
+        for (uint32_t index = blocked_rows; index < job->row_count; index++) {
+            const int16_t *row = job->rows + index * hyc_row_stride(job);
             uint32_t sum = 0; /* unsigned, since an upset may make it wrap */
             for (uint32_t band = 0; band < job->width; band++) {
                 sum += (uint32_t)(row[band] * spectrum[band]);
