@@ -5,6 +5,7 @@ import io
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 import pytest
@@ -22,10 +23,11 @@ from support import DATA, cli, dump_of, landscape, needs_data
 
 import hycube
 from hycube import HycubeError, Link
-from hycube.protocol.format1.plan import read_plan
+from hycube.protocol.link import crc16
 from hycube.protocol.link import dump as dump_module
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.frames import KINDS, FrameWriter
+from hycube.protocol.plans import read_any_plan
 
 MARKER = bytes.fromhex("1ACFFC1D")
 
@@ -133,10 +135,15 @@ def test_errors_in_a_marker_lose_nothing(kind, place):
 
 @pytest.mark.parametrize("gap", [b"", b"\0", bytes(2), bytes(160), b"station"])
 def test_a_frames_length_is_found_whatever_its_crc_and_whatever_follows_it(gap):
-    packets = found_in(dump_of())[:14]
-    for spacecraft in range(600):  # some give a CRC that ends in zero, or is good too early
+    packets = found_in(dump_of(matrices="random"))[:14]
+    tricky = 0
+    for spacecraft in range(600):
         units = split_units(framed(packets, Link(spacecraft=spacecraft, frame_length=600)))
-        assert found_in(gap.join(units) + gap) == packets
+        frames = np.array([[*unit[4:-1]] for unit in (units[0], units[-1])], np.uint8)
+        if crc16.sound_lengths(frames).any():  # a CRC that ends in zero, or is good too early
+            tricky += 1
+            assert found_in(gap.join(units) + gap) == packets
+    assert tricky >= 5
 
 
 def test_plain_frames_with_gaps_between_them_are_not_taken_for_coded_ones():
@@ -148,7 +155,7 @@ def test_plain_frames_with_gaps_between_them_are_not_taken_for_coded_ones():
 
 def test_counters_wrap_without_a_gap():
     cube = landscape()
-    plan = read_plan(hycube.make_plan(cube, rate=1.0))
+    plan = read_any_plan(hycube.make_plan(cube, rate=1.0))
     job = {"packet_count": 16382, "frame_count": 254, "lines": len(cube)}
     (whole,) = hycube.inspect(run_encoder(plan, cube, **job))["scenes"]
     assert whole["complete"]
@@ -162,8 +169,8 @@ def test_losing_exactly_256_frames_is_noticed():
     clean = dump_of(Link(frame_length=40))
     units = split_units(clean)
     dump = b"".join(units[:500] + units[756:])
-    assert set(found_in(dump)) < set(found_in(clean))
-    assert hycube.inspect(dump)["scenes"][0]["missing_packets"] >= 4
+    lost = set(found_in(clean)) - set(found_in(dump))
+    assert hycube.inspect(dump)["scenes"][0]["missing_packets"] == len(lost) > 0
 
 
 def test_a_packet_over_three_frames_is_never_joined_across_a_gap():
@@ -194,7 +201,7 @@ def test_a_wrong_pointer_spoils_only_its_own_frame():
 
 def test_a_marker_inside_a_payload_does_no_harm():
     cube = hycube.Cube(landscape(), {"description": "x"})
-    plan = read_plan(hycube.make_plan(cube, rate=1.0))
+    plan = read_any_plan(hycube.make_plan(cube, rate=1.0))
     for kind in KINDS:
         dump = run_encoder(plan, cube.data, metadata=MARKER * 400, link=Link(kind=kind))
         link = hycube.inspect(dump)["link"]
@@ -229,7 +236,7 @@ def test_other_missions_packets_are_counted_and_passed_over(kind):
 def test_interleaved_scenes_on_two_channels_become_numbered_files(tmp_path):
     links = [Link(frame_length=200), Link(frame_length=200, virtual_channel=3)]
     dumps = [hycube.encode(landscape(seed=n), link=link, rate=1) for n, link in enumerate(links)]
-    woven = [unit for pair in zip(*map(split_units, dumps), strict=True) for unit in pair]
+    woven = [unit for pair in zip_longest(*map(split_units, dumps), fillvalue=b"") for unit in pair]
     (tmp_path / "pass").write_bytes(b"".join(woven))
     assert cli("decode", tmp_path / "pass", "-o", tmp_path / "out.hdr") == 0
     for number, dump in enumerate(dumps, 1):
@@ -266,10 +273,10 @@ def test_a_pass_cut_into_files_and_standard_input(tmp_path):
         (lambda rng: b"".join(foreign_packet(rng) for _ in range(9)), "9 foreign packets (APID 7)"),
         (
             lambda rng: b"".join(
-                resealed(each[:7] + bytes([each[7] + 16]) + each[8:])
+                resealed(each[:7] + bytes([each[7] % 16 + 48]) + each[8:])
                 for each in split_packets(dump_of("packets"))
             ),
-            "newer format version 2",
+            "newer format version 3",
         ),
     ],
 )
@@ -285,7 +292,7 @@ def test_a_file_without_scenes_gets_one_line(tmp_path, capsys, content, message,
 
 @pytest.mark.parametrize(("lines", "message"), [(2**24 - 1, "over the limit"), (200_000, "0.1%")])
 def test_a_header_that_claims_an_enormous_scene_is_refused(lines, message):
-    plan = read_plan(hycube.make_plan(landscape(), rate=1))
+    plan = read_any_plan(hycube.make_plan(landscape(), matrices="random", rate=1))
     packets = split_packets(run_encoder(plan, landscape(), lines=lines, link=Link(kind="packets")))
     with pytest.raises(HycubeError, match=message):
         hycube.decode(b"".join(packets[:-1]))

@@ -3,23 +3,23 @@
 import binascii
 import ctypes
 import ctypes.util
-import zlib
-from importlib.resources import files
+from itertools import accumulate, product
 
+import framings
 import numpy as np
 import pytest
 import reed_solomon_ccsds
-import space_packet_parser
 from link_faults import split_packets, split_units
+from spacepackets.ccsds import tm_frame
 from spacepackets.ccsds.spacepacket import SpacePacketHeader
 from spacepackets.ccsds.tm_frame import TmTransferFrame
+from spacepackets.ecss.tm import PusTm
 from support import SCENES, dump_of, landscape, need_tools, needs_data, scene
 
 import hycube
 from hycube import Link
-from hycube.protocol.link import channel, packets
-
-XTCE = files("hycube.protocol") / "xtce.xml"
+from hycube.protocol.link import channel, packets, reed_solomon
+from hycube.protocol.link.framing import DEPTHS
 
 
 def parse_frames(dump):
@@ -74,7 +74,7 @@ def test_any_spare_room_in_the_last_frame_is_valid():
 
 def test_the_published_vectors():
     block = np.array([*range(223), *bytes(32)], np.uint8)
-    channel.add_parity(block, 1)
+    reed_solomon.add_parity(block, 1)
     parity = "4ffb92dd557ec67f27fb8982cf58f8fd028ad117fcef6b2793d0418826578651"
     assert block[223:].tobytes().hex() == parity
     assert channel.randomiser("short")[:8].tobytes().hex() == "ff480ec09a0d70bc"
@@ -88,7 +88,7 @@ def code_blocks(depth, randomiser, length):
         yield block ^ channel.randomiser(randomiser)[: len(block)]
 
 
-@pytest.mark.parametrize("depth", channel.DEPTHS)
+@pytest.mark.parametrize("depth", DEPTHS)
 @pytest.mark.parametrize("randomiser", ["long", "short"])
 def test_the_c_encoders_parity_is_an_outside_encoders(depth, randomiser):
     for block in code_blocks(depth, randomiser, 223 * depth):
@@ -97,7 +97,7 @@ def test_the_c_encoders_parity_is_an_outside_encoders(depth, randomiser):
         assert bytes(reed_solomon_ccsds.encode(frame, True, depth)) == block.tobytes()
 
 
-@pytest.mark.parametrize("depth", channel.DEPTHS)
+@pytest.mark.parametrize("depth", DEPTHS)
 def test_shortened_parity_is_libfecs(depth):
     name = ctypes.util.find_library("fec")
     need_tools([] if name else ["libfec"])
@@ -108,7 +108,7 @@ def test_shortened_parity_is_libfecs(depth):
             assert parity.raw == block[word::depth][100:].tobytes()
 
 
-@pytest.mark.parametrize("depth", channel.DEPTHS)
+@pytest.mark.parametrize("depth", DEPTHS)
 def test_a_burst_of_16_octets_a_codeword_is_corrected_and_17_are_not(depth):
     rng = np.random.default_rng(depth)
     sent = np.frombuffer(
@@ -117,26 +117,47 @@ def test_a_burst_of_16_octets_a_codeword_is_corrected_and_17_are_not(depth):
     for errors, start in ((16, 0), (16, 77), (16, 239 * depth), (17, 5)):
         block = sent.copy()
         block[start : start + errors * depth] ^= rng.integers(1, 256, errors * depth, np.uint8)
-        assert channel.correct(block, depth) == (16 * depth if errors == 16 else 0)
+        changed = np.zeros(1, np.int64)
+        assert reed_solomon.correct_each(block[None], depth, changed).tolist() == [errors == 16]
+        assert changed[0] == (16 * depth if errors == 16 else 0)
         assert np.array_equal(block, sent) == (errors == 16)
 
 
-def test_the_xtce_definition_is_valid():
-    assert space_packet_parser.validate_xtce(XTCE, allow_schema_download=False).valid
+def frames_by_spacepackets(stream, starts, secondary, control, crc):
+    """TM frames of 300 octets for a stream of packets that fills the last."""
+    extra = tm_frame.TransferFrameSecondaryHeader(0, 3, b"abc") if secondary else None
+    room = 300 - 6 - 4 * secondary - 4 * control - 2 * crc
+    for count, at in enumerate(range(0, len(stream) - room + 1, room)):
+        pointer = next((start - at for start in starts if at <= start < at + room), 0x7FF)
+        status = tm_frame.TransferFrameDataFieldStatus(secondary, False, False, 3, pointer)
+        head = tm_frame.TmFramePrimaryHeader(
+            tm_frame.MasterChannelId(0, 999), 6, control, count % 256, count % 256, status
+        )
+        word = framings.CONTROL_WORD if control else None
+        frame = TmTransferFrame(
+            300 - 2 * crc, head, extra, stream[at : at + room], word, None
+        ).pack()
+        frame = framings.with_crc(frame) if crc else frame
+        assert TmTransferFrame.unpack(frame, 300, crc).data_field == stream[at : at + room]
+        yield frame
 
 
-def test_the_xtce_definition_parses_every_kind_of_packet():
-    definition, kinds = space_packet_parser.load_xtce(XTCE), set()
-    dump = dump_of("packets", matrices="random", blind=True)
-    dump += dump_of("packets", scheme="uniform", endmembers=3)
-    for packet in split_packets(dump):
-        parsed = definition.parse_bytes(packet)
-        key, count, version, number = packets.read_head(packet)
-        kind, values = packets.Kind(number), list(parsed.values())
-        assert (parsed["PKT_APID"], parsed["SCENE"], parsed["PLAN_CHECK"]) == key
-        assert (parsed["SRC_SEQ_CTR"], parsed["FORMAT_VERSION"]) == (count, version)
-        assert (*values[12 : 12 + len(packets.FIELDS[kind])],) == packets.read_fields(packet, kind)
-        assert parsed.get(f"{kind.name}_PAYLOAD", b"") == packets.payload_of(packet, kind)
-        assert parsed["CRC"] == zlib.crc32(packet[:-4])
-        kinds.add(kind)
-    assert kinds == set(packets.Kind)
+@pytest.mark.parametrize("marker", [framings.MARKER, b""], ids=["marked", "unmarked"])
+def test_frames_and_reports_made_by_spacepackets_are_read(marker):
+    sent = split_packets(dump_of("packets"))
+    reports = [
+        bytes(PusTm(13, 1, bytes(7), source_data=packet, apid=33, seq_count=count).pack())
+        for count, packet in enumerate(sent)
+    ]
+    starts = list(accumulate(map(len, reports), initial=0))
+    stream = b"".join(reports) + packets.idle_packet(400)
+    for options in product([False, True], repeat=3):
+        frames = list(frames_by_spacepackets(stream, starts, *options))
+        summary = hycube.inspect(b"".join(marker + frame for frame in frames))
+        assert summary["scenes"][0]["complete"]
+        link = summary["link"]
+        assert link["channels"] == [
+            {"spacecraft": 999, "virtual_channel": 6, "frames": len(frames)}
+        ]
+        assert (link["wrapped_packets"], link["unrecognised_bytes"]) == (len(sent), 0)
+        assert link["frame_layouts"][0]["frame_crc"] == options[-1]

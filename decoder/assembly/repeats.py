@@ -52,7 +52,8 @@ def _cuts(rows: Array) -> list[int]:
     headers = np.cumsum(rows["kind"] == Kind.HEADER)[indices]
     ends = np.cumsum(rows["kind"] == Kind.END)[indices]
     restarts = (np.diff(headers) > 0) & (np.diff(ends) == 0) & (lines[1:] == 0)
-    edges = sorted({0, *after_end.tolist(), *(indices[:-1][restarts] + 1).tolist(), len(rows)})
+    at_header = np.flatnonzero(rows["kind"] == Kind.HEADER)[headers[:-1][restarts]]
+    edges = sorted({0, *after_end.tolist(), *at_header.tolist(), len(rows)})
     cuts, taken = [], dict[int, int]()
     for start, end in pairwise(edges):
         inside = slice(*np.searchsorted(indices, (start, end)))

@@ -9,6 +9,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from enum import IntEnum
+from itertools import pairwise
 
 from hycube.protocol.link import kiss, packets, search
 from hycube.protocol.link.bits import Place, octets_at
@@ -16,6 +17,7 @@ from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.sorter import MOST_TUNNELS, Sorter
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.sync import Synchroniser
+from hycube.protocol.link.unwrapping import LONGEST_HEADER, is_encapsulation, size_at
 from hycube.protocol.link.virtual_channels import VirtualChannels
 
 CHUNK = 1 << 20  # octets that are gathered before they are read
@@ -132,6 +134,10 @@ class DumpReader:
     def _search(self, limit: int) -> None:
         """Move on to the next likely start, after nothing could be read at this one."""
         here, tried = self._place, [(self._place, start) for start in self._expected]
+        may_chain = self._is_fresh and _Start.FOREIGN not in self._expected
+        if may_chain and self._opens_chain():
+            self._expected = [_Start.FOREIGN]
+            return
         # A frame that was cut in its CRC or parity may pass, with the next one's start inside it.
         bit, self._overlap = max(here.bit - 8 * self._overlap, 0), 0
         if here.bit >= self._searched:
@@ -139,7 +145,7 @@ class DumpReader:
             self._list_starts(bit // 8, min(bit // 8 + _STRETCH, limit // 8))
             tried = tried if known.issuperset(self._frames.layouts) else []
         index = bisect_left(self._starts, (Place(bit), _Start.FRAME))
-        if self._is_fresh:  # only now would frames be known, which can pass for foreign packets
+        if may_chain:  # only now would frames be known, which can pass for foreign packets
             insort(self._starts, (here, _Start.FOREIGN))
         while index < len(self._starts) and self._starts[index] in tried:
             del self._starts[index]
@@ -150,6 +156,19 @@ class DumpReader:
         else:
             self._place, self._expected = Place(self._searched), []
 
+    def _opens_chain(self) -> bool:
+        """Whether so many packets stand end to end here that they cannot be frames."""
+        place = self._place
+        for _ in range(FOREIGN_CHAIN):
+            head = octets_at(self._buffer, place, LONGEST_HEADER)
+            size = size_at(head, 0)
+            if size < packets.SHORTEST or not (
+                is_encapsulation(head) or (head[0] < 16 and head[2] >= 0xC0)
+            ):
+                return False
+            place = place.after(size)
+        return True
+
     def _list_starts(self, first: int, end: int) -> None:
         markers, heads = search.find_starts(self._buffer, first, end)
         starts = [(place, _Start.FRAME) for place in markers]
@@ -158,8 +177,10 @@ class DumpReader:
         at_kiss = 0 if self._in_kiss else None
         if self._framing.kiss is None and not self._in_kiss:
             at_kiss = kiss.first_frame(data)
+        marked = [first, *(place.bit // 8 for place in markers), end]
+        unmarked_span = max(after - before for before, after in pairwise(marked))
         at_whole_octets = {
-            _Start.FRAME: self._frames.find_unmarked(data[:at_kiss], len(markers)),
+            _Start.FRAME: self._frames.find_unmarked(data[:at_kiss], unmarked_span),
             _Start.KISS: [] if at_kiss is None else kiss.delimiters(data),
             _Start.FOREIGN: self._sorter.find_carriers(data),
         }

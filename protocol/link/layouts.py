@@ -158,7 +158,9 @@ def read_run(buffer: bytes, place: Place, layout: Layout, most: int, wary: bool 
         intact &= errors[: len(blocks)] <= VOUCHING_ERRORS
         # Nor does a header that is hit break the run, where only its neighbours show it a frame.
         followed[:-1] |= followed[1:] & (errors[1 : len(blocks)] <= LOCKED_ERRORS)
-    whole = _leading(followed | (intact & layout.is_checked))
+    # A code block read a few octets late can be "corrected" to a wrong one, so only a CRC is proof.
+    is_proven = intact & (layout.has_crc | (layout.depth > 0) & (changed == 0))
+    whole = _leading(followed | is_proven)
     kept = whole + (whole < len(blocks) and errors[whole] <= VOUCHING_ERRORS)
     return Run(blocks[:kept, : layout.content_size], intact[:kept], changed[:kept], whole, stride)
 

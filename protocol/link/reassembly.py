@@ -11,7 +11,7 @@ import numpy as np
 from hycube.protocol.base import Array
 from hycube.protocol.link.frames import NO_HEADER
 from hycube.protocol.link.packets import PRIMARY_SIZE, SHORTEST
-from hycube.protocol.link.unwrapping import FILL, fill_end, header_size, size_at
+from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, header_size, size_at
 
 MOST_SCRAPS = 8192  # bounds memory, and how far a frame may stray from its place
 MOST_TRIALS = 512  # for one packet, since frame counts repeat every 256
@@ -42,6 +42,7 @@ class Reassembler:
 
     def __init__(self, is_broken: Callable[[bytes], bool]) -> None:
         self._is_broken = is_broken
+        self._is_wary = False
         self._arrivals = 0
         self._open: list[_Scrap] = []
         self._open_size = 0  # octets in `_open`
@@ -56,9 +57,14 @@ class Reassembler:
         copy._continuations = self._continuations[-_RECENT_SCRAPS:]
         return copy
 
-    def add(self, counts: Array, pointers: Array, fields: Array) -> list[bytes]:
-        """Take frames' counts, pointers and data fields; return the packets that they complete."""
+    def add(self, counts: Array, pointers: Array, fields: Array, *, wary: bool) -> list[bytes]:
+        """Take frames' counts, pointers and data fields; return the packets that they complete.
+
+        With `wary`, some frame may be damaged. A broken packet's scraps are then kept, since a
+        better copy of that frame may still come.
+        """
         found: list[bytes] = []
+        self._is_wary = wary
         breaks = (np.flatnonzero(np.diff(counts) != 1) + 1).tolist()  # 8 bits, so they wrap
         for start, end in pairwise([0, *breaks, len(counts)]):
             self._add_unbroken(int(counts[start]), pointers[start:end], fields[start:end], found)
@@ -95,7 +101,9 @@ class Reassembler:
                     end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
                 else:
                     end = fill_end(data, at, limit) if data[at] == FILL else at + size_at(data, at)
-                if end == next_starts[frame] < len(data):
+                if end == next_starts[frame] < len(data) and not (
+                    self._is_wary and self._is_broken(data[at:end])
+                ):
                     frame = end // room
                     limit = frame * room + room
                 elif end > limit or end == at:
@@ -117,7 +125,9 @@ class Reassembler:
             return
         self._open.append(scrap)
         self._open_size += len(scrap.data)
-        size = _size_of(b"".join(each.data[:8] for each in self._open[:8]))
+        size = _size_of(
+            b"".join(each.data[:LONGEST_HEADER] for each in self._open[:LONGEST_HEADER])
+        )
         if size == self._open_size:
             found.append(b"".join(each.data for each in self._open))
             if not self._is_broken(found[-1]):

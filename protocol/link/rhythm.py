@@ -14,7 +14,7 @@ from hycube.protocol.link.layouts import LONGEST_GAP
 
 LONGEST_STRIDE = LONGEST_FRAME + LONGEST_GAP  # octets from one frame's start to the next's
 MOST_WOVEN = 8  # virtual channels that take turns, and so multiply the distance between headers
-_MOST_RECURRENCES = 32  # that are worth trying in one stretch of data
+_MOST_RECURRENCES = 64  # that are worth trying in one stretch of data
 # For TM and for AOS: the bits of a header that recur, and the octet of its count, which does not.
 _HEADERS = (((255, 255, 0, 0, 0xF8), 3), ((255, 255, 255), 4))
 _LOW = 2**32  # a sorting key has the header's bits above this, and a place or a distance below
@@ -26,12 +26,14 @@ def find_recurrences(data: bytes) -> list[tuple[list[int], int]]:
     if len(octets) < FRAME_HEAD + SHORTEST_FRAME:
         return []
     found = [each for masks, counter in _HEADERS for each in _recurrences(octets, masks, counter)]
-    return sorted(found, key=lambda each: (-len(each[0]), each[0][0]))[:_MOST_RECURRENCES]
+    found.sort(key=lambda each: (-each[0], each[1][0]))
+    return [(places, distance) for _, places, distance in found[:_MOST_RECURRENCES]]
 
 
 def _recurrences(
     octets: Array, masks: tuple[int, ...], counter: int
-) -> list[tuple[list[int], int]]:
+) -> list[tuple[float, list[int], int]]:
+    """Each recurrence's support, places and distance."""
     count = len(octets) - FRAME_HEAD
     keys = np.zeros(count, np.int64)
     for at, mask in enumerate(masks):
@@ -46,12 +48,12 @@ def _recurrences(
     # Chance gives many pairs. One counts alone only in a short stretch, or if its count steps by
     # one, which changes a run of low bits under any randomiser.
     is_step = (changed & (changed + 1) == 0) & (distances <= LONGEST_STRIDE)
-    weights = 1 + (is_step | (count < 3 * LONGEST_STRIDE))
+    weights = 1 + is_step + (count < 3 * LONGEST_STRIDE)
     places, groups = places[changed != 0], (keys - places + distances)[changed != 0]
     names, members = np.unique(groups, return_inverse=True)
     support = np.bincount(members, weights[changed != 0])
     best = np.argsort(-support, kind="stable")[:_MOST_RECURRENCES]
     return [
-        (places[members == index].tolist(), int(names[index]) % _LOW)
+        (float(support[index]), places[members == index].tolist(), int(names[index]) % _LOW)
         for index in best[support[best] > 1].tolist()
     ]

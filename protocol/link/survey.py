@@ -200,20 +200,27 @@ def _best_coded(sample: _Sample, coded: list[Layout], *, correct: bool) -> Layou
 
 def find_marked(data: bytes, markers: list[int], framing: Framing) -> Finding | None:
     """The layout of the frame behind the first of these markers, or else of those that follow."""
-    starts = [marker + MARKER_SIZE for marker in markers]
+    fallback = None
+    for starts, size in _spacings(data, [marker + MARKER_SIZE for marker in markers]):
+        found = _examine(_Sample(data, starts, size, True, framing))
+        if found and found.is_sure:
+            return found
+        fallback = fallback or found
+    return fallback
+
+
+def _spacings(data: bytes, starts: list[int]) -> Iterator[tuple[list[int], int]]:
+    """Groups of starts with the room before the next marker: the first's, then the commonest."""
     # Markers may also lie in the data that frames carry, but no header like this one follows them.
     kin = [at for at in starts if data.startswith(data[starts[0] : starts[0] + 2], at)]
     for group in (starts, kin) if kin != starts else (starts,):
         ends = [*(at - MARKER_SIZE for at in group[1:]), len(data)]
-        sizes = [min(end - at, LONGEST_STRIDE) for at, end in zip(group, ends, strict=True)]
-        common = Counter(sizes).most_common(1)[0][0]
-        for size in dict.fromkeys((common, sizes[0])):
-            chosen = [at for at, each in zip(group, sizes, strict=True) if each >= size]
-            if size >= SHORTEST_FRAME and (
-                found := _examine(_Sample(data, chosen, size, True, framing))
-            ):
-                return found
-    return None
+        rooms = {at: min(end - at, LONGEST_STRIDE) for at, end in zip(group, ends, strict=True)}
+        tally = Counter(rooms.values())
+        for size in dict.fromkeys((rooms[group[0]], tally.most_common(1)[0][0])):
+            equal = [at for at in group if rooms[at] == size]
+            if size >= SHORTEST_FRAME:
+                yield equal if len(equal) > 2 else [at for at in group if rooms[at] >= size], size
 
 
 def find_unmarked(data: bytes, framing: Framing) -> Finding | None:

@@ -19,6 +19,7 @@ from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import MARKER_SIZE
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.layouts import Layout, Run, read_run
+from hycube.protocol.link.rhythm import LONGEST_STRIDE
 from hycube.protocol.link.search import find_headers, find_markers
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.virtual_channels import VirtualChannels
@@ -57,11 +58,15 @@ class Synchroniser:
         self._framed = max(self._framed - 8 * octets, 0)
         self._indebted -= 8 * octets
 
-    def find_unmarked(self, data: bytes, markers: int) -> list[int]:
-        """The octets of a stretch, with so many markers, at which unmarked frames may start."""
+    def find_unmarked(self, data: bytes, unmarked_span: int) -> list[int]:
+        """The octets of a stretch at which frames without markers may start.
+
+        `unmarked_span` is the most octets in a row that have no marker.
+        """
         unmarked = [each for each in self.layouts if not each.is_marked]
         found = [find_headers(data, each) for each in unmarked]
-        is_explained = markers >= _STREAK and not self._statistics.barren_markers
+        is_explained = unmarked_span < min(len(data), 2 * LONGEST_STRIDE)
+        is_explained &= not self._statistics.barren_markers
         for layout, places in zip(unmarked, found, strict=True):
             is_explained |= int(np.sum(np.diff(places) % layout.unit_size == 0)) >= _STREAK
         if not is_explained and self._framing.frames != "none":

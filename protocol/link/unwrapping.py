@@ -20,6 +20,7 @@ from hycube.protocol.link.packets import (
 
 LONGEST_SECONDARY = 256  # octets
 LONGEST_ENCAPSULATION = 16 << 20  # octets; the standard allows 4 GiB, which memory does not
+LONGEST_HEADER = 8  # octets, of a space or an encapsulation packet
 FILL = 0xE0  # a whole encapsulation packet, which is idle
 TAGS = bytes(
     version << 4 | kind for version, last in packets.LAST_KINDS.items() for kind in range(last + 1)

@@ -26,6 +26,7 @@ class _Channel:
         self.layout = layout
         self.margins = data_field.stated_margins(layout, framing)
         self.reassembler = Reassembler(sorter.is_broken)
+        self.is_wary = not layout.is_checked  # whether its frames may be damaged
         self.held: list[Array] = []
         self.next_look = 1  # held frames at which to look for the margins again
 
@@ -65,7 +66,9 @@ class VirtualChannels:
                     self._close(self._channels.pop(next(reversed(self._channels))))
                 self._channels[key] = _Channel(layout, self._framing, self._sorter)
             if key in self._channels:
-                self._take(self._channels[key], frames if own.all() else frames[own])
+                source = self._channels[key]
+                source.is_wary |= good < int(own.sum())
+                self._take(source, frames if own.all() else frames[own])
 
     def finish(self) -> None:
         for each in self._channels.values():
@@ -116,5 +119,7 @@ class VirtualChannels:
         for first, last in pairwise([0, *changes.tolist(), len(frames)]):
             if usable[first]:
                 fields = frames[first:last, starts[first] : ends[first]]
-                found = source.reassembler.add(counts[first:last], pointers[first:last], fields)
+                found = source.reassembler.add(
+                    counts[first:last], pointers[first:last], fields, wary=source.is_wary
+                )
                 self._sorter.add(found)

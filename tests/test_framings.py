@@ -1,0 +1,283 @@
+"""Other people's frames and packets around ours: each is read with no settings."""
+
+import binascii
+from functools import cache
+from itertools import chain, zip_longest
+
+import framings
+import numpy as np
+import pytest
+from framings import FRAMINGS, MARKER, Framed, aos, bare, kiss, marked, space_packet, tm
+from link_faults import inverted, shifted
+
+from hycube import HycubeError
+from hycube.protocol.link import crc16, packets
+from hycube.protocol.link.dump import DumpReader
+from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.live import LiveReader
+from hycube.protocol.link.packets import Kind, SceneKey
+
+KEY = SceneKey(100, 7, 0xBEEF)
+
+
+@cache
+def made(count=24, longest=1500, key=KEY):
+    """Packets with random payloads. The first four have one size, as a header's pieces do."""
+    rng = np.random.default_rng(count)
+    sizes = [30] * 4 + rng.integers(1, longest, count - 4).tolist()
+    return [
+        packets.write_unit(key, index, Kind.PATCH, (index, 0, 1, 0, 0, 0), rng.bytes(size))[0]
+        for index, size in enumerate(sizes)
+    ]
+
+
+def read(dump, **options):
+    reader = DumpReader(Framing(**options))
+    found = [*reader.read([dump]), *reader.finish()]
+    return [packet for packet, intact in found if intact], reader.statistics
+
+
+@pytest.mark.parametrize("name", FRAMINGS)
+def test_a_clean_dump_gives_every_packet_once_and_no_complaint(name):
+    found, link = read(FRAMINGS[name].wrap(made()).dump)
+    assert found == made()
+    assert (link.damaged_frames, link.doubts()) == (0, [])
+    assert link.unrecognised_octets == (12 * link.frames if "station" in name else 0)
+    assert bool(link.frames) == ("TM" in name or "AOS" in name)
+
+
+@pytest.mark.parametrize("name", FRAMINGS)
+def test_damage_costs_only_the_packets_in_the_blocks_that_it_hits(name):
+    blocks, carried = FRAMINGS[name].wrap(made(40))
+    rng = np.random.default_rng(1)
+    blocks[9], blocks[14], blocks[17] = b"", blocks[14][:-9], blocks[17][:20] + blocks[17][-5:]
+    blocks[5:7] = blocks[6], blocks[5]
+    blocks[1] = rng.bytes(333) + blocks[1]
+    dump = b"".join(blocks)
+    dump = inverted(shifted(dump, 5)) if FRAMINGS[name].searches_bits else dump
+    hit = carried[9] | carried[14] | carried[17]
+    owed = {packet for index, packet in enumerate(made(40)) if index not in hit}
+    assert owed <= set(read(dump)[0]) < set(made(40))
+
+
+@pytest.mark.parametrize("name", ["TM", "TM without CRC", "AOS without markers"])
+def test_a_good_copy_of_a_frame_makes_up_for_a_damaged_one(name):
+    blocks, _ = FRAMINGS[name].wrap(made())
+    damaged = blocks[6][:30] + bytes(400) + blocks[6][430:]
+    assert set(read(b"".join([*blocks[:6], damaged, *blocks[7:], blocks[6]]))[0]) == set(made())
+
+
+@pytest.mark.parametrize("standard", [tm, aos])
+@pytest.mark.parametrize("wrap", [marked, lambda frames: frames])
+def test_channels_that_take_turns_and_differ_in_their_options(standard, wrap):
+    other = made(20, key=KEY._replace(apid=9))
+    channels = standard(bare(made()), 300, channel=2), standard(bare(other), 300, control=True)
+    woven = chain(*zip_longest(*(wrap(each).blocks for each in channels), fillvalue=b""))
+    found, link = read(b"".join(woven))
+    assert sorted(found) == sorted(made() + other)
+    assert sorted(link.channels.values()) == sorted(len(each.blocks) for each in channels)
+
+
+def test_idle_aos_frames_are_counted():
+    idle = aos(Framed([bytes(882)], [set()]), channel=63).blocks[0]
+    frames = aos(bare(made())).blocks
+    found, link = read(b"".join(MARKER + frame + MARKER + idle for frame in frames))
+    assert (found, link.idle_frames) == (made(), len(frames))
+
+
+@pytest.mark.parametrize("size", [1, 2, 10, 64, 256])
+@pytest.mark.parametrize("error_control", [False, True])
+def test_a_secondary_header_of_any_length_is_taken_off(size, error_control):
+    old = [packets.write_packet(KEY, n, Kind.PILOTS, (n, 1), b"H\x20" * 9) for n in range(3)]
+    changed = bare([packets.with_secondary_header(each, (b"H\x26" * size)[:size]) for each in old])
+    changed.blocks.extend(framings.renumbered(bare(made()), secondary=size).blocks)
+    if error_control:
+        changed = changed.each(
+            lambda _, x: framings.with_crc(x[:4] + (len(x) - 5).to_bytes(2) + x[6:])
+        )
+    assert read(changed.dump)[0] == old + made()
+
+
+@pytest.mark.parametrize("name", ["packets with a time header", "TM of reports"])
+def test_a_damaged_packet_is_known_for_ours_through_a_bus(name):
+    sent = [*made()[:9], made()[9][:-1] + b"?", *made()[10:]]
+    reader = DumpReader()
+    found = [*reader.read([FRAMINGS[name].wrap(sent).dump]), *reader.finish()]
+    (damaged,) = (packet for packet, intact in found if not intact)
+    assert packets.read_head(damaged) == (KEY, 9, 2, Kind.PATCH)
+
+
+@pytest.mark.parametrize("wrap", [lambda reports: reports, lambda reports: marked(tm(reports))])
+def test_a_stream_that_is_cut_anywhere_into_other_packets(wrap):
+    reports = framings.tunnelled(bare(made()))
+    assert set(read(wrap(reports).dump)[0]) == set(made())
+    hit = reports.carried[20]
+    del reports.blocks[20]
+    owed = {packet for index, packet in enumerate(made()) if index not in hit}
+    assert set(read(wrap(reports).dump)[0]) == owed
+
+
+def test_kiss_without_its_command_and_with_time_stamps():
+    stamp = kiss(bare([bytes(range(8))]), command=b"\x09").dump
+    found, link = read(stamp.join(kiss(bare(made()), command=b"").blocks))
+    assert (found, link.kiss_frames, link.unrecognised_octets) == (made(), len(made()), 0)
+    assert len(read(kiss(bare(made())).dump, kiss=False)[0]) == 0
+
+
+def test_a_layout_may_change_within_a_dump():
+    names = ["TM coded", "AOS with every option", "packets", "TM without CRC", "TM without markers"]
+    sent = [made(12, key=KEY._replace(scene=number)) for number in range(len(names))]
+    dump = b"".join(FRAMINGS[name].wrap(each).dump for name, each in zip(names, sent, strict=True))
+    assert set(read(dump)[0]) == set(chain(*sent))
+
+
+def test_correction_begins_once_a_noisy_start_has_passed():
+    frames = FRAMINGS["TM coded"].wrap(made(200))
+    rng = np.random.default_rng(0)
+
+    def add_errors(number, block):
+        octets = np.frombuffer(block, np.uint8).copy()
+        octets[rng.integers(40, len(block), 300 if number < 60 else 20)] ^= 0x10
+        return octets.tobytes()
+
+    found, link = read(frames.each(add_errors).dump)
+    assert set(made(200)[min(frames.carried[80]) + 1 :]) <= set(found)
+    assert link.corrected_frames >= len(frames.blocks) - 80
+
+
+def test_parity_that_cannot_be_decoded_is_passed_over_and_named():
+    rng = np.random.default_rng(0)
+    dump = marked(tm(bare(made()), 400, crc=False)).each(lambda _, x: x + rng.bytes(48)).dump
+    found, link = read(dump)
+    assert found == made()
+    assert "frames end in 48 octets" in link.doubts()[0]
+    found, link = read(dump, frame_length=400, frame_crc=False)
+    assert (found, link.doubts()) == (made(), [])
+
+
+def test_what_is_ambiguous_is_said_and_options_settle_it():
+    # With fill to its end, one frame cannot show whether its last four octets are data.
+    dump = marked(aos(bare(made()[:4]), insert=b"\xaa" * 3, fill=True)).dump
+    assert "--insert-zone and --control-field" in read(dump)[1].doubts()[0]
+    found, link = read(dump, insert_zone=3, control_field=False)
+    assert (found, link.frames, link.doubts()) == (made()[:4], 1, [])
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"frames": "aos"}, {"frame_length": 1110}, {"rs_depth": 4}, {"randomiser": "none"}],
+    ids=str,
+)
+def test_an_option_rules_out_the_other_choices(wrong):
+    dump = FRAMINGS["TM coded"].wrap(made()).dump
+    right = {"frames": "tm", "frame_length": 1115, "rs_depth": 5, "randomiser": "long"}
+    assert read(dump, **right)[0] == made()
+    found, link = read(dump, **right | wrong)
+    assert found == []
+    assert "sync markers are followed by no frame" in link.doubts()[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"frames": "uslp"}, {"frame_length": 31}, {"rs_depth": 6}, {"frames": "tm", "insert_zone": 2}],
+    ids=str,
+)
+def test_impossible_options_are_refused(options):
+    with pytest.raises(HycubeError):
+        Framing(**options)
+
+
+NOISES = {
+    "random": lambda rng: rng.bytes(300_000),
+    "markers before noise": lambda rng: b"".join(MARKER + rng.bytes(300) for _ in range(300)),
+    "markers before zeros": lambda rng: (MARKER + bytes(1275)) * 40,
+    "markers before ones": lambda rng: (MARKER + b"\xff" * 1020) * 40,
+    "one stretch again and again": lambda rng: rng.bytes(255) * 200,
+    "housekeeping of one size": lambda rng: (
+        framings.in_reports(bare([bytes(40) + rng.bytes(160) for _ in range(300)])).dump
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_noise_yields_no_frames(name):
+    found, link = read(NOISES[name](np.random.default_rng(0)))
+    assert (found, link.frames, link.damaged_frames, link.kiss_frames) == ([], 0, 0, 0)
+
+
+@pytest.mark.parametrize("length", [32, 33, 127, 128, 129, 136, 1115, 2048])
+def test_folding_agrees_with_the_standard_librarys_crc(length):
+    rng = np.random.default_rng(length)
+    frames = np.array([[*framings.with_crc(rng.bytes(length - 2))] for _ in range(64)], np.uint8)
+    frames[np.arange(32), np.linspace(0, length - 1, 32, dtype=int)] ^= 4
+    expected = [binascii.crc_hqx(frame, 0xFFFF) == 0 for frame in frames]
+    assert expected == [False] * 32 + [True] * 32
+    assert crc16.are_sound(frames).tolist() == expected
+    assert crc16.sound_lengths(frames)[:, length].tolist() == expected
+
+
+def fuzz(seed):
+    """Wrong headers, lengths and pointers, often under a right CRC, must only lose packets."""
+    rng = np.random.default_rng(seed)
+    framing = list(FRAMINGS.values())[seed % len(FRAMINGS)]
+    sent = made(int(rng.integers(5, 16)), 700)
+    foreign = [space_packet(7, n, rng.bytes(rng.integers(1, 60))) for n in range(2)]
+    blocks, _ = framing.wrap([*sent[:3], *foreign, *sent[3:]])
+    for index in rng.integers(len(blocks), size=rng.integers(1, 9)):
+        block = bytearray(blocks[index])
+        start = 4 * block.startswith(MARKER)
+        had_crc = binascii.crc_hqx(block[start:], 0xFFFF) == 0
+        for at in rng.integers(
+            min(len(block), rng.choice([14, 40, 2000])), size=rng.integers(1, 4)
+        ):
+            block[at] = rng.choice([0, 7, 0x48, 0xC0, 0xDB, 0xE0, 0xFD, 0xFF, rng.integers(256)])
+        if had_crc:
+            block[start:] = framings.with_crc(block[start:-2])
+        blocks[index] = bytes(block[: rng.choice([len(block), rng.integers(1, len(block) + 1)])])
+    choices = {"frames": ["tm", "aos"], "frame_crc": [False, True], "kiss": [True], "rs_depth": [4]}
+    choices |= {"frame_length": [32, 512, 892, 1115], "insert_zone": [0, 8, 256]}
+    options = {key: each[seed % len(each)] for key, each in choices.items() if rng.random() < 0.1}
+    if "insert_zone" in options:
+        options["frames"] = "aos"
+    dump = b"".join(blocks)
+    found, link = read(dump, **options)
+    assert set(found) <= set(sent)
+    assert 0 <= link.unrecognised_octets <= 2 * len(dump)  # a stream within a stream counts again
+
+
+def test_fuzzing():
+    for seed in range(3 * len(FRAMINGS)):
+        fuzz(seed)
+
+
+@pytest.mark.parametrize(
+    "name", ["packets", "TM coded", "AOS without markers or CRC", "KISS of TM"]
+)
+def test_a_live_reader_gives_each_packet_once_as_soon_as_its_blocks_are_there(name):
+    blocks, carried = FRAMINGS[name].wrap(made())
+    reader, given = LiveReader(), []
+    for count in range(6, len(blocks) + 6, 6):
+        data = b"".join(blocks[count - 6 : count])
+        for part in (data[:1001], data[1001:]):
+            given += [each.packet for each in reader.feed(part) + reader.flush()]
+        assert given == made()[: min(set().union(*carried[count:]), default=len(made()))]
+    assert reader.flush() == reader.finish() == []
+
+
+def test_a_live_reader_names_each_packets_scene_and_its_end():
+    route = KEY._replace(apid=9)
+    sent = packets.write_unit(route, 0, Kind.REMAINDER, (100, 0, 0, 1, 0), bytes(300), 128)
+    sent += packets.write_unit(KEY, 0, Kind.END, (1, 0))
+    reader = LiveReader()
+    arrivals = reader.feed(b"".join(sent)) + reader.flush()
+    assert [(each.key, each.is_remainder, each.ends) for each in arrivals] == [
+        *[(KEY, True, False)] * 3,
+        (KEY, False, True),
+    ]
+
+
+def test_a_long_live_stream_loses_and_repeats_nothing():
+    dump, reader, given = FRAMINGS["TM"].wrap(made(900)).dump, LiveReader(), []
+    for at in range(0, len(dump), 50_001):
+        given += reader.feed(dump[at : at + 50_001]) + (reader.flush() if at % 3 else [])
+    assert [each.packet for each in given + reader.finish()] == made(900)
