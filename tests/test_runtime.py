@@ -62,9 +62,11 @@ def test_it_runs_when_no_cache_directory_is_writable():
 # `outer` takes something from another file in each of the ways that numba compiles in.
 SOURCES = {
     "trial_constants": """
+from collections import namedtuple
 import numpy as np
 ADDED, NAMED, UNUSED = 1, 20, 0
 TABLE = np.array([300])
+Pair = namedtuple("Pair", "first second")
 """,
     "trial_inner": """
 from hycube.protocol.jit import inlined
@@ -81,8 +83,8 @@ from trial_constants import TABLE
 from trial_inner import inner
 
 @kernel
-def outer(value):
-    return inner(value) + trial_constants.NAMED + TABLE[0]
+def outer(pair):
+    return inner(pair.first) + trial_constants.NAMED + TABLE[0]
 """,
 }
 
@@ -99,7 +101,8 @@ def start_afresh(tmp_path, monkeypatch):
     def start():
         try:
             outer = importlib.import_module("trial_outer").outer
-            return outer(4000), bool(outer.stats.cache_hits)
+            pair = sys.modules["trial_constants"].Pair(4000, 5000)
+            return outer(pair), bool(outer.stats.cache_hits)
         finally:
             for name in SOURCES:
                 del sys.modules[name]
@@ -114,6 +117,7 @@ def start_afresh(tmp_path, monkeypatch):
         ("trial_constants", "= 1,", "= 2,", (4322, False)),
         ("trial_constants", "20,", "30,", (4331, False)),
         ("trial_constants", "300", "700", (4721, False)),
+        ("trial_constants", "first second", "second first", (5321, False)),
         ("trial_constants", ", 0", ", 9  # no kernel reads this", (4321, True)),
     ],
 )
