@@ -1,0 +1,5 @@
+realtime:
+  services:
+    - class: org.yamcs.StreamTmPacketProvider
+  config:
+    subscribeAll: true
