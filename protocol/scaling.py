@@ -13,6 +13,8 @@ from hycube.protocol.base import Array
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.plans import AnyPlan
 
+_BATCH_VALUES = 1 << 16  # keeps the float64 temporaries in cache
+
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """The nearest numbers that the type can hold."""
@@ -90,11 +92,18 @@ class Scaling:
             nearest = values.clip(*np.array(shared, values.dtype))
             codes = nearest.astype(np.uint16) - np.uint16(int(self.offset) % 65536)
             return codes.view(self.dtype), nearest != values
-        with np.errstate(over="ignore", invalid="ignore"):
-            exact = np.rint((values - np.float64(self.offset)) / self.gain)
-        limits = np.iinfo(self.dtype)
-        nearest = np.fmin(np.fmax(exact, limits.min), limits.max)
-        return nearest.astype(self.dtype), nearest != exact
+        codes, clipped = np.empty_like(values, self.dtype), np.empty_like(values, np.bool_)
+        low, high = _whole_range(self.dtype)
+        step = max(_BATCH_VALUES * len(values) // max(values.size, 1), 1)
+        for start in range(0, len(values), step):
+            part = slice(start, start + step)
+            with np.errstate(over="ignore", invalid="ignore"):
+                exact = np.subtract(values[part], float(self.offset), dtype=np.float64)
+                np.rint(np.divide(exact, self.gain, out=exact), out=exact)
+                codes[part] = exact.clip(low, high)
+            codes[part][np.isnan(exact)] = low
+            clipped[part] = codes[part] != exact
+        return codes, clipped
 
     def values(self, codes: Array, dtype: np.dtype[Any]) -> Array:
         """What whole codes come back as, in the cube's own type."""

@@ -63,7 +63,7 @@ class Conditioner:
         survey, scaling, invalid = self.survey, self.scaling, self._invalid(values)
         codes, clipped = scaling.codes(values)
         count = 0
-        if clipped is not None:
+        if clipped is not None and clipped.any():
             count = int((clipped & survey.live & (True if invalid is None else ~invalid)).sum())
         if invalid is None and not survey.unusable.any() and scaling.void_code is None:
             return codes, count, True

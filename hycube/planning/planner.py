@@ -151,15 +151,14 @@ class Planner:
         return plan
 
     def _for_snr(self, tuner: Tuner, snr: float, *, best_effort: bool = False) -> AnyPlan:
-        live = self.intake.conditioner.survey.live
-        plan = tuner.for_snr(snr, live)
+        live, start = self.intake.conditioner.survey.live, None
         if isinstance(designer := tuner.designer, FittedDesigner):
-            # The encoder is sized by a rate, and only now is that known.
-            rate = tuner.rate_of(plan or designer.at_level(0))
+            # The encoder is sized by a rate, which a first search on the stand-in must find.
+            rough = replace(tuner, verify=False).for_snr(snr, live) or designer.at_level(0)
+            rate, start = min(tuner.rate_of(rough), 32), rough.level
             if rate > DEFAULT_RATE:
-                options = replace(designer.options, snr=None, rate=min(rate, 32))
-                tuner = replace(tuner, designer=replace(designer, options=options))
-                plan = tuner.for_snr(snr, live, plan.level if plan else 0) or plan
+                tuner = replace(tuner, designer=replace(designer, expected_rate=rate))
+        plan = tuner.for_snr(snr, live, start)
         if plan := plan or self._lossless(tuner):
             return plan
         finest = tuner.designer.at_level(tuner.designer.finest_level)

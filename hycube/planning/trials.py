@@ -15,6 +15,8 @@ from hycube.protocol.format2 import plan as format2
 from hycube.protocol.link.frames import Link
 from hycube.protocol.plans import AnyPlan
 
+SMALL_VALUES = 1 << 23  # a cube up to this size can be held in memory, and tried many times
+
 
 def lines_together(plan: AnyPlan) -> int:
     """The encoder must be lent a multiple of so many lines, except at the end."""
@@ -36,6 +38,10 @@ class CodedCube:
     job: Job
     backend: str = "native"
     progress: Callable[[int, int], None] = lambda _done, _total: None
+
+    @property
+    def is_small(self) -> bool:
+        return math.prod(self.shape) <= SMALL_VALUES
 
     def encode(self, plan: AnyPlan) -> Iterator[bytes]:
         """Feed the encoder in the layout that the lines already have, to save a copy."""

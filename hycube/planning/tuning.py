@@ -84,7 +84,7 @@ class Tuner:
         if best is None or best.level == finest:
             return best
         gap = 1 - self.octets(best, exactly=True) / room
-        if isinstance(best, format2.Plan) and gap > (SHORT_GAP if self._is_whole else LONG_GAP):
+        if isinstance(best, format2.Plan) and gap > (SHORT_GAP if self.cube.is_small else LONG_GAP):
             other = self._with_fewer_components(replace(best, level=best.level - 1), room)
             return max(best, other or best, key=lambda each: self.octets(each, exactly=True))
         return best
@@ -95,7 +95,7 @@ class Tuner:
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
-        tolerance = SHORT_TOLERANCE if self._is_whole else LONG_TOLERANCE
+        tolerance = SHORT_TOLERANCE if self.cube.is_small else LONG_TOLERANCE
         level = find_level(excess, plan.level, self.designer.finest_level, tolerance, SIZE_SLOPE)
         return None if level is None else replace(plan, level=level)
 
@@ -147,7 +147,8 @@ def snr_of(cube: CodedCube, plan: AnyPlan, live: Array) -> float:
     """In decibels, over the live bands."""
     zero, signal, error = zero_code(Scaling.of(plan)), 0.0, 0.0
     for original, decoded in _decoded_spectra(cube, cube.narrowed(plan)):
-        truth = original.astype(np.float64)
-        signal += np.square(truth - zero).sum(axis=0)[live].sum()
-        error += np.square(truth - decoded).sum(axis=0)[live].sum()
+        truth = np.subtract(original, zero, dtype=np.float64)
+        lost = np.subtract(original, decoded, dtype=np.float64)
+        signal += np.einsum("ij,ij->j", truth, truth)[live].sum()
+        error += np.einsum("ij,ij->j", lost, lost)[live].sum()
     return float(10 * np.log10((signal + 1e-9) / (error + 1e-18)))

@@ -11,14 +11,13 @@ from hycube.conditioning.ranges import zero_code
 from hycube.planning.options import DEFAULT_RATE, Options
 from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube
-from hycube.protocol.base import Array, require
+from hycube.protocol.base import Array, ceil_div, require
 from hycube.protocol.bound import Bound
 from hycube.protocol.format2.plan import MOST_RANK, SEGMENT_PIXELS, Goal, Plan, design
 from hycube.protocol.scaling import Scaling
 
-HELD_VALUES = 1 << 23  # a cube up to this size is converted once for all its trials
-# A longer cube's level is first sought on one run of segments in eight, within these counts.
-STAND_IN_SHARE, FEWEST_RUNS, MOST_RUNS = 8, 2, 12
+# A longer cube's level is first sought on one run of segments in eight, and at most twelve.
+STAND_IN_SHARE, MOST_RUNS = 8, 12
 FIRST_STEP = 1 / 400  # of the codes' range: where a search starts, at one bit a sample
 BITS_PER_MIXTURE = 3  # where more subspace measurements pay about as well as a finer step
 # Components for each subspace measurement. A pixel's mixtures confuse any more than its neighbours
@@ -42,6 +41,7 @@ class FittedDesigner:
     scaling: Scaling
     options: Options
     span: float = 0  # of the cube's codes, if there is a cube
+    expected_rate: float = 0  # bits a sample, where the options give no rate
     finest_level = 0
 
     def pattern(self) -> tuple[int, int]:
@@ -68,8 +68,9 @@ class FittedDesigner:
         notes |= {"offset": scaling.offset} if scaling.offset else {}
         if options.segment:
             fields.setdefault("segment", options.segment)
-        if options.rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
-            fields.setdefault("rate", rate_field(options.rate * self.bands))
+        rate = options.rate or self.expected_rate
+        if rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
+            fields.setdefault("rate", rate_field(rate * self.bands))
         is_subspace, measurements, window = options.matrices == "subspace", *self.pattern()
         if is_subspace and measurements and window > 1:
             fields.setdefault("most_rank", self.mixed_rank(measurements))
@@ -131,13 +132,13 @@ class FittedDesigner:
 def stand_in_for(cube: CodedCube, segment: int) -> CodedCube:
     """What a search tries first: a small cube in memory, or runs of segments from a long one."""
     lines, samples, _ = cube.shape
-    if math.prod(cube.shape) <= HELD_VALUES:
+    if cube.is_small:
         return cube.held(cube.read(0, lines))
     run = segment * max(SEGMENT_PIXELS // (segment * samples), 1)
     runs = lines // run
-    if runs < 3 * FEWEST_RUNS:
+    if runs < 3:  # a stand-in would save nothing
         return cube
-    count = min(max(runs // STAND_IN_SHARE, FEWEST_RUNS), MOST_RUNS)
+    count = min(ceil_div(runs, STAND_IN_SHARE), MOST_RUNS)
 
     def read(start: int, stop: int) -> Array:
         parts = []
