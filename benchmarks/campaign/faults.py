@@ -4,7 +4,7 @@ A block is what the link sends as one: a frame with its marker and parity, or a 
 """
 
 from collections.abc import Callable, Iterable
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from link_faults import foreign_packet, inverted, shifted, with_bit_errors
@@ -23,6 +23,7 @@ class Damaged(NamedTuple):
     dump: bytes
     intact: set[int]  # blocks of which a whole, unchanged copy arrived
     remains: set[int]  # blocks of which anything arrived
+    longest_row: int  # the most intact blocks that stand in a row, with nothing between them
 
 
 Fault = Callable[[Generator, list[Span]], list[Span]]
@@ -133,8 +134,10 @@ def damaged(rng: Generator, blocks: list[bytes], faults: Iterable[str]) -> Damag
     spans = [Span(data, index, True) for index, data in enumerate(blocks)]
     for name in sorted(faults, key=list(FAULTS).index):
         spans = FAULTS[name](rng, spans)
+    rows = (len(list(row)) for intact, row in groupby(spans, lambda span: span.intact) if intact)
     return Damaged(
         b"".join(span.data for span in spans),
         {span.block for span in spans if span.intact},
         {span.block for span in spans if span.block is not None},
+        max(rows, default=0),
     )

@@ -81,7 +81,7 @@ def _coded(
     chosen = hycube.Link(**{"kind": "packets"} | (link or {}))
     packets = _packets_of(hycube.encode(cube, link=chosen, **options), chosen)
     uniform = options.get("scheme") == "uniform"
-    drifts = "endmembers" in options or options.get("matrices") == "random"
+    drifts = "endmembers" in options or "matrices" in options
     secondary_size = len(chosen.secondary_header)
     return Subject(cube, packets, limits, secondary_size, uniform, drifts and not uniform)
 

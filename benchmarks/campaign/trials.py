@@ -21,7 +21,7 @@ from hycube.protocol.base import Array
 Decode = Callable[..., hycube.Decoded]
 
 LEAST_SNR = 20  # decibels; every subject's clean decode is well above it
-# Format 1's linear estimate from random rows weighs them by a noise that it averages over the
+# The linear estimate from mixed rows weighs them by a noise that it averages over the
 # packets that arrived. That moves a good pixel by up to this share of the scene's RMS error.
 NOISE_DRIFT = 0.25
 # Where good pixels cannot be exact, their RMS error may grow by these factors.
@@ -53,6 +53,21 @@ def _packets_within(framed: Framed, blocks: set[int]) -> set[int]:
     return set().union(*framed.carried) - set().union(*lacking)
 
 
+def _rhythm_needed(framing: str) -> int:
+    """Frames without markers are found by their rhythm, which takes so many intact in a row."""
+    if "without markers or CRC" in framing:
+        return 6
+    return 0 if FRAMINGS[framing].searches_bits or framing == "KISS" else 3
+
+
+def _faults_for(framing: str) -> list[str]:
+    """Those after which the reader still promises to use every intact block."""
+    exempt = set() if FRAMINGS[framing].searches_bits else set(BIT_FAULTS)
+    if "without markers or CRC" in framing:  # only packets that run on show such frames
+        exempt.add("shuffle")
+    return [each for each in FAULTS if each not in exempt]
+
+
 def case(seed: int) -> Case:
     rng = np.random.default_rng([0, seed])
     name = list(SUBJECTS)[seed % len(SUBJECTS)]
@@ -62,10 +77,12 @@ def case(seed: int) -> Case:
             [key for key, each in FRAMINGS.items() if may_rewrite or not each.rewrites_packets]
         )
     )
-    offered = [each for each in FAULTS if FRAMINGS[framing].searches_bits or each not in BIT_FAULTS]
+    offered = _faults_for(framing)
     faults = sorted(set(rng.choice([*offered, "lose", "lose"], rng.integers(1, 4)).tolist()))
     framed = _framed(name, framing)
-    dump, intact, remains = damaged(rng, framed.blocks, faults)
+    dump, intact, remains, longest_row = damaged(rng, framed.blocks, faults)
+    if longest_row < _rhythm_needed(framing):
+        intact = set()
     packets = (_packets_within(framed, blocks) for blocks in (intact, remains))
     return Case(name, framing, faults, dump, *packets, rng.random() < DEFAULT_SOLVER_SHARE)
 
