@@ -108,6 +108,12 @@ sys.exit(main(["decode", "dump", "-o", "out.npy"]))
     assert snr(landscape(SHAPE), result.data) > 45
 
 
+def test_the_default_errs_less_than_the_plain_rebuild():
+    cube = landscape(SHAPE)
+    packets = packets_of(cube, goal=Goal.LEVEL, level=128 * 7)
+    assert snr(cube, decode(packets).data) > snr(cube, decode(packets, solver="linear").data)
+
+
 @pytest.mark.parametrize("numbers", [LOSSY, BOUNDED, {**BOUNDED, "relative": 1 << 17}])
 def test_the_rebuild_does_not_depend_on_the_strips(numbers, request):
     packets = packets_of(changing(), **numbers)
@@ -129,7 +135,7 @@ def test_filling_changes_only_the_pixels_that_were_lost(numbers, solver):
     holes = result.mask == masks.MISSING
     assert holes.sum() == sum(field(packets[place], 5, 2) for place in lost)
     assert not result.mask[~holes].any()
-    assert np.array_equal(result.data[~holes], decode(packets).data[~holes])
+    assert np.array_equal(result.data[~holes], decode(packets, solver=solver).data[~holes])
     assert snr(cube[holes], result.data[holes]) > snr(cube[holes], cube.mean(axis=(0, 1))) + 1
     assert result.report["solver"]["solved_pixels"] == holes.sum()
     assert not result.report["complete"]

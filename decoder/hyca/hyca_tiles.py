@@ -15,6 +15,7 @@ from hycube.protocol.base import Array
 from hycube.protocol.format1 import pixels
 from hycube.protocol.format1.matrices import group_map
 from hycube.protocol.format1.plan import Plan, size_of_code
+from hycube.protocol.lanes import lane_pixels
 
 
 def measure(plan: Plan, tile: Tile) -> tuple[Measured, Array]:
@@ -39,7 +40,7 @@ def _mask(plan: Plan, tile: Tile, statuses: Array) -> Array:
     mask = np.where(statuses == pixels.ABSENT, masks.MISSING, masks.ARRIVED).astype(np.uint8)
     for packet in tile.index[tile.index["size"] == 0] if mask.any() else ():
         items = np.arange(packet["count"])
-        y, x = pixels.lane_pixels(plan, packet["line"], packet["column"], items)
+        y, x = lane_pixels(plan, packet["line"], packet["column"], items)
         inside = (y >= box.top) & (y < box.bottom) & (x >= box.left) & (x < box.right)
         claimed = (y[inside] - box.top, x[inside] - box.left)
         mask[claimed] = np.where(mask[claimed], masks.CORRUPT, masks.ARRIVED)

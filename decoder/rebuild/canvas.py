@@ -18,7 +18,8 @@ NO_BASIS = -1  # as an index, the entry after those of the bases
 class Canvas:
     """A padded strip's codes, and what is known of each pixel. All arrays cover `box`."""
 
-    def __init__(self, plan: Plan, strip: Strip) -> None:
+    def __init__(self, plan: Plan, strip: Strip, *, smooths: bool) -> None:
+        self._smooths = smooths  # whether each patch evens out some of its quantiser's error
         self.plan, self.box, self._strip = plan, strip.padded, strip
         shape = self.box.shape
         self.codes = np.empty((*shape, plan.bands), np.int16 if plan.signed else np.uint16)
@@ -70,6 +71,7 @@ class Canvas:
                 unit.line, unit.column, unit.count, unit.level, unit.check, unit.payload
             )
             if patch is not None:
+                patch = patch.smoothed() if self._smooths else patch
                 patch.place(self.codes, self.box.top, 0)
                 inside, pixels = self._locate(patch.lines, patch.columns)
                 owners = self.basis_of.ravel()

@@ -38,10 +38,10 @@ def _near(flags: Array, down: int, across: int) -> Array:
     return flags
 
 
-def _model(basis: payloads.Basis, rows: Array) -> SpectralModel:
+def _model(basis: payloads.Basis, rows: Array, projection: Array) -> SpectralModel:
     """In the basis's principal components, in codes."""
     is_mixed = basis.plan.subspace
-    mixing = basis.rows @ basis.components.T if is_mixed else np.eye(basis.rank)
+    mixing = (basis.components @ projection).T if is_mixed else np.eye(basis.rank)
     return SpectralModel(
         origin=basis.mean,
         synthesis=basis.components,
@@ -70,7 +70,8 @@ class Stretch:
         self.margin = margin_for(canvas.plan.window)
         self._window = canvas.plan.window if basis.shared + basis.each < basis.rank else 1
         self._rows = _rows_measured(basis, self._window)
-        self.model = _model(basis, self._rows)
+        self._projection = np.linalg.pinv(basis.rows)  # a bounded scene's are not orthonormal
+        self.model = _model(basis, self._rows, self._projection)
 
     def padded(self, box: Box) -> Box:
         return box.padded(self.margin, Box(0, 0, *self._canvas.box.shape))
@@ -119,7 +120,7 @@ class Stretch:
             for place in set(canvas.basis_of[area][others & ordinary].tolist()):
                 theirs = others & ordinary & (canvas.basis_of[area] == place)
                 spectra[theirs[others]] = Stretch(canvas, place).spectra(box, theirs)
-        values[:, others] = basis.rows @ (spectra - basis.mean).T
+        values[:, others] = ((spectra - basis.mean) @ self._projection).T
         return Reading(values, known, steps)
 
     def spectra(self, box: Box, pixels: Array) -> Array:

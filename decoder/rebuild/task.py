@@ -31,7 +31,8 @@ class StripTask:
     choices: Choices
 
     def __call__(self, strip: Strip) -> RebuiltStrip:
-        canvas, lines = Canvas(self.plan, strip), strip.core.within(strip.padded)[0]
+        canvas = Canvas(self.plan, strip, smooths=self.choices.solver != "linear")
+        lines = strip.core.within(strip.padded)[0]
         canvas.place(strip.held)
         mask, placed, status = canvas.mask(), canvas.placed[lines], canvas.status[lines]
         unsettled = ~placed
