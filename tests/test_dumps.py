@@ -266,7 +266,10 @@ def test_a_pass_cut_into_files_and_standard_input(tmp_path):
     ("content", "message"),
     [
         (lambda rng: b"", "empty"),
-        (lambda rng: rng.bytes(1 << 20), "0 frames, 0 foreign packets and 1,048,576 unrecognised"),
+        (
+            lambda rng: rng.bytes(1 << 20),
+            "found 0 frames, 0 foreign packets and 1,048,576 unrecognised",
+        ),
         (lambda rng: bytes(1 << 20), "0 frames, 0 foreign"),
         (lambda rng: b"\xff" * (1 << 20), "0 frames, 0 foreign"),
         (lambda rng: MARKER * 5000, "0 frames"),

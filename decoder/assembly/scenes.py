@@ -27,7 +27,7 @@ AnyScene: TypeAlias = "format1.Scene | format2.Scene"
 
 MOST_SCENES = 4096
 MOST_PACKETS = 1 << 25  # their rows then take 1.5 GiB
-MOST_DAMAGED = 65536  # damaged packets whose claims are kept; later ones are only counted
+MOST_DAMAGED = 65536  # damaged packets that are kept track of
 _CLAIM_SIZE = packets.overhead(Kind.PATCH, 2)  # octets that hold any packet's fields
 _UNKNOWN_KIND = 255
 
@@ -38,7 +38,6 @@ class Catalogue:
     def __init__(self, chunks: Iterable[bytes], framing: Framing | None = None) -> None:
         self.arrivals: dict[SceneKey, Arrivals] = {}  # in order of arrival
         self.other_versions: Counter[int] = Counter()
-        self.damaged_packets = 0  # whether or not their scene is known
         self._spool = log.Spool()
         self._rows = bytearray()
         self._owners: dict[SceneKey, int] = {}  # numbers the keys, for the rows
@@ -82,11 +81,14 @@ class Catalogue:
         self._rows += log.pack_row(offset, count, len(body), body, owner, key.apid, kind, part)
 
     def _add_damaged(self, packet: bytes) -> None:
-        start = packet[:_CLAIM_SIZE]
-        if start not in self._claims:
-            self.damaged_packets += 1
-            if len(self._claims) < MOST_DAMAGED:
-                self._claims[start] = len(self._rows) // log.ROW.itemsize
+        if len(self._claims) < MOST_DAMAGED:
+            self._claims.setdefault(packet[:_CLAIM_SIZE], len(self._rows) // log.ROW.itemsize)
+
+    @property
+    def damaged_packets(self) -> int:
+        """Of any scene. Noise can look like a packet, but not like two of one scene."""
+        by_scene = Counter(packets.read_head(start)[0] for start in self._claims)
+        return sum(count for count in by_scene.values() if count > 1)
 
     def _damaged_rows(self, rows: Array) -> Array:
         """The damaged packets that name a known scene, each at the offset that was next."""

@@ -13,16 +13,15 @@ from itertools import pairwise
 
 from hycube.protocol.link import kiss, packets, search
 from hycube.protocol.link.bits import Place, octets_at
-from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.framing import LONGEST_FRAME, Framing
+from hycube.protocol.link.search import FOREIGN_CHAIN
 from hycube.protocol.link.sorter import MOST_TUNNELS, Sorter
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.sync import Synchroniser
-from hycube.protocol.link.unwrapping import LONGEST_HEADER, is_encapsulation, size_at
 from hycube.protocol.link.virtual_channels import VirtualChannels
 
 CHUNK = 1 << 20  # octets that are gathered before they are read
 LOOKAHEAD = 70_000  # octets; more than the longest packet
-FOREIGN_CHAIN = 6  # headers in a row that show foreign packets rather than noise
 _STRETCH = 1 << 16  # octets that are searched at once
 _STRETCH_MARGIN = 1 << 14  # octets beyond, so that frames near its end show their rhythm
 _CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
@@ -135,7 +134,7 @@ class DumpReader:
         """Move on to the next likely start, after nothing could be read at this one."""
         here, tried = self._place, [(self._place, start) for start in self._expected]
         may_chain = self._is_fresh and _Start.FOREIGN not in self._expected
-        if may_chain and self._opens_chain():
+        if may_chain and search.opens_chain(self._buffer, here):
             self._expected = [_Start.FOREIGN]
             return
         # A frame that was cut in its CRC or parity may pass, with the next one's start inside it.
@@ -156,24 +155,20 @@ class DumpReader:
         else:
             self._place, self._expected = Place(self._searched), []
 
-    def _opens_chain(self) -> bool:
-        """Whether so many packets stand end to end here that they cannot be frames."""
-        place = self._place
-        for _ in range(FOREIGN_CHAIN):
-            head = octets_at(self._buffer, place, LONGEST_HEADER)
-            size = size_at(head, 0)
-            if size < packets.SHORTEST or not (
-                is_encapsulation(head) or (head[0] < 16 and head[2] >= 0xC0)
-            ):
-                return False
-            place = place.after(size)
-        return True
-
     def _list_starts(self, first: int, end: int) -> None:
         markers, heads = search.find_starts(self._buffer, first, end)
         starts = [(place, _Start.FRAME) for place in markers]
         starts += [(place, _Start.PACKET) for place in heads]
         data = self._buffer[first : end + _STRETCH_MARGIN]
+        # Where bare packets resume, in a chain that no frame could hold, the stretch can end.
+        for place in sorted(heads)[:FOREIGN_CHAIN]:
+            if place.bit >= self._place.bit and search.opens_chain(
+                self._buffer, place, LONGEST_FRAME
+            ):
+                end = place.bit // 8 + 1
+                data, markers = data[: end - first], [each for each in markers if each < place]
+                starts = [each for each in starts if each[0].bit < 8 * end]
+                break
         at_kiss = 0 if self._in_kiss else None
         if self._framing.kiss is None and not self._in_kiss:
             at_kiss = kiss.first_frame(data)

@@ -8,10 +8,18 @@ from hycube.protocol.base import Array
 from hycube.protocol.link import channel, layouts
 from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, MARKER, MARKER_SIZE
-from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SIGNATURE
-from hycube.protocol.link.unwrapping import LONGEST_SECONDARY, TAGS, starts_before
+from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SHORTEST, SIGNATURE
+from hycube.protocol.link.unwrapping import (
+    LONGEST_HEADER,
+    LONGEST_SECONDARY,
+    TAGS,
+    is_encapsulation,
+    size_at,
+    starts_before,
+)
 
 SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eight million
+FOREIGN_CHAIN = 6  # headers in a row that show packets rather than noise
 _MARKER_OCTETS = np.frombuffer(MARKER.to_bytes(MARKER_SIZE), np.uint8)
 _IS_TAG = np.isin(np.arange(256), list(TAGS))
 # Octets read beyond a stretch, so that a packet that starts within it shows its signature.
@@ -40,7 +48,9 @@ def find_markers(octets: bytes | Array) -> list[int]:
         right += (data[at : at + count] == octet).view(np.uint8)
     places = np.flatnonzero(right >= MARKER_SIZE - SEARCH_ERRORS)
     errors = np.bitwise_count(data[places[:, None] + np.arange(MARKER_SIZE)] ^ _MARKER_OCTETS)
-    return list(places[errors.sum(axis=1) <= SEARCH_ERRORS].tolist())
+    places = places[errors.sum(axis=1) <= SEARCH_ERRORS]
+    # No frame's header is a marker.
+    return list(places[np.diff(places, append=-1) != MARKER_SIZE].tolist())
 
 
 def _packets(data: Array, origin: Place) -> Iterator[int]:
@@ -65,3 +75,17 @@ def find_headers(data: bytes, layout: layouts.Layout) -> list[int]:
     places = np.flatnonzero(octets[: 1 - FRAME_HEAD] == first)
     heads = octets[places[:, None] + np.arange(FRAME_HEAD)]
     return list(places[layouts.opens_frame(heads, layout)].tolist())
+
+
+def opens_chain(buffer: bytes, place: Place, beyond: int = 0) -> bool:
+    """Whether packets stand end to end from here, with enough of them past `beyond` octets."""
+    at = counted = 0
+    while counted < FOREIGN_CHAIN:
+        head = octets_at(buffer, place.after(at), LONGEST_HEADER)
+        if (size := size_at(head, 0)) < SHORTEST:
+            return False
+        if not (is_encapsulation(head) or (head[0] < 16 and head[2] >= 0xC0)):
+            return False
+        counted += at >= beyond
+        at += size
+    return True

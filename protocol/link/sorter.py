@@ -54,7 +54,7 @@ class Sorter:
                 packet = data[at : unwrapping.fill_end(data, at, len(data))]
             elif len(packet) < size or 16 <= packet[0] < 32:  # a command, or rather a sync marker
                 break
-            ours = unwrapping.find_ours(packet)
+            ours = unwrapping.find_ours(packet, only_first=not (taken or may_start_foreign))
             is_ours = bool(ours) and ours[0][1] == 0
             if not (is_ours or taken or may_start_foreign):
                 break
@@ -82,7 +82,9 @@ class Sorter:
         """Take what may be a packet, for what it may show of a loss or add to a tunnel."""
         if _route(packet) in self._tunnels and self._tunnels[_route(packet)].margins:
             self._tunnels_on(packet, 0)
-        elif not unwrapping.find_ours(packet) and (guess := self._damaged_guess(packet)):
+        elif (guess := self._damaged_guess(packet)) and not unwrapping.find_ours(
+            packet, only_first=True
+        ):
             self._found.append((guess, False))
 
     def find_carriers(self, data: bytes) -> list[int]:

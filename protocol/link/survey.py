@@ -48,10 +48,12 @@ class Finding(NamedTuple):
 class _Sample:
     """What follows each supposed start, up to `size` octets."""
 
-    def __init__(self, data: bytes, starts: list[int], size: int, marked: bool, framing: Framing):
+    def __init__(self, data: bytes, starts: list[int], size: int, markers: int, framing: Framing):
         blocks = dict.fromkeys(data[at : at + size] for at in starts if at + size <= len(data))
         self.blocks = np.frombuffer(b"".join(blocks), np.uint8).reshape(-1, size)[:_MOST_FRAMES]
-        self.size, self.marked, self.framing = size, marked, framing
+        self.size, self.marked, self.framing = size, markers > 0, framing
+        # One frame's word is taken only behind a marker, and where there is hardly another to ask.
+        self.needed = 1 if 0 < markers <= 2 else 2
 
     def derandomised(self, layout: Layout, most: int = _MOST_FRAMES) -> Array:
         size = layout.block_size
@@ -115,7 +117,7 @@ def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
     longest = kind._replace(length=min(sample.framing.frame_length or LONGEST_FRAME, sample.size))
     frames = sample.derandomised(longest, WITNESSES)
     frames = frames[layouts.has_version(frames, kind.standard)]
-    needed = 1 if sample.marked and len(sample.blocks) <= 2 else 2
+    needed = sample.needed
     if crc16.are_sound(frames).all() and len(frames) == WITNESSES and frames[:, -1].any():
         return longest
     if sample.framing.frame_length:
@@ -143,7 +145,7 @@ def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
     for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(MOST_WOVEN):
         own = frames[sensible & (layouts.words(frames, 0) == name)]
         counts = layouts.counts_of(own, layout.standard)
-        if len(set(counts.tolist())) <= len(own) // 2:
+        if len(set(counts.tolist())) <= len(own) // 2 or len(own) < sample.needed:
             continue
         margins, lead = find_margins(own, layout, sample.framing)
         in_order = int(np.count_nonzero(np.diff(counts) == 1))
@@ -201,8 +203,10 @@ def _best_coded(sample: _Sample, coded: list[Layout], *, correct: bool) -> Layou
 def find_marked(data: bytes, markers: list[int], framing: Framing) -> Finding | None:
     """The layout of the frame behind the first of these markers, or else of those that follow."""
     fallback = None
-    for starts, size in _spacings(data, [marker + MARKER_SIZE for marker in markers]):
-        found = _examine(_Sample(data, starts, size, True, framing))
+    for starts, size in _spacings(
+        data, [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]]
+    ):
+        found = _examine(_Sample(data, starts, size, len(markers), framing))
         if found and found.is_sure:
             return found
         fallback = fallback or found
@@ -226,7 +230,7 @@ def _spacings(data: bytes, starts: list[int]) -> Iterator[tuple[list[int], int]]
 def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
     """The layout of frames that stand in the data without markers, at whole octets."""
     if SHORTEST_FRAME <= len(data) <= LONGEST_FRAME:  # it may be a single one
-        sample = _Sample(data, [0], len(data), False, framing)
+        sample = _Sample(data, [0], len(data), 0, framing)
         coded = [each for kind in sample.kinds() for each in sample.shapes(kind) if each.depth]
         if layout := _best_coded(sample, coded, correct=False):
             return Finding(layout)
@@ -239,9 +243,10 @@ def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
             padded = data
             if len(every) < WITNESSES:  # then those out of rhythm count, and the last, cut short
                 name = re.escape(data[starts[0] : starts[0] + 2])
-                every = sorted({*every, *(match.start() for match in re.finditer(name, data))})
+                others = (match.start() for match in re.finditer(name, data))
+                every += [at for at in others if at not in every][: WITNESSES - len(every)]
                 padded = data + b"\xff" * (stride - SHORTEST_FRAME)
-            if found := _examine(_Sample(padded, every, stride, False, framing)):
+            if found := _examine(_Sample(padded, every, stride, 0, framing)):
                 return found
     return None
 

@@ -99,12 +99,21 @@ def _starts(data: bytes, tag: int) -> Iterator[int]:
     yield from starts_before(data, tag)
 
 
-def find_ours(outer: bytes) -> list[tuple[bytes, int, int]]:
-    """Our intact packets in a packet, each as it was sealed, with its start and end."""
+def _reach(outer: bytes, only_first: bool) -> int:
+    """The furthest end of a tag that leaves room for the rest of a packet."""
+    last = len(outer) - _LEAST_TAGGED
+    return (min(last, PRIMARY_SIZE + LONGEST_SECONDARY) if only_first else last) + 2
+
+
+def find_ours(outer: bytes, *, only_first: bool = False) -> list[tuple[bytes, int, int]]:
+    """Our intact packets in a packet, each as it was sealed, with its start and end.
+
+    `only_first` looks no further than a secondary header can reach.
+    """
     if packets.is_untouched(outer):
         return [(outer, 0, len(outer))]
     found, at = [], PRIMARY_SIZE
-    while match := TAG.search(outer, at, len(outer) - _LEAST_TAGGED + 2):
+    while match := TAG.search(outer, at, _reach(outer, only_first)):
         tag, at = match.span()
         for start in _starts(outer, tag):
             if intact := intact_at(outer, start, tag):
@@ -119,8 +128,7 @@ def damaged_guess(outer: bytes, *, is_carrier: bool) -> bytes | None:
 
     `is_carrier` says that such packets have held ours before, so that a tag alone is evidence.
     """
-    reach = min(PRIMARY_SIZE + LONGEST_SECONDARY, len(outer) - _LEAST_TAGGED) + 2
-    for match in TAG.finditer(outer, PRIMARY_SIZE, reach):
+    for match in TAG.finditer(outer, PRIMARY_SIZE, _reach(outer, only_first=True)):
         tag = match.start()
         wrapped = tag > PRIMARY_SIZE and outer[tag - PRIMARY_SIZE] < 8 and outer[tag - 4] >= 0xC0
         start = tag - PRIMARY_SIZE if wrapped else 0
