@@ -243,6 +243,17 @@ def test_a_backlog_in_many_files_is_written_once_even_if_scenes_are_taken_away(
     assert_as_decoded(*watcher.reports, dump(3))
 
 
+def test_scenes_that_share_an_id_share_a_folder_and_stay_apart(tmp_path):
+    cube = landscape(SHAPE)
+    plan = hycube.make_plan(geometry=SHAPE[1:], dtype=cube.dtype, max_error=0)
+    cubes = {"cube-1.npy": cube[:40], "cube-2.npy": cube[40:80]}
+    record(tmp_path, b"".join(hycube.encode(each, plan=plan, scene=1) for each in cubes.values()))
+    (report,) = catch_up(tmp_path, format="npy")
+    for scene, (name, sent) in zip(report["scenes"], cubes.items(), strict=True):
+        assert scene["output"].endswith(name)
+        assert np.array_equal(np.load(scene["output"]), sent)
+
+
 def test_a_tcp_client_waits_for_its_server_and_reconnects(tmp_path):
     cut = len(dump(1)) // 2
     with socket.socket() as server:

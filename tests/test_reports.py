@@ -120,7 +120,7 @@ def test_a_clean_scene_says_so_and_has_no_empty_map(tmp_path, design):
     assert not any("mask" in caption for caption in shown.pictures)
     assert shown.rows["0 arrived"] == "8,640 pixels (100%)"
     assert {"1 missing", "2 corrupt", "3 quick look", "4 dropped"} <= set(shown.rows)
-    assert not {"Error bound", "First time", "Missing", "Flagged"} & set(shown.rows)
+    assert not {"Error bound of a sample", "First time", "Missing", "Flagged"} & set(shown.rows)
     payloads = float(shown.rows["Image data received"].split()[0])
     assert 0.85 < payloads / rate(dump, landscape((96, 90, 48))) < 1
 
@@ -149,9 +149,10 @@ def test_the_page_draws_the_mask_and_gives_the_bound_and_the_times(tmp_path, tro
         "16 lines; where the mask is 0, every sample is within 2 of the original, "
         "in the cube's units."
     )
-    drawn = shown.pictures["Map of the mask; the first line is left"]
+    drawn = shown.pictures["Map of the mask; lines run left to right"]
     assert np.array_equal(drawn, np.rot90(np.array(palette.MASK_COLOURS)[mask]))
     assert shown.rows["2 corrupt"].startswith(f"{counts[2]:,} pixels")
+    assert shown.rows["Error bound of a sample"].startswith("within 2 of")
     assert shown.rows["Not under the bound"] == f"{np.count_nonzero(mask):,} pixels"
     assert shown.rows["Lines with a time"] == "80 of 96 lines"
     assert shown.rows["Last time"] == "3,375 clock ticks, at line 95"

@@ -19,8 +19,8 @@ MOST_MAPS = 48
 STRIP_SHAPE = 2.5  # lines for each pixel of a line, beyond which a picture lies on its side
 _MASK_MEANINGS = {
     masks.ARRIVED: "all its data is here",
-    masks.MISSING: "its data did not arrive, so it was filled in",
-    masks.CORRUPT: "its data failed a check, so it was filled in",
+    masks.MISSING: "data for it did not arrive, so it was estimated",
+    masks.CORRUPT: "data for it failed a check, so it was estimated",
     masks.QUICK_LOOK: "roughly right, but the error bound does not hold for it",
     masks.DROPPED: "the sensor skipped its line, so it was never measured",
 }
@@ -56,7 +56,7 @@ class DecodePage:
 
     def _picture(self, pixels: Array, caption: str) -> str:
         if self._on_its_side:
-            return page.picture(self._turned(pixels), f"{caption}; the first line is left", "wide")
+            return page.picture(self._turned(pixels), f"{caption}; lines run left to right", "wide")
         return page.picture(pixels, caption)
 
     def _mask_section(self, report: Report) -> str:

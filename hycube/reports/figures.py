@@ -83,8 +83,8 @@ def scene_rows(report: Report, dtype: np.dtype[Any]) -> Rows:
         f"{counted(scene['samples'], 'pixel')}, {counted(scene['bands'], 'band')}",
         "Part": part and f"lines {part[0]:,} to {part[1] - 1:,} of {scene['lines']:,}",
         "Sample type": dtype.name,
-        "Image data received": f"{rate:.3g} bit/sample, without headers",
-        "Error bound": bound and f"each sample is {bound_words(bound)}",
+        "Image data received": f"{rate:.3g} bit/sample, without headers or bases",
+        "Error bound of a sample": bound and bound_words(bound),
         "Not under the bound": bound and _some(bound["pixels_outside"], "pixel"),
     }
     return _kept(rows) | _times(report)
@@ -108,7 +108,7 @@ def design_rows(report: Report) -> Rows:
     if scene["scheme"] == "uniform":
         rows |= {
             "Scheme": "uniform sampling",
-            "Measured": f"{scene['sampling']:.2%} of each band's pixels",
+            "Sampling": f"{scene['sampling']:.2%} as many measurements as pixels",
             "Tiles": f"{counted(scene['tile'], 'pixel')} a side",
         }
     else:

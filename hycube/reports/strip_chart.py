@@ -54,5 +54,5 @@ def strip_chart(profile: Mapping[str, Any], samples: int) -> str:
     panels[-1].set(xlabel="line", xlim=edges[[0, -1]])
     panels[-1].locator_params("x", integer=True)
     figure.align_ylabels()
-    caption = "The rate counts the image data that arrived, without headers."
+    caption = "The rate counts the image data that arrived, without headers or bases."
     return page.drawn(figure, caption + ("" if lossy else " No line has losses."), "wide")

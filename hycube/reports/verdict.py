@@ -37,7 +37,9 @@ def _faults(report: Report) -> Iterator[str]:
     losses, scene = report["losses"], report["scene"]
     pixels = decoded_lines(report) * scene["samples"]
     if lost := losses["missing_pixels"] + losses["corrupt_pixels"]:
-        yield f"{share(lost, pixels)} of the pixels lost their data"
+        # A uniform measurement mixes a whole tile, so one loss touches all of its pixels a little.
+        amount = "some of their data" if scene["scheme"] == "uniform" else "their data"
+        yield f"{share(lost, pixels)} of the pixels lost {amount}"
     if rough := losses["quick_look_pixels"]:
         yield f"{share(rough, pixels)} of the pixels are only a quick look"
     if losses["pilot_pairs"]:
