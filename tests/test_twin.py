@@ -146,6 +146,16 @@ def test_a_basis_is_kept_sent_again_and_replaced_alike():
     assert len(set(sendings)) <= 3
 
 
+@pytest.mark.parametrize("segment", [2, 20])
+def test_a_rate_is_held_alike_while_the_scene_drifts(segment):
+    """Short segments meet every degree of change, and long ones share their rate among parts."""
+    calm = np.tile(landscape((2, 64, 12)), (60, 1, 1))
+    contrast = 2 ** (3 * np.sin(np.arange(120) ** 2 / 900) - 3)[:, None, None]
+    noise = np.random.default_rng(0).normal(0, 20, calm.shape)
+    cube = (9000 + contrast * (calm - calm.mean() + noise)).astype(np.uint16)
+    same_bytes(design_for(cube, Goal.RATE, rate=12 * 256, segment=segment, most_rank=4), cube)
+
+
 def test_times_are_cut_into_units_alike():
     cube = landscape((70, 3, 4))
     calls = [("push", 70, np.arange(70, dtype=np.uint64)), ("finish",)]

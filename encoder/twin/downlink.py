@@ -9,7 +9,7 @@ from hycube.protocol.link import packets
 from hycube.protocol.link.frames import FrameWriter, data_size, link_cost
 from hycube.protocol.link.packets import Kind
 
-LONGEST_PACKET = 65535  # octets, when the link sets no limit
+CODE_END = 3  # octets that ending a range code takes, about
 MOST_PIECES = 60000  # with their parity, a header's pieces are counted in 16 bits
 SHORT_HEADER = 512  # octets: cheaper to send twice than to protect against a lost frame
 # A message is sent again after so many times its own cost, in case a burst took it.
@@ -33,7 +33,7 @@ class Downlink:
         """`version` is the plan's. A bus option needs packets of version 2, whatever the plan."""
         self._job, self._link = job, job.link
         self._version = 2 if job.link.max_packet or job.link.secondary_header else version
-        self._max_packet = job.link.max_packet or LONGEST_PACKET
+        self._max_packet = job.link.max_packet or packets.LONGEST_SENT
         self._key = packets.SceneKey(job.link.apid, job.scene, int.from_bytes(job.plan[-2:]))
         self._counts = {job.link.remainder_apid: job.remainder_packet_count}
         self._counts[job.link.apid] = job.packet_count
@@ -79,15 +79,17 @@ class Downlink:
         output, self._output = b"".join(self._output), []
         return output
 
-    def pieces(self, kind: Kind, size: int, gap: int) -> header.Pieces:
-        """How a message of this size is cut, so that parity repairs a gap of `gap` octets."""
+    def pieces(self, kind: Kind, size: int, burst: int) -> header.Pieces:
+        """How a message of this size is cut, so that parity repairs the loss of `burst` octets."""
         extra = self.overhead + sum(packets.FIELDS[kind])
-        return header.Pieces.of(size, gap, extra, max_packet=self._max_packet)
+        return header.Pieces.of(size, burst, extra, max_packet=self._max_packet)
 
-    def _message(self, kind: Kind, content: bytes, gap: int, name: tuple[int, ...] = ()) -> Message:
-        cut = self.pieces(kind, len(content), gap)
+    def _message(
+        self, kind: Kind, content: bytes, burst: int, name: tuple[int, ...] = ()
+    ) -> Message:
+        cut = self.pieces(kind, len(content), burst)
         require(cut.count <= MOST_PIECES, "encoder: a setting is out of range")
-        units = header.header_bodies(content, gap, cut.extra, max_packet=self._max_packet)
+        units = header.header_bodies(content, burst, cut.extra, max_packet=self._max_packet)
         return Message(kind, [((*name, *fields), piece) for fields, piece in units], cut.octets)
 
     def header_message(self, *, can_repeat: bool = False) -> tuple[Message, bool]:

@@ -41,7 +41,6 @@ from hycube.protocol.format1.plan import (
     Plan,
 )
 from hycube.protocol.jit import inlined, kernel
-from hycube.protocol.lanes import lane_pixels as lane_pixels
 
 VALUE_LIMIT = 1 << 24  # of a rebuilt measurement, so that a prediction fits 32 bits
 MOST_ITEMS = 16384  # pixels in one range code, so that a loss stays small on flat scenes

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hycube.encoder.twin.downlink import CODE_END
 from hycube.encoder.twin.format1.project import Send, project
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.format1 import entropy, pixels
@@ -25,7 +26,6 @@ from hycube.protocol.link.packets import Kind, overhead
 PILOT_GAP = 67  # pixels between pairs, at least; a prime, so that they do not line up in columns
 PILOT_STEP_BITS = 16
 PROBE_LIMIT = 1 << 23  # of a reading, so that a packet's squares add up within 64 bits
-CODE_END = 3  # octets that ending a range code takes, about
 
 _LANE = np.dtype(
     [

@@ -28,8 +28,8 @@ ROW_BITS = 14  # a row's length is 2 to this power
 QUARTER_BITS = 2  # a code is 2 to this power in measurement units
 GAIN_BITS = 4  # of fraction in a gain
 GAIN_CODES = 32  # quarters of an octave, from a gain of 1
-WEIGHT_BITS = 15  # of fraction in a weight
-FINE_BITS = 28  # a vector is worked on at about this length
+RECIPROCAL_BITS = 15  # of fraction in one over a gain
+WORKING_BITS = 28  # a vector is worked on at about this length
 LEAST_LEFT = 1 << 20  # one that shrinks below this lies in the span of the earlier rows
 FACTOR_BITS = 36  # of fraction, in the factor that scales a vector to a row
 TURN_COSINE, TURN_SINE = 26214, 19661  # 4/5 and 3/5, in 1/32,768: the angle that mixes two rows
@@ -46,7 +46,7 @@ def flip_of(plan: Plan) -> int:
 
 def unit_row(vector: Array, earlier: list[Array]) -> Array:
     """One step of Gram-Schmidt: a row of unit length at right angles to those before, or zeros."""
-    vector = vector << max(FINE_BITS - highest_bit(math.isqrt(vector @ vector)), 0)
+    vector = vector << max(WORKING_BITS - highest_bit(math.isqrt(vector @ vector)), 0)
     for row in earlier:
         vector = vector - rounded(rounded(vector @ row, ROW_BITS) * row, ROW_BITS)
     length = math.isqrt(vector @ vector)
@@ -58,9 +58,9 @@ def gains_of(codes: Array) -> Array:
     return np.array([expand(8 * GAIN_BITS + 2 * code) for code in codes.tolist()])
 
 
-def weights_of(codes: Array) -> Array:
+def reciprocals_of(codes: Array) -> Array:
     """One over each gain."""
-    return np.asarray((1 << WEIGHT_BITS + GAIN_BITS) // gains_of(codes))
+    return np.asarray((1 << RECIPROCAL_BITS + GAIN_BITS) // gains_of(codes))
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class Projection:
         return gains_of(self.gain_codes)
 
     @cached_property
-    def weights(self) -> Array:
-        return weights_of(self.gain_codes)
+    def reciprocals(self) -> Array:
+        return reciprocals_of(self.gain_codes)
 
     def measure(self, spectra: Array) -> tuple[Array, Array]:
         """Each spectrum's measurements, and the energy in squared codes that they leave of it.
@@ -93,7 +93,7 @@ class Projection:
         centred = ((centred + (1 << shifts >> 1)[:, None]) >> shifts[:, None]).clip(
             -HIGHEST, HIGHEST
         )
-        centred = rounded(centred * self.weights, WEIGHT_BITS)
+        centred = rounded(centred * self.reciprocals, RECIPROCAL_BITS)
         sums = wrap32(centred @ rows.T)
         # Rounding leaves the first row a little off length, and it holds the most energy.
         excess = clamp(
@@ -133,7 +133,7 @@ class Basis(Projection):
 
     def checksum(self) -> int:
         """The sum of all entries as 16-bit values, with those at odd places times 65,536."""
-        tables = (np.array([self.mean, self.gains, self.weights]), self.settings, self.rows)
+        tables = (np.array([self.mean, self.gains, self.reciprocals]), self.settings, self.rows)
         halves = [table & 0xFFFF for table in tables]
         return sum(int(each[:, ::2].sum() + (each[:, 1::2].sum() << 16)) for each in halves) & WORD
 

@@ -86,8 +86,8 @@ class Fitter:
         """A model with as many components as the goal can use."""
         plan, pixels = self._plan, len(segment) * self._plan.samples
         covariance, gains = covariance_of(segment, mean), Gains(np.zeros_like(mean))
-        levels = (mean + flip_of(plan) - plan.zero).clip(-FARTHEST_MEAN, FARTHEST_MEAN)
-        signal = log(power(covariance.energy()) + int(levels @ levels))
+        distances = (mean + flip_of(plan) - plan.zero).clip(-FARTHEST_MEAN, FARTHEST_MEAN)
+        signal = log(power(covariance.energy()) + int(distances @ distances))
         covariance.scale_up()
         if plan.goal == Goal.BOUND:
             gains = weigh_bands(covariance, Limits(plan).first(mean))

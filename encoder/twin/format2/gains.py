@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log
-from hycube.encoder.twin.format2.basis import GAIN_CODES, WEIGHT_BITS, weights_of
+from hycube.encoder.twin.format2.basis import GAIN_CODES, RECIPROCAL_BITS, reciprocals_of
 from hycube.encoder.twin.format2.costs import FINE_BITS, fine_energy
 from hycube.encoder.twin.format2.least_squares import eliminate
 from hycube.encoder.twin.format2.sample import Covariance
@@ -45,7 +45,9 @@ def weigh_bands(covariance: Covariance, limits: Array) -> Gains:
     usual = divide(sum(deviations), len(deviations))
     unit = max(min(deviations), usual - WIDEST)  # the deviation of a band whose gain is 1
     codes = ((np.array(deviations) - unit + GAIN_LOG // 2) // GAIN_LOG).clip(0, GAIN_CODES - 1)
-    weights = weights_of(codes)
-    covariance.matrix = covariance.matrix * np.outer(weights, weights) >> 2 * WEIGHT_BITS
+    reciprocals = reciprocals_of(codes)
+    covariance.matrix = (
+        covariance.matrix * np.outer(reciprocals, reciprocals) >> 2 * RECIPROCAL_BITS
+    )
     covariance.scale_up()
     return Gains(codes, usual, clamp(unit + STEP_OVER_NOISE, 0, LEVELS - 1))

@@ -4,7 +4,7 @@ A square patch has the fewest pixels without neighbours. Keeping one open for ea
 patches without storing lines. With a pitch, a block has one for each place in the pattern.
 """
 
-from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.downlink import CODE_END, Downlink
 from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.allowance import Allowance
 from hycube.encoder.twin.format2.basis import Basis
@@ -17,8 +17,7 @@ from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.link.packets import FIELDS, Kind
 
 LEAST_UNIT = 1024  # octets; under a smaller cap, fragments cost less than shorter patches
-GAP_FACTOR = 32  # a pixel is rare if the rows that it skips are so much worse than usual
-CODE_END = 3  # octets that ending a range code takes, about
+SKIPPED_FACTOR = 32  # a pixel is rare if the rows that it skips are so much worse than usual
 PATCH_FIELDS = sum(FIELDS[Kind.PATCH])  # octets
 
 
@@ -33,7 +32,7 @@ class LineCoder:
     ) -> None:
         self._plan, self._downlink, self._rate, self._allowance = plan, downlink, rate, allowance
         self._patches: dict[tuple[int, int, int], Patch] = {}  # by block, line and column
-        self._usual_gap = 0  # running mean of the squared error of rows that a pixel skips
+        self._usual_skipped = 0  # running mean of the squared error of rows that a pixel skips
         self.remainder = RemainderCoder(plan, downlink, apid)
 
     def _full_size(self) -> int:
@@ -58,24 +57,24 @@ class LineCoder:
             patch = self._patches[key]
             patch.begin(level, is_void)
             if not is_void:
-                gap = patch.code(measurements[column], is_measured[column % plan.window])
+                skipped = patch.code(measurements[column], is_measured[column % plan.window])
                 self._rate.symbols += basis.shared + basis.each
             if plan.goal == Goal.BOUND:
                 rebuilt = spectrum if is_void else basis.rebuild(patch.values)
                 self.remainder.code(line, column, spectrum, rebuilt)
             elif not is_void:
-                is_suspect = self._is_unusual(gap, threshold) or outsides[column] > threshold
+                is_suspect = self._is_unusual(skipped, threshold) or outsides[column] > threshold
                 self._code_rare(patch, spectrum, is_suspect)
             patch.end()
             if patch.items == MOST_ITEMS or patch.writer.size >= full:
                 self._close(key)
 
-    def _is_unusual(self, gap: int, threshold: int) -> bool:
+    def _is_unusual(self, skipped: int, threshold: int) -> bool:
         """Whether a pixel's skipped rows are far from their prediction. Learns what is usual."""
-        usual = self._usual_gap
-        if gap:
-            self._usual_gap = usual - (usual >> 6) + (gap >> 6) if usual else gap
-        return usual > 0 and gap > GAP_FACTOR * usual + threshold
+        usual = self._usual_skipped
+        if skipped:
+            self._usual_skipped = usual - (usual >> 6) + (skipped >> 6) if usual else skipped
+        return usual > 0 and skipped > SKIPPED_FACTOR * usual + threshold
 
     def _code_rare(self, patch: Patch, spectrum: Array, is_suspect: bool) -> None:
         remainder, before = None, patch.writer.size
