@@ -146,14 +146,15 @@ def test_a_basis_is_kept_sent_again_and_replaced_alike():
     assert len(set(sendings)) <= 3
 
 
-@pytest.mark.parametrize("segment", [2, 20])
-def test_a_rate_is_held_alike_while_the_scene_drifts(segment):
+@pytest.mark.parametrize(("goal", "segment"), [(Goal.SNR, 2), (Goal.RATE, 2), (Goal.RATE, 20)])
+def test_a_drifting_scene_is_followed_alike(goal, segment):
     """Short segments meet every degree of change, and long ones share their rate among parts."""
     calm = np.tile(landscape((2, 64, 12)), (60, 1, 1))
     contrast = 2 ** (3 * np.sin(np.arange(120) ** 2 / 900) - 3)[:, None, None]
     noise = np.random.default_rng(0).normal(0, 20, calm.shape)
     cube = (9000 + contrast * (calm - calm.mean() + noise)).astype(np.uint16)
-    same_bytes(design_for(cube, Goal.RATE, rate=12 * 256, segment=segment, most_rank=4), cube)
+    plan = design_for(cube, goal, rate=12 * 256, snr=55 * 256, segment=segment, most_rank=4)
+    same_bytes(plan, cube)
 
 
 def test_times_are_cut_into_units_alike():
