@@ -24,7 +24,7 @@ from support import cli, dump_of, landscape
 import hycube
 from hycube.cli.parser import build_parser
 from hycube.files.spectra import read_library
-from hycube.files.writing import CubeWriter
+from hycube.files.writing import _PlainWriter
 
 HYCUBE = [sys.executable, "-m", "hycube"]
 
@@ -188,11 +188,11 @@ def test_the_numba_back_end_plans_and_codes_without_the_c_encoder(monkeypatch, d
     ("failure", "status"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space"), 1)]
 )
 def test_a_failure_midway_leaves_earlier_outputs_as_they_were(monkeypatch, failure, status):
-    def fail(*_):
+    def fail(*_, **__):
         raise failure
 
     before = contents()
-    monkeypatch.setattr(CubeWriter, "write", fail)
+    monkeypatch.setattr(_PlainWriter, "write", fail)
     assert cli("decode", "d", "-o", "c.hdr", "--mask", "m.hdr", "--force") == status
     assert contents() == before
 
