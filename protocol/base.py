@@ -30,6 +30,10 @@ def require(condition: object, message: str) -> None:
         raise HycubeError(message)
 
 
+def counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
 def ceil_div(value: int, unit: int) -> int:
     return -(-value // unit)
 

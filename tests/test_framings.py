@@ -203,6 +203,7 @@ NOISES = {
 def test_noise_yields_no_frames(name):
     found, link = read(NOISES[name](np.random.default_rng(0)))
     assert (found, link.frames, link.damaged_frames, link.kiss_frames) == ([], 0, 0, 0)
+    assert bool(link.doubts()) == name.startswith("markers")
 
 
 @pytest.mark.parametrize("length", [32, 33, 127, 128, 129, 136, 1115, 2048])

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, TypeAlias
 from hycube.decoder.assembly import format2
 from hycube.decoder.assembly.arrivals import Gap
 from hycube.decoder.assembly.scenes import AnyScene, Catalogue
-from hycube.protocol.base import FORMAT_VERSION, HycubeError, require
+from hycube.protocol.base import FORMAT_VERSION, HycubeError, counted, require
 from hycube.protocol.format2.plan import MAGIC, MOST_BYTES
 from hycube.protocol.link.dump import CHUNK
 from hycube.protocol.link.framing import Framing
@@ -59,10 +59,6 @@ def chunks_of(dump: Dump) -> Iterator[bytes]:
         yield from iter(lambda: dump.read(CHUNK), b"")
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def require_scenes(catalogue: Catalogue, dump: Dump = ()) -> None:
     """Say what was found instead, if the dump has none of our packets."""
     if catalogue.arrivals:
@@ -80,13 +76,13 @@ def require_scenes(catalogue: Catalogue, dump: Dump = ()) -> None:
         if isinstance(path, str | PathLike) and (header := _envi_header(Path(path))):
             raise HycubeError(f"{path} is the ENVI cube that {header} describes, {_CUBE_ADVICE}")
     apids = ", ".join(map(str, sorted(link.foreign_packets)[:12]))
-    found = [
-        *[_counted(catalogue.damaged_packets, "damaged hycube packet")]
-        * bool(catalogue.damaged_packets),
-        *[_counted(link.damaged_frames, "damaged frame")] * bool(link.damaged_frames),
-        _counted(link.frames, "frame"),
-        _counted(link.foreign_packets.total(), "foreign packet") + f" (APID {apids})" * bool(apids),
-    ]
+    damage = {
+        "damaged hycube packet": catalogue.damaged_packets,
+        "damaged frame": link.damaged_frames,
+    }
+    found = [counted(count, unit) for unit, count in damage.items() if count]
+    foreign = counted(link.foreign_packets.total(), "foreign packet")
+    found += [counted(link.frames, "frame"), f"{foreign} (APID {apids})" if apids else foreign]
     lack = "no intact hycube packets" if catalogue.damaged_packets else "no hycube packets"
     counts = f"{', '.join(found)} and {link.unrecognised_octets:,} unrecognised bytes"
     sentences = [f"{lack} in {link.octets:,} bytes: found {counts}", *link_warnings(catalogue)]

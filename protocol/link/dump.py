@@ -5,37 +5,24 @@ searched. Otherwise it lists the likely starts in a stretch ahead, and tries eac
 frames or a tunnel of foreign packets carry is a stream again, and gets a reader of its own.
 """
 
-from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from enum import IntEnum
-from itertools import pairwise
 
-from hycube.protocol.link import kiss, packets, search
+from hycube.protocol.link import kiss, packets
 from hycube.protocol.link.bits import Place, octets_at
-from hycube.protocol.link.framing import LONGEST_FRAME, Framing
-from hycube.protocol.link.search import FOREIGN_CHAIN
+from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.search import FOREIGN_CHAIN, opens_chain
 from hycube.protocol.link.sorter import MOST_TUNNELS, Sorter
+from hycube.protocol.link.starts import Start, Starts
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.sync import Synchroniser
 from hycube.protocol.link.virtual_channels import VirtualChannels
 
 CHUNK = 1 << 20  # octets that are gathered before they are read
 LOOKAHEAD = 70_000  # octets; more than the longest packet
-_STRETCH = 1 << 16  # octets that are searched at once
-_STRETCH_MARGIN = 1 << 14  # octets beyond, so that frames near its end show their rhythm
 _CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
 _OPENING = 16  # octets; enough for any file's signature
 _KISS = -1  # in place of a tunnel's APID
-
-
-class _Start(IntEnum):
-    """What may start at a place, in the order of trying."""
-
-    FRAME = 0
-    PACKET = 1
-    KISS = 2
-    FOREIGN = 3  # packets that lead to ours, or hold them
 
 
 class DumpReader:
@@ -61,12 +48,10 @@ class DumpReader:
         self._buffer = b""
         self._place = Place(0)  # where reading goes on
         self._settled = 0  # in octets, up to where everything is accounted for
-        self._expected = [_Start.FRAME, _Start.PACKET]  # tried at `_place` before any search
+        self._expected = [Start.FRAME, Start.PACKET]  # tried at `_place` before any search
         self._is_fresh = True  # whether `_place` is the stream's start or the end of what was read
         self._overlap = 0  # octets before `_place` in which something else may start
-        self._in_kiss = bool(self._framing.kiss)
-        self._starts: list[tuple[Place, _Start]] = []  # of the stretch that was searched last
-        self._searched = 0  # in bits, where that stretch ends
+        self._starts = Starts(self._framing, self._frames, self._sorter)
 
     def read(self, chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
         """Read more of the stream. Cuts between chunks, and between calls, make no difference."""
@@ -119,7 +104,7 @@ class DumpReader:
         self._buffer = b"".join([self._buffer, *self._waiting])
         self._waiting, self._waiting_size = [], 0
         limit = 8 * (len(self._buffer) - (0 if is_final else LOOKAHEAD))
-        self._starts, self._searched = [], 0
+        self._starts.clear()
         while self._place.bit < limit:
             if not any(self._take(start, limit, is_final) for start in self._expected):
                 self._search(limit)
@@ -133,69 +118,34 @@ class DumpReader:
     def _search(self, limit: int) -> None:
         """Move on to the next likely start, after nothing could be read at this one."""
         here, tried = self._place, [(self._place, start) for start in self._expected]
-        may_chain = self._is_fresh and _Start.FOREIGN not in self._expected
-        if may_chain and search.opens_chain(self._buffer, here):
-            self._expected = [_Start.FOREIGN]
+        may_chain = self._is_fresh and Start.FOREIGN not in self._expected
+        if may_chain and opens_chain(self._buffer, here):
+            self._expected = [Start.FOREIGN]
             return
         # A frame that was cut in its CRC or parity may pass, with the next one's start inside it.
-        bit, self._overlap = max(here.bit - 8 * self._overlap, 0), 0
-        if here.bit >= self._searched:
+        earliest = max(here.bit - 8 * self._overlap, 0)
+        self._is_fresh, self._overlap = False, 0
+        if here.bit >= self._starts.end:
             known = set(self._frames.layouts)
-            self._list_starts(bit // 8, min(bit // 8 + _STRETCH, limit // 8))
+            self._starts.list_from(self._buffer, earliest // 8, here.bit, limit // 8)
             tried = tried if known.issuperset(self._frames.layouts) else []
-        index = bisect_left(self._starts, (Place(bit), _Start.FRAME))
         if may_chain:  # only now would frames be known, which can pass for foreign packets
-            insort(self._starts, (here, _Start.FOREIGN))
-        while index < len(self._starts) and self._starts[index] in tried:
-            del self._starts[index]
-        self._is_fresh = False
-        if index < len(self._starts):
-            self._place, start = self._starts.pop(index)
-            self._expected = [start]
-        else:
-            self._place, self._expected = Place(self._searched), []
+            self._starts.add(here, Start.FOREIGN)
+        self._place, self._expected = self._starts.next(earliest, tried)
 
-    def _list_starts(self, first: int, end: int) -> None:
-        markers, heads = search.find_starts(self._buffer, first, end)
-        starts = [(place, _Start.FRAME) for place in markers]
-        starts += [(place, _Start.PACKET) for place in heads]
-        data = self._buffer[first : end + _STRETCH_MARGIN]
-        # Where bare packets resume, in a chain that no frame could hold, the stretch can end.
-        for place in sorted(heads)[:FOREIGN_CHAIN]:
-            if place.bit >= self._place.bit and search.opens_chain(
-                self._buffer, place, LONGEST_FRAME
-            ):
-                end = place.bit // 8 + 1
-                data, markers = data[: end - first], [each for each in markers if each < place]
-                starts = [each for each in starts if each[0].bit < 8 * end]
-                break
-        at_kiss = 0 if self._in_kiss else None
-        if self._framing.kiss is None and not self._in_kiss:
-            at_kiss = kiss.first_frame(data)
-        marked = [first, *(place.bit // 8 for place in markers), end]
-        unmarked_span = max(after - before for before, after in pairwise(marked))
-        at_whole_octets = {
-            _Start.FRAME: self._frames.find_unmarked(data[:at_kiss], unmarked_span),
-            _Start.KISS: [] if at_kiss is None else kiss.delimiters(data),
-            _Start.FOREIGN: self._sorter.find_carriers(data),
-        }
-        for start, places in at_whole_octets.items():
-            starts += [(Place(8 * (first + at)), start) for at in places if first + at < end]
-        self._starts, self._searched = sorted(set(starts)), 8 * end
-
-    def _take(self, start: _Start, limit: int, is_final: bool) -> bool:
+    def _take(self, start: Start, limit: int, is_final: bool) -> bool:
         """Read what starts here, and say whether that led any further."""
-        if start == _Start.FRAME:
+        if start == Start.FRAME:
             return self._take_frames(limit)
-        if start == _Start.KISS:
+        if start == Start.KISS:
             return self._take_kiss(limit)
-        return self._take_packets(is_final, may_start_foreign=start == _Start.FOREIGN)
+        return self._take_packets(is_final, may_start_foreign=start == Start.FOREIGN)
 
     def _take_frames(self, limit: int) -> bool:
         taken = self._frames.take(self._buffer, self._place, limit)
         if not taken or taken.end <= self._place.bit:
             return False
-        self._claim(taken.start, taken.end, _Start.FRAME)
+        self._claim(taken.start, taken.end, Start.FRAME)
         self.statistics.unrecognised_octets += taken.gaps
         self._overlap = taken.unproven
         return True
@@ -210,7 +160,7 @@ class DumpReader:
         is_last = is_final and place.bit // 8 + len(data) >= len(self._buffer) - 1
         taken = self._sorter.add_chain(data, may_start_foreign=may_start_foreign, is_final=is_last)
         if taken:
-            self._claim(place.bit, place.bit + 8 * taken, _Start.FOREIGN)
+            self._claim(place.bit, place.bit + 8 * taken, Start.FOREIGN)
         elif head[0] < 16 and len(data) >= packets.size_of(head):
             self._sorter.add_unvouched(data[: packets.size_of(head)])
         return taken > 0
@@ -219,15 +169,15 @@ class DumpReader:
         start = self._place.bit // 8
         contents, end = kiss.read_frames(self._buffer, start, limit // 8)
         if contents:
-            self._in_kiss = True
+            self._starts.in_kiss = True
             self.statistics.kiss_frames += len(contents)
             self._feed_inner(_KISS, contents, MOST_TUNNELS)
         if end > start:
-            self._claim(8 * start, 8 * end, _Start.KISS)
+            self._claim(8 * start, 8 * end, Start.KISS)
             self._settled += 1  # the last delimiter is theirs, but may open the next frame too
         return end > start
 
-    def _claim(self, start: int, end: int, what: _Start) -> None:
+    def _claim(self, start: int, end: int, what: Start) -> None:
         """The bits from `start` to `end` have been read."""
         if start // 8 > self._settled:
             self._account_gap(start // 8, closed=True)

@@ -30,7 +30,7 @@ class LinkStatistics:
     encapsulations: int = 0
     idle_encapsulations: int = 0  # a run of fill octets counts once
     kiss_frames: int = 0
-    barren_markers: int = 0  # sync markers that no frame could be found behind
+    barren_markers: int = 0  # exact sync markers that no frame could be found behind
     has_data_field: bool = False  # whether the packets showed where any frame's data field lies
     lacks_data_field: bool = False  # whether, for some channel, that had to be guessed
     odd_trailer: int = 0  # octets after a data field that no option of the standards explains

@@ -16,11 +16,11 @@ import numpy as np
 
 from hycube.protocol.link import survey
 from hycube.protocol.link.bits import Place, octets_at
-from hycube.protocol.link.frames import MARKER_SIZE
+from hycube.protocol.link.frames import MARKER, MARKER_SIZE
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.layouts import Layout, Run, read_run
 from hycube.protocol.link.rhythm import LONGEST_STRIDE
-from hycube.protocol.link.search import find_headers, find_markers
+from hycube.protocol.link.search import SEARCH_ERRORS, find_headers, find_markers
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.virtual_channels import VirtualChannels
 
@@ -169,18 +169,20 @@ class Synchroniser:
             if _is_intact(buffer, place, layout):
                 self._prefer(layout)
                 return layout
-        is_marked = find_markers(octets_at(buffer, place, MARKER_SIZE))
-        current = next((each for each in self.layouts if each.is_marked == bool(is_marked)), None)
+        marker_errors = (int.from_bytes(octets_at(buffer, place, MARKER_SIZE)) ^ MARKER).bit_count()
+        is_marked = marker_errors <= SEARCH_ERRORS
+        current = next((each for each in self.layouts if each.is_marked == is_marked), None)
         if self.layouts and place.bit == self._framed and not is_marked:
             current = self.layouts[0]
         run = read_run(buffer, place, current, _STREAK) if current else None
-        if run and run.whole and run.intact.any():
+        is_whole = run is not None and run.whole > 0
+        if run and is_whole and run.intact.any():
             return current
         found = self._survey(buffer, place) if is_marked else None
-        if found and (found.is_sure or not (run and run.whole)):
+        if found and (found.is_sure or not current or (current in self._unsure and not is_whole)):
             self._learn(found)
             return found.layout
-        self._statistics.barren_markers += bool(is_marked) and not current
+        self._statistics.barren_markers += not (marker_errors or current)
         return current
 
     def _question(self, buffer: bytes, place: Place) -> None:
