@@ -7,7 +7,7 @@ from pathlib import Path
 from cffi import FFI
 
 # What the ground's readers share with the encoder.
-_SHARED = ("basis", "crc", "design", "entropy", "project", "project_arm", "project_avx2", "rebuild")
+_SHARED = "base basis crc design entropy project project_arm project_avx2 project_blocked rebuild"
 
 
 def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
@@ -34,5 +34,8 @@ encoder = _extension(
 ground = _extension(
     "hycube.protocol.format2._ground",
     Path("native/ground/ground.h"),
-    [*Path("native/ground").glob("*.c"), *(Path(f"native/src/{name}.c") for name in _SHARED)],
+    [
+        *Path("native/ground").glob("*.c"),
+        *(Path(f"native/src/{name}.c") for name in _SHARED.split()),
+    ],
 )

@@ -43,6 +43,18 @@ HYC_INLINE void read_indices(const hyg_model *model, reading *state, uint32_t gr
     hyc_learn_shares(state->shares, state->indices, bands, shift, &state->grading);
 }
 
+/* The inverse of hyc_plain_of. `codes` is null for a pixel that is not wanted. */
+static void read_plain(const hyg_model *model, reading *state, uint32_t bits, uint16_t *codes) {
+    for (uint32_t band = 0; band < model->design.bands; band++) {
+        const uint32_t plain = hyc_get_bits(&state->reader, bits);
+        state->digest = hyc_digest(state->digest, (int32_t)plain);
+        if (codes) {
+            codes[band] =
+                (uint16_t)(hyc_flip(&model->design) ? plain : plain >> 1 ^ (0 - (plain & 1)));
+        }
+    }
+}
+
 static void correct_relative(const hyg_model *model, reading *state, uint16_t *codes) {
     const hyc_design *design = &model->design;
     for (uint32_t band = 0; band < design->bands; band++) {
@@ -78,11 +90,19 @@ HYC_INLINE bool read_unit(const hyg_model *model, reading *state, const hyg_unit
             (uint32_t)(hyc_expected_grade(&state->grading) +
                        hyg_get_value(&state->reader, model, state->grading.scale));
         const bool is_here = pixel >= 0 && pixel < pixels && placed[pixel];
-        if (grade > HYC_HIGHEST_GRADE || (grade && model->design.relative && !is_here)) {
+        if (grade > HYC_HIGHEST_GRADE + 16) {
             return false;
         }
         hyc_note_grade(&state->grading, grade);
         state->digest = hyc_digest(state->digest, (int32_t)grade);
+        if (grade > HYC_HIGHEST_GRADE) {
+            read_plain(model, state, grade - HYC_HIGHEST_GRADE,
+                       is_here ? window->codes + (size_t)pixel * model->design.bands : NULL);
+            continue;
+        }
+        if (grade && model->design.relative && !is_here) {
+            return false;
+        }
         if (grade) {
             read_indices(model, state, grade);
         }

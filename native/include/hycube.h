@@ -9,7 +9,11 @@
  *   4. hycube_finish, then hycube_pull until it returns 0
  *
  * The bytes do not depend on how output is pulled, or on the processor. Nor do they depend on how
- * lines are pushed, so long as an encoder that fits its own bases is lent whole segments.
+ * lines are pushed, so long as an encoder that fits its own bases is lent whole segments
+ * (and the scene stays within hycube_bound's allowance for a rate, as real ones do).
+ *
+ * Building with HYCUBE_FIXED_PLANS_ONLY leaves out the fit and format 1. Such a library takes only
+ * format-2 plans that have a basis, and answers HYCUBE_ERROR_VERSION to the others.
  */
 #ifndef HYCUBE_H
 #define HYCUBE_H
@@ -156,7 +160,7 @@ typedef struct hycube_status {
     uint16_t unit_size;    /* octets of a frame with marker and parity; 0 for bare packets */
     uint16_t packet_count; /* the next packet's count */
     uint8_t frame_count;   /* the next frame's count */
-    const char *kernel;    /* "portable", "avx2", "neon" or "dsp" */
+    const char *kernel;    /* "portable", "avx2", "avx512", "neon" or "dsp" */
     uint32_t segment;      /* lines in a segment, from the plan; 0 for format 1 */
     uint16_t remainder_packet_count; /* the next counts on the remainder's own route */
     uint8_t remainder_frame_count;

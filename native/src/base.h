@@ -19,17 +19,25 @@ _Static_assert(sizeof(int) >= 4, "the arithmetic needs an int of 32 bits or more
 
 #if defined(__GNUC__)
 #define HYC_INLINE static inline __attribute__((always_inline))
+#define HYC_NOINLINE __attribute__((noinline))
 #define HYC_COPY_ALIGNED(to, from, size)                                                           \
     __builtin_memcpy(to, __builtin_assume_aligned(from, size), size)
 #else
 #define HYC_INLINE static inline
+#define HYC_NOINLINE
 #define HYC_COPY_ALIGNED memcpy
 #endif
 
-/* At most one set of accelerated kernels is built. Only AVX2 is chosen at run time. */
+/* At most one set of accelerated kernels is built. Only x86's are chosen at run time: AVX2, and
+ * AVX-512 besides for the busiest loops of format 2. */
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HYC_AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt")))
 #define HYC_FAST_NAME "avx2"
+#if __STDC_HOSTED__ && !defined(HYCUBE_NO_AVX512)
+#define HYC_AVX512                                                                                 \
+    __attribute__((                                                                                \
+        target("avx2,bmi,bmi2,lzcnt,avx512f,avx512cd,avx512bw,avx512vl,avx512vnni,pclmul")))
+#endif
 #elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
 #define HYC_NEON
 #define HYC_FAST_NAME "neon"
@@ -46,11 +54,7 @@ typedef struct hyc_arena {
 
 enum { HYC_ALIGNMENT = 32 };
 
-static inline void *hyc_take(hyc_arena *arena, uint64_t size) {
-    void *start = arena->base ? arena->base + (size_t)arena->used : NULL;
-    arena->used += (size + HYC_ALIGNMENT - 1) & ~(uint64_t)(HYC_ALIGNMENT - 1);
-    return start;
-}
+void *hyc_take(hyc_arena *arena, uint64_t size);
 
 HYC_INLINE uint32_t hyc_min(uint32_t a, uint32_t b) { return a < b ? a : b; }
 
@@ -101,28 +105,14 @@ HYC_INLINE uint32_t hyc_log2(uint32_t value) {
 #endif
 }
 
-static inline uint32_t hyc_sqrt(uint64_t value) {
-    uint32_t root = 0;
-    for (uint32_t bit = 1u << 31; bit; bit >>= 1) {
-        if ((uint64_t)(root | bit) * (root | bit) <= value) {
-            root |= bit;
-        }
-    }
-    return root;
-}
+uint32_t hyc_sqrt(uint64_t value);
 
 /* Log codes hold a size in eighths of an octave. */
 static inline uint32_t hyc_expand(uint32_t code) {
     return (uint32_t)((uint64_t)(8 + (code & 7)) << (code >> 3) >> 3);
 }
 
-static inline uint32_t hyc_log_code(uint64_t value) {
-    uint32_t octave = 0;
-    while (value >> octave > 1) {
-        octave++;
-    }
-    return 8 * octave + (uint32_t)(((value << 3) >> octave) & 7);
-}
+uint32_t hyc_log_code(uint64_t value);
 
 /* The seeded numbers behind every matrix: a function of position, so they need no state. */
 HYC_INLINE uint32_t hyc_mix(uint32_t x) {
@@ -141,9 +131,7 @@ enum hyc_stream {
     HYC_RUNS
 };
 
-HYC_INLINE uint32_t hyc_draw(uint32_t seed, enum hyc_stream stream, uint32_t index) {
-    return hyc_mix(hyc_mix(seed + (uint32_t)stream * 0x9E3779B9u) + index);
-}
+uint32_t hyc_draw(uint32_t seed, enum hyc_stream stream, uint32_t index);
 
 static inline uint32_t hyc_load(const uint8_t *bytes, uint32_t size) {
     uint32_t value = 0;
@@ -159,11 +147,6 @@ static inline uint32_t hyc_next_field(const uint8_t **cursor, uint32_t size) {
     return hyc_load(*cursor - size, size);
 }
 
-static inline uint8_t *hyc_store(uint8_t *bytes, uint32_t value, uint32_t size) {
-    for (uint32_t i = 0; i < size; i++) {
-        bytes[i] = (uint8_t)(value >> (8 * (size - 1 - i)));
-    }
-    return bytes + size;
-}
+uint8_t *hyc_store(uint8_t *bytes, uint32_t value, uint32_t size);
 
 #endif

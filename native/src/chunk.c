@@ -7,9 +7,6 @@
 
 enum { SUM_SHIFT = HYC_ROW_BITS - HYC_QUARTER_BITS };
 
-/* No spectrum of less energy can overflow a 32-bit sum of products with a row. */
-#define SAFE_ENERGY ((uint64_t)15 << 30)
-
 static hyc_staging staging_of(const hycube_encoder *encoder, hyc_chunk *chunk) {
     const hyc_design *design = &encoder->design;
     const uint32_t pixel_stride = encoder->is_bip ? design->bands : 1;
@@ -64,7 +61,7 @@ static uint32_t shrink(const hyc_staging *staging, const int16_t *mean, uint32_t
         bits |= hyc_abs(code_at(staging, from, band) - mean[band]);
     }
     uint32_t shift = bits > INT16_MAX;
-    while (*energy >> 2 * shift >= SAFE_ENERGY) {
+    while (*energy >> 2 * shift >= HYC_SAFE_ENERGY) {
         shift++;
     }
     if (shift) {
@@ -101,6 +98,9 @@ HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors)
     uint32_t centred = 0; /* a bit for each pixel */
 #ifdef HYC_AVX2
     centred = vectors ? hyc_centre_avx2(&staging, basis->mean, outside) : 0;
+#endif
+#ifdef HYC_HAS_CENTRE
+    centred = vectors ? centred : hyc_centre(&staging, basis->mean, outside, encoder->fast);
 #endif
     (void)vectors;
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
@@ -144,9 +144,9 @@ HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors)
         inside >>= 2 * HYC_ROW_BITS;
         outside[pixel] = outside[pixel] > inside ? (outside[pixel] - inside) << 2 * shift : 0;
     }
-    encoder->memory.control->shrunk = 0;
+    encoder->memory.control->is_centred = true;
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
-        encoder->memory.control->shrunk |= shifts[pixel];
+        encoder->memory.control->is_centred &= !shifts[pixel];
     }
 }
 
@@ -157,6 +157,16 @@ HYC_AVX2 static void measure_avx2(hycube_encoder *encoder, hyc_chunk *chunk) {
 #endif
 
 void hyc_measure_pixels(hycube_encoder *encoder, hyc_chunk *chunk) {
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        hyc_staging staging = staging_of(encoder, chunk);
+        staging.spectra = encoder->memory.woven;
+        encoder->memory.control->is_centred = false;
+        if (hyc_measure_wide(encoder, &staging)) {
+            return;
+        }
+    }
+#endif
 #ifdef HYC_AVX2
     if (encoder->fast) {
         measure_avx2(encoder, chunk);
@@ -170,11 +180,16 @@ void hyc_compare_pixel(hycube_encoder *encoder, uint32_t pixel, const int32_t *v
     const hyc_control *control = encoder->memory.control;
     const hyc_basis *basis = &control->basis;
     int16_t *restrict actual = encoder->memory.actual;
-    if (control->shrunk) {
-        hyc_chunk chunk = {.line = encoder->input, .column = control->chunk.column + pixel};
-        const hyc_staging staging = staging_of(encoder, &chunk);
-        for (uint32_t band = 0; band < basis->bands; band++) {
-            actual[band] = (int16_t)code_at(&staging, staging.first, band);
+    if (!control->is_centred) {
+        const size_t column = control->chunk.column + pixel, bands = basis->bands;
+        const size_t stride = encoder->samples;
+        const uint16_t flip = hyc_flip(&encoder->design);
+        const uint16_t *restrict line = encoder->input;
+        for (size_t band = 0; encoder->is_bip && band < bands; band++) {
+            actual[band] = (int16_t)(line[column * bands + band] ^ flip);
+        }
+        for (size_t band = 0; !encoder->is_bip && band < bands; band++) {
+            actual[band] = (int16_t)(line[column + band * stride] ^ flip);
         }
     } else {
         const int16_t *restrict centred = encoder->spectra + pixel * basis->width;

@@ -57,9 +57,9 @@ uint32_t hyc_crc32(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *by
     return ~crc;
 }
 
-uint32_t hyc_crc16(const hyc_crc_tables *tables, const uint8_t *bytes, uint32_t size) {
+uint32_t hyc_crc16(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes,
+                   uint32_t size) {
     const uint16_t(*table)[256] = tables->frame;
-    uint32_t crc = 0xFFFF;
     for (; size >= 4; size -= 4, bytes += 4) {
         uint32_t tail = table[0][bytes[2]] ^ octet16(bytes[3]);
         crc = tail ^ table[1][(crc & 255) ^ bytes[1]] ^ table[2][crc >> 8 ^ bytes[0]];
@@ -70,12 +70,23 @@ uint32_t hyc_crc16(const hyc_crc_tables *tables, const uint8_t *bytes, uint32_t 
     return crc;
 }
 
+HYC_INLINE uint32_t pair_at(const uint8_t *at) {
+    uint32_t word;
+    HYC_COPY_ALIGNED(&word, at, 4);
+    return hyc_is_little_endian() ? word : word << 16 | word >> 16;
+}
+
 uint32_t hyc_checksum(const void *memory, size_t size) {
+    const uint8_t *at = memory, *end = at + size;
     uint32_t sum = 0;
-    for (size_t at = 0; at < size; at += 4) {
-        uint32_t word;
-        HYC_COPY_ALIGNED(&word, (const uint8_t *)memory + at, 4);
-        sum += hyc_is_little_endian() ? word : word << 16 | word >> 16;
+#if UINTPTR_MAX == UINT32_MAX /* elsewhere the compiler does better with the plain loop */
+    for (const uint8_t *last = end - size % 32; at != last; at += 32) {
+        sum += pair_at(at) + pair_at(at + 4) + pair_at(at + 8) + pair_at(at + 12) +
+               pair_at(at + 16) + pair_at(at + 20) + pair_at(at + 24) + pair_at(at + 28);
+    }
+#endif
+    for (; at != end; at += 4) {
+        sum += pair_at(at);
     }
     return sum;
 }

@@ -14,7 +14,15 @@ void hyc_crc_build(hyc_crc_tables *tables);
 
 /* Continues `crc`, which is 0 at the start. */
 uint32_t hyc_crc32(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes, uint32_t size);
-uint32_t hyc_crc16(const hyc_crc_tables *tables, const uint8_t *bytes, uint32_t size);
+/* The same; `crc` is all ones at the start. */
+uint32_t hyc_crc16(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes, uint32_t size);
+
+#ifdef HYC_AVX512
+/* Each folds all whole blocks of 16 octets, at least one, into one block that leaves the same CRC
+ * register from zero as they do from `crc`. They return the octets taken. */
+uint32_t hyc_fold32(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
+uint32_t hyc_fold16(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
+#endif
 
 /* For checking a plan before there is a workspace to hold tables. */
 uint32_t hyc_crc32_bitwise(const uint8_t *bytes, uint32_t size);

@@ -54,7 +54,10 @@ static void choose_sizes(hyc_design *d) {
     /* At low rates a component takes about two bits; at high ones, many weak ones take less. */
     uint32_t rank = hyc_round_up(12 + bits * 5 / 8 + (hyc_max(bits, 64) - 64) / 2, 8);
     if (d->measurements) {
-        rank = d->window == 1 ? d->measurements : 2 * d->measurements + 2;
+        /* Mixtures alias if they are many more than a pixel measures. */
+        const uint32_t more =
+            d->flags & HYC_MIXED ? hyc_divide_up(d->measurements, 10) : d->measurements + 2;
+        rank = d->measurements + (d->window == 1 ? 0 : more);
     }
     d->most_rank = d->most_rank ? d->most_rank : hyc_min(rank, hyc_min(d->bands, HYC_MOST_RANK));
     d->segment = d->segment ? d->segment : hyc_max(SEGMENT_PIXELS / hyc_max(d->samples, 1), 1);

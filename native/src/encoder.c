@@ -7,13 +7,20 @@ enum {
     SHORT_HEADER = 512   /* octets: cheaper to send twice than to protect against a lost frame */
 };
 
+/* The smallest build takes only plans of format 2 that bring their basis. */
+#ifdef HYCUBE_FIXED_PLANS_ONLY
+#define IS_FORMAT1(encoder) false
+#else
+#define IS_FORMAT1(encoder) ((encoder)->format == 1)
+#endif
+
 static int read_plan(hycube_encoder *encoder, const uint8_t *bytes, uint32_t size) {
     if (size < 5 || hyc_load(bytes, 4) != HYC_PLAN_MAGIC) {
         return HYCUBE_ERROR_PLAN;
     }
     int result = HYCUBE_ERROR_VERSION;
     encoder->format = bytes[4];
-    if (encoder->format == 1) {
+    if (IS_FORMAT1(encoder)) {
         result = hyc_plan_read(&encoder->plan, bytes, size);
         encoder->samples = encoder->plan.samples;
         encoder->bands = encoder->plan.bands;
@@ -73,8 +80,8 @@ static int32_t measure_workspace(hycube_encoder *encoder, const hycube_config *c
     }
     hyc_arena arena = {NULL, HYC_ALIGNMENT};
     hyc_take(&arena, sizeof *encoder);
-    const uint64_t size = encoder->format == 1 ? hyc_scene1_reserve(encoder, &arena)
-                                               : hyc_scene2_reserve(encoder, &arena);
+    const uint64_t size = IS_FORMAT1(encoder) ? hyc_scene1_reserve(encoder, &arena)
+                                              : hyc_scene2_reserve(encoder, &arena);
     return size > INT32_MAX ? HYCUBE_ERROR_LIMIT : (int32_t)size;
 }
 
@@ -90,7 +97,7 @@ int64_t hycube_bound(const hycube_config *config, uint32_t lines) {
         return result < 0 ? result : HYCUBE_ERROR_LIMIT;
     }
     const uint64_t data =
-        trial.format == 1 ? hyc_scene1_bound(&trial, lines) : hyc_scene2_bound(&trial, lines);
+        IS_FORMAT1(&trial) ? hyc_scene1_bound(&trial, lines) : hyc_scene2_bound(&trial, lines);
     return (int64_t)(data + data / hyc_message_spacing(&trial.header) +
                      hyc_link_cost(&trial.link, 2 * (uint64_t)trial.header.cost));
 }
@@ -119,8 +126,11 @@ int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *wor
     self->expected_lines = config->lines;
     self->is_bip = config->layout == HYCUBE_BIP;
     self->fast = !config->portable && hyc_fast_available();
+#ifdef HYC_AVX512
+    self->link.wide = self->wide = self->fast && self->format == 2 && hyc_wide_available();
+#endif
     const int result =
-        self->format == 1 ? hyc_scene1_start(self, &arena) : hyc_scene2_start(self, &arena);
+        IS_FORMAT1(self) ? hyc_scene1_start(self, &arena) : hyc_scene2_start(self, &arena);
     if (result < 0) {
         return result;
     }
@@ -235,7 +245,7 @@ int hycube_finish(hycube_encoder *encoder) { return enter_phase(encoder, HYC_CLO
 
 /* One step of a flush, or of the scene's end. */
 static void wind_up(hycube_encoder *encoder) {
-    if (encoder->format == 1 ? hyc_scene1_close(encoder) : hyc_scene2_close(encoder)) {
+    if (IS_FORMAT1(encoder) ? hyc_scene1_close(encoder) : hyc_scene2_close(encoder)) {
         return;
     }
     if (encoder->phase == HYC_CLOSING) {
@@ -252,7 +262,7 @@ static void wind_up(hycube_encoder *encoder) {
 static bool step(hycube_encoder *encoder) {
     if (encoder->header.next < encoder->header.packets) {
         hyc_send_piece(encoder, &encoder->header);
-    } else if (!(encoder->format == 1 ? hyc_scene1_step(encoder) : hyc_scene2_step(encoder))) {
+    } else if (!(IS_FORMAT1(encoder) ? hyc_scene1_step(encoder) : hyc_scene2_step(encoder))) {
         if (encoder->phase == HYC_OPEN || encoder->phase == HYC_DONE) {
             return false;
         }
@@ -316,7 +326,7 @@ int hycube_get_status(const hycube_encoder *encoder, hycube_status *status) {
                               .remainder_frame_count = link->framers[1].count};
 #ifdef HYC_FAST_NAME
     if (encoder->fast) {
-        status->kernel = HYC_FAST_NAME;
+        status->kernel = encoder->wide ? "avx512" : HYC_FAST_NAME;
     }
 #endif
     return HYCUBE_OK;

@@ -26,7 +26,19 @@ hyc_quantiser hyc_quantiser_at(uint32_t level) {
 
 hyc_writer hyc_writer_at(uint8_t *bytes) { return (hyc_writer){0, HYC_WINDOW, bytes}; }
 
-void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count) {
+#ifndef HYC_AVX2
+void hyc_emit(uint8_t *next, uint64_t low) {
+    if (low >= HYC_WINDOW) {
+        hyc_carry(next);
+    }
+    next[0] = (uint8_t)(low >> 54);
+    next[1] = (uint8_t)(low >> 46);
+    next[2] = (uint8_t)(low >> 38);
+    next[3] = (uint8_t)(low >> 30);
+}
+#endif
+
+HYC_NOINLINE void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count) {
     writer->range >>= count;
     writer->low += writer->range * bits;
     hyc_renormalise(writer);
@@ -43,7 +55,20 @@ void hyc_put_escape(hyc_writer *writer, int32_t value) {
 }
 
 void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale) {
+#ifdef __OPTIMIZE_SIZE__
+    hyc_put_values(writer, tables, &value, &scale, 1);
+#else
     hyc_put_inline(writer, tables, value, scale);
+#endif
+}
+
+void hyc_put_values(hyc_writer *writer, const hyc_tables *tables, const int32_t *values,
+                    const uint32_t *scales, uint32_t count) {
+    hyc_writer copy = *writer; /* which can stay in registers */
+    for (const int32_t *end = values + count; values < end;) {
+        hyc_put_inline(&copy, tables, *values++, *scales++);
+    }
+    *writer = copy;
 }
 
 uint32_t hyc_planned_scale(int32_t code, hyc_quantiser quantiser) {
@@ -112,7 +137,7 @@ hyc_reader hyc_reader_at(const uint8_t *bytes, uint32_t size) {
     return reader;
 }
 
-uint32_t hyc_get_bits(hyc_reader *reader, uint32_t count) {
+HYC_NOINLINE uint32_t hyc_get_bits(hyc_reader *reader, uint32_t count) {
     uint32_t bits = hyc_take_bits(reader, count);
     hyc_refill(reader);
     return bits;

@@ -1,4 +1,4 @@
-/* The range coder and its quantiser. See "Entropy code" in docs/format.md. */
+/* The range coder and its quantiser. See "Entropy code" in docs/format-1.md. */
 #ifndef HYCUBE_ENTROPY_H
 #define HYCUBE_ENTROPY_H
 
@@ -52,6 +52,8 @@ hyc_writer hyc_writer_at(uint8_t *bytes);
 void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count);
 void hyc_put_escape(hyc_writer *writer, int32_t value);
 void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale);
+void hyc_put_values(hyc_writer *writer, const hyc_tables *tables, const int32_t *values,
+                    const uint32_t *scales, uint32_t count);
 uint8_t *hyc_writer_end(hyc_writer *writer);
 
 /* Writes a vector whose entries lie within 16 bits and a sign, with the predictor that suits it. */
@@ -138,34 +140,29 @@ HYC_INLINE void hyc_carry(uint8_t *next) {
     ++*next;
 }
 
-#if defined(HYC_AVX2) /* compilers fail to see the byte swap in the portable form */
-HYC_INLINE uint32_t hyc_get_word(const uint8_t *at) {
-    uint32_t word;
-    __builtin_memcpy(&word, at, 4);
-    return __builtin_bswap32(word);
-}
-
-HYC_INLINE void hyc_put_word(uint8_t *at, uint32_t word) {
-    word = __builtin_bswap32(word);
-    __builtin_memcpy(at, &word, 4);
-}
-#else
-HYC_INLINE uint32_t hyc_get_word(const uint8_t *at) { return hyc_load(at, 4); }
-
-HYC_INLINE void hyc_put_word(uint8_t *at, uint32_t word) { hyc_store(at, word, 4); }
-#endif
-
+/* Writes the top word of `low` at `next`, and carries what lies above it into the words before. */
+#ifdef HYC_AVX2
 /* Carries are too frequent to branch on, so one is always added to the word before, which for
  * the first word is a part of the packet's head that gets zero added. */
+HYC_INLINE void hyc_emit(uint8_t *next, uint64_t low) {
+    uint32_t words[2];
+    __builtin_memcpy(words, next - 4, 4);
+    const uint64_t sum = __builtin_bswap32(words[0]) + (low >> 62);
+    if (sum >> 32) {
+        hyc_carry(next - 4);
+    }
+    words[0] = __builtin_bswap32((uint32_t)sum);
+    words[1] = __builtin_bswap32((uint32_t)(low >> 30));
+    __builtin_memcpy(next - 4, words, 4);
+    __builtin_memcpy(next, words + 1, 4);
+}
+#else
+void hyc_emit(uint8_t *next, uint64_t low);
+#endif
+
 HYC_INLINE void hyc_renormalise(hyc_writer *writer) {
     if (writer->range < HYC_RANGE_FLOOR) {
-        uint8_t *last = writer->next - 4;
-        uint64_t sum = hyc_get_word(last) + (writer->low >> 62);
-        if (sum >> 32) {
-            hyc_carry(last);
-        }
-        hyc_put_word(last, (uint32_t)sum);
-        hyc_put_word(writer->next, (uint32_t)(writer->low >> 30));
+        hyc_emit(writer->next, writer->low);
         writer->next += 4;
         writer->low = (writer->low & (HYC_RANGE_FLOOR - 1)) << 32;
         writer->range <<= 32;
@@ -185,10 +182,21 @@ HYC_INLINE void hyc_put_token(hyc_writer *writer, const uint16_t *entry, int32_t
         *writer = copy;
         return;
     }
+#if UINTPTR_MAX > UINT32_MAX
     writer->range >>= bypass;
     writer->low += writer->range * rest;
     writer->range >>= value != 0;
     writer->low += writer->range & (0 - (uint64_t)(value < 0));
+#else /* the same, where a branch costs less than a shift of 64 bits */
+    if (bypass) {
+        writer->range >>= bypass & 31;
+        writer->low += writer->range * rest;
+    }
+    if (value) {
+        writer->range >>= 1;
+        writer->low += value < 0 ? writer->range : 0;
+    }
+#endif
     hyc_renormalise(writer);
 }
 

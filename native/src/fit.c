@@ -3,8 +3,12 @@
 
 #ifndef HYCUBE_FIXED_PLANS_ONLY
 enum {
-    CHANGE = 24,      /* log: a segment within an eighth of the reference looks as before */
-    LEVEL_DRIFT = 40, /* a step that has moved this far calls for another rank */
+    /* Logs of the changes that call for a new fit: in what the basis leaves, upwards; and in that
+     * or in a pixel's bits, either way. They are four times as large with a set number of
+     * measurements, which is asked for where time is short. */
+    STALE = 16,
+    CHANGED = 56,
+    LEVEL_DRIFT = 48, /* a step that has moved this far calls for another rank */
     OLDEST = 16,      /* segments after which a new basis is tried in any case */
     SETTLED = 8       /* updates that the rate control is credited with after the model's level */
 };
@@ -56,10 +60,6 @@ static void keep_basis(hycube_encoder *encoder) {
     enter(&control->fit, HYC_FIT_IDLE);
 }
 
-static bool is_near(uint64_t one, uint64_t other) {
-    return hyc_abs(hyc_log(one) - hyc_log(other)) < CHANGE;
-}
-
 static hyc_verdict verdict_on(const hycube_encoder *encoder, uint32_t rank, bool is_old) {
     const uint32_t level = encoder->memory.control->fit.reference_level;
     /* An error of a squared step and a cost of a bit hardly matter, however they change. */
@@ -71,8 +71,12 @@ static hyc_verdict verdict_on(const hycube_encoder *encoder, uint32_t rank, bool
 static void judge_test(hycube_encoder *encoder) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const hyc_verdict now = verdict_on(encoder, fit->old_rank, true);
+    const int32_t patience = encoder->design.measurements ? 4 : 1;
+    const int32_t worse = hyc_log(now.outside) - hyc_log(fit->reference.outside);
+    const int32_t dearer = hyc_log(now.bits) - hyc_log(fit->reference.bits);
     const bool is_unchanged =
-        is_near(now.outside, fit->reference.outside) && is_near(now.bits, fit->reference.bits) &&
+        worse < patience * STALE && -worse < patience * CHANGED &&
+        (int32_t)hyc_abs(dearer) < patience * CHANGED &&
         hyc_abs((int32_t)encoder->quantiser.level - (int32_t)fit->reference_level) < LEVEL_DRIFT;
     if (!fit->measured || (is_unchanged && ++fit->age < OLDEST)) {
         keep_basis(encoder);
@@ -81,8 +85,7 @@ static void judge_test(hycube_encoder *encoder) {
     }
 }
 
-/* How the rows are shared out. A window shares the weakest quarter, or with mixtures half of all.
- */
+/* How the rows are shared out. A window shares the weakest quarter, or with mixtures all. */
 static void share_rows(const hyc_design *design, hyc_basis *basis, uint32_t rank) {
     const uint32_t groups = design->window * design->window;
     const uint32_t sent = hyc_min(design->measurements, rank);
@@ -92,15 +95,15 @@ static void share_rows(const hyc_design *design, hyc_basis *basis, uint32_t rank
         basis->rank = basis->shared = sent ? sent : rank;
     } else if (design->flags & HYC_MIXED) {
         basis->shared = 0;
-        basis->each = sent ? sent : hyc_divide_up(rank, 2);
+        basis->each = sent ? sent : rank - rank / 8;
         basis->rank = hyc_min(rank, groups * basis->each);
     } else if (sent) {
         basis->each = hyc_divide_up(sent, 4);
         basis->shared = sent - basis->each;
         basis->rank = hyc_min(rank, basis->shared + groups * basis->each);
     } else if (rank >= 4) {
-        basis->each = hyc_divide_up(rank / 4, hyc_min(groups, 4));
-        basis->shared = rank - hyc_min(groups, 4) * basis->each;
+        basis->each = hyc_divide_up(rank / 4, 4);
+        basis->shared = rank - 4 * basis->each;
     }
 }
 
@@ -155,7 +158,7 @@ static void write_head(hycube_encoder *encoder) {
     if (basis->has_gains) {
         for (uint32_t band = 0; band < basis->bands; band++) {
             basis->vector[band] =
-                (int32_t)(hyc_log_code((uint32_t)basis->gains[band]) / 2 - 4 * HYC_GAIN_BITS);
+                (int32_t)(hyc_log_code((uint16_t)basis->gains[band]) / 2 - 4 * HYC_GAIN_BITS);
         }
         hyc_put_vector(&fit->writer, encoder->tables, basis->vector, basis->bands);
     }

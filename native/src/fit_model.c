@@ -9,7 +9,7 @@
 enum {
     /* A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where
      * few pixels share the cost of its vector. */
-    KEEP_VARIANCE = 120,
+    KEEP_VARIANCE = 140,
     BOUND_KEEP_VARIANCE = 200,
     KEEP_PER_BAND = 1000,
     COARSENESS = 32,        /* log: a vector's rounding errors may cost 1.2 steps each */
@@ -95,7 +95,7 @@ int32_t hyc_vector_length(const hycube_encoder *encoder, uint32_t row, uint32_t 
                            (hyc_log(served_pixels(encoder)) >> 1) - hyc_step_log(level) -
                            COARSENESS;
     /* An entry is at least about 1, or little of the direction would be left. */
-    return hyc_clamp32(length, (hyc_log(encoder->bands) >> 1) + 0, HYC_ROW_BITS * HYC_OCTAVE);
+    return hyc_clamp32(length, hyc_log(encoder->bands) >> 1, HYC_ROW_BITS * HYC_OCTAVE);
 }
 
 uint32_t hyc_record_bits(const hycube_encoder *encoder, uint32_t rank, uint32_t level) {
@@ -181,6 +181,12 @@ uint32_t hyc_choose_level(const hycube_encoder *encoder) {
     while (coarse - fine > 1) {
         const uint32_t middle = (fine + coarse) / 2;
         *(is_fine_enough(encoder, middle) ? &fine : &coarse) = middle;
+    }
+    /* Every basis has a row. If even that is not worth its bits, a coarse step makes it free. */
+    const int32_t strongest = encoder->memory.components[0].deviation;
+    if (encoder->design.goal == HYCUBE_GOAL_BOUND &&
+        strongest < hyc_step_log(fine) + least_deviation(encoder)) {
+        return hyc_min(fine + 3 * HYC_OCTAVE, HYC_LEVELS - 1);
     }
     return fine;
 }

@@ -86,23 +86,28 @@ static void gather(hycube_encoder *encoder, int16_t *batch, uint32_t runs) {
     for (uint32_t pixel = first; pixel < chunk.pixels; pixel += stride) {
         const int16_t *spectrum = encoder->spectra + pixel * basis->width;
         if (!(chunk.voids >> pixel & 1)) {
+            int16_t *restrict column = batch + fit->filled;
             for (size_t band = 0, bands = basis->bands; band < bands; band++) {
-                batch[band * HYC_BATCH + fit->filled] =
-                    (int16_t)hyc_clamp32(spectrum[band] - basis->mean[band], -INT16_MAX, INT16_MAX);
+                column[band * HYC_BATCH] = spectrum[band];
             }
             fit->filled++;
         }
     }
 }
 
-/* Drops as few bits as let the batch's products fit 32 bits, and their sums fit the matrix. */
+/* Centres the batch. Drops as few bits as let the batch's products fit 32 bits, and their sums fit
+ * the matrix. */
 static void scale_batch(hycube_encoder *encoder, const hyc_fit_memory *own) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const uint32_t bands = encoder->bands, width = encoder->memory.control->basis.width;
     uint64_t peak = 0, total_peak = 0;
     for (uint32_t band = 0; band < bands; band++) {
         int16_t *values = own->batch + band * HYC_BATCH;
-        memset(values + fit->filled, 0, sizeof *values * (HYC_BATCH - fit->filled));
+        const int32_t mean = encoder->memory.control->basis.mean[band];
+        for (uint32_t pixel = 0, filled = fit->filled; pixel < HYC_BATCH; pixel++) {
+            const int32_t centred = hyc_clamp32(values[pixel] - mean, -INT16_MAX, INT16_MAX);
+            values[pixel] = (int16_t)(pixel < filled ? centred : 0);
+        }
         uint64_t energy = 0;
         for (uint32_t pixel = 0; pixel < HYC_BATCH; pixel++) {
             energy += (uint32_t)(values[pixel] * values[pixel]);
@@ -116,7 +121,8 @@ static void scale_batch(hycube_encoder *encoder, const hyc_fit_memory *own) {
     while (peak >> 2 * fit->batch_shift >= 31u << 26) {
         fit->batch_shift++;
     }
-    while (total_peak >> fit->exponent >> ENTRY_BITS && fit->exponent < 24) {
+    while ((total_peak >> fit->exponent >> ENTRY_BITS && fit->exponent < 24) ||
+           fit->exponent < 2 * (int32_t)fit->batch_shift) {
         fit->exponent++;
         fit->matrix_shift++;
     }
@@ -139,10 +145,15 @@ static void add_slice(hycube_encoder *encoder, const hyc_fit_memory *own, uint32
                                 .width = HYC_BATCH,
                                 .sums = own->products,
                                 .sum_stride = width};
-    hyc_project(&job, encoder->fast);
-    /* The batch's energy fits the matrix, so the exponent is about twice its shift, or more. */
-    const uint32_t drop =
-        (uint32_t)hyc_clamp32(fit->exponent - 2 * (int32_t)fit->batch_shift, 0, 30);
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        hyc_project_batch(&job);
+    }
+#endif
+    if (!encoder->wide) {
+        hyc_project(&job, encoder->fast);
+    }
+    const uint32_t drop = (uint32_t)fit->exponent - 2 * fit->batch_shift;
     const uint32_t half = 1u << drop >> 1, shift = fit->matrix_shift;
     const int32_t kept = fit->sampled ? -1 : 0;
     for (uint32_t band = first; band < end; band++) {
@@ -156,7 +167,7 @@ static void add_slice(hycube_encoder *encoder, const hyc_fit_memory *own, uint32
     }
 }
 
-bool hyc_fit_covariance(hycube_encoder *encoder) {
+static bool covariance_step(hycube_encoder *encoder) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const hyc_fit_memory own = hyc_fit_memory_of(encoder);
     const uint32_t each = HYC_CHUNK / stride_of(encoder);
@@ -176,5 +187,20 @@ bool hyc_fit_covariance(hycube_encoder *encoder) {
         fit->slice = 1;
     }
     return false;
+}
+
+#ifdef HYC_AVX2
+HYC_AVX2 __attribute__((flatten)) static bool covariance_step_avx2(hycube_encoder *encoder) {
+    return covariance_step(encoder);
+}
+#endif
+
+bool hyc_fit_covariance(hycube_encoder *encoder) {
+#ifdef HYC_AVX2
+    if (encoder->fast) {
+        return covariance_step_avx2(encoder);
+    }
+#endif
+    return covariance_step(encoder);
 }
 #endif

@@ -6,6 +6,7 @@
 enum {
     MOMENTS = 14,          /* each neighbour with itself, those after it, and the pixel */
     PREDICTION_GAIN = -20, /* log: fitted weights do better than the plain mean */
+    OUTLYING = 768,        /* log: 64 times the outside energy of the pixels around */
     WEIGHT_BITS = 10,      /* of fraction, while weights are solved for */
     MOMENT_LIMIT = 1 << 30
 };
@@ -76,6 +77,19 @@ uint64_t hyc_outside_cost(const hycube_encoder *encoder, bool is_old, uint64_t t
     return (total << HYC_FINE_BITS) / hyc_max(count, 1);
 }
 
+/* A bit for each pixel that is void, or so far outside the basis that it would set the weights. */
+static uint32_t unfit_pixels(const hycube_encoder *encoder, const hyc_chunk *chunk) {
+    int32_t logs[HYC_CHUNK], total = 0;
+    for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
+        total += logs[pixel] = hyc_log(encoder->memory.outside[pixel] + encoder->bands);
+    }
+    uint32_t unfit = chunk->voids;
+    for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
+        unfit |= (uint32_t)(logs[pixel] > total / (int32_t)chunk->pixels + OUTLYING) << pixel;
+    }
+    return unfit;
+}
+
 /* As in a patch, a neighbour that is there stands in for one that is not. */
 static void survey_run(hycube_encoder *encoder, uint32_t above, uint32_t runs) {
     hyc_fit *fit = &encoder->memory.control->fit;
@@ -86,13 +100,15 @@ static void survey_run(hycube_encoder *encoder, uint32_t above, uint32_t runs) {
     hyc_place_run(encoder, above, fit->step, runs, &chunk.line, &chunk.column);
     hyc_chunk upper_chunk = {.line = chunk.line - (size_t)above * encoder->samples * encoder->bands,
                              .column = chunk.column};
+    uint32_t unfit = 0;
     if (above) {
         hyc_measure_pixels(encoder, &upper_chunk);
+        unfit = unfit_pixels(encoder, &upper_chunk);
         memcpy(upper, encoder->sums, sizeof *upper * HYC_CHUNK * slots);
     }
     hyc_measure_pixels(encoder, &chunk);
     note_outside(encoder, &chunk);
-    const uint32_t voids = chunk.voids | upper_chunk.voids;
+    unfit |= unfit_pixels(encoder, &chunk);
     const uint32_t part = fit->step * HYC_PARTS / runs;
     const uint32_t west = chunk.pixels > pitch ? pitch : 0;
     for (uint32_t pixel = west; pixel < chunk.pixels; pixel++) {
@@ -102,7 +118,7 @@ static void survey_run(hycube_encoder *encoder, uint32_t above, uint32_t runs) {
         const int32_t *const values[HYC_TAPS + 1] = {beside, above ? north : beside,
                                                      above ? north - west * slots : beside,
                                                      above ? upper + east * slots : beside, here};
-        if (!((voids >> pixel | voids >> (pixel - west) | voids >> east) & 1)) {
+        if (!((unfit >> pixel | unfit >> (pixel - west) | unfit >> east) & 1)) {
             add_point(encoder, part, values);
             fit->part_points[part]++;
             fit->count++;

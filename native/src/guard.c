@@ -59,6 +59,16 @@ static void note_basis(hycube_encoder *encoder) {
                                         memory->record_room);
     sum_zone(basis);
     sum_zone(record);
+#ifndef HYCUBE_FIXED_PLANS_ONLY
+    const enum hyc_fit_stage stage = control->fit.stage;
+    const bool has_matrix = stage == HYC_FIT_COVARIANCE || stage == HYC_FIT_EXTRACT;
+    const uint64_t used =
+        has_matrix ? hyc_fit_size(&encoder->design) : hyc_survey_size(&encoder->design);
+    hyc_zone *fit = &memory->zones[HYC_FIT_ZONE];
+    fit->start = (const uint8_t *)encoder->spectra;
+    fit->size = is_fitting ? (uint32_t)(memory->work - fit->start) + (uint32_t)used : 0;
+    sum_zone(fit);
+#endif
 }
 
 void hyc_guard_seal(hycube_encoder *encoder) {

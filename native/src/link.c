@@ -91,6 +91,31 @@ void hyc_link_start(hyc_link *link, const hycube_config *config) {
     }
 }
 
+static uint32_t packet_crc(const hyc_link *link, uint32_t crc, const uint8_t *bytes,
+                           uint32_t size) {
+    uint32_t done = 0;
+#ifdef HYC_AVX512
+    if (link->wide && size >= 16) {
+        uint8_t folded[16];
+        done = hyc_fold32(~crc, bytes, size, folded);
+        crc = hyc_crc32(link->crc, UINT32_MAX, folded, sizeof folded);
+    }
+#endif
+    return hyc_crc32(link->crc, crc, bytes + done, size - done);
+}
+
+static uint32_t frame_crc(const hyc_link *link, const uint8_t *bytes, uint32_t size) {
+    uint32_t done = 0, crc = 0xFFFF;
+#ifdef HYC_AVX512
+    if (link->wide) {
+        uint8_t folded[16];
+        done = hyc_fold16(crc, bytes, size, folded);
+        crc = hyc_crc16(link->crc, 0, folded, sizeof folded);
+    }
+#endif
+    return hyc_crc16(link->crc, crc, bytes + done, size - done);
+}
+
 static uint8_t *primary_header(uint8_t *packet, uint32_t apid, uint32_t count, uint32_t size) {
     packet = hyc_store(packet, apid, 2);                 /* version 0, telemetry */
     packet = hyc_store(packet, 0xC000 | count, 2);       /* unsegmented */
@@ -121,8 +146,8 @@ static void wrap_packet(hyc_link *link) {
         const uint32_t part = (uint32_t)link->is_first + (link->body_size == link->unit_left) * 2u;
         at = hyc_store(at, part << 30 | apid << 16 | count, ORIGIN_SIZE);
     }
-    const uint32_t crc = hyc_crc32(link->crc, 0, bare, (uint32_t)(at - bare));
-    hyc_store(link->wrapping, hyc_crc32(link->crc, crc, link->unit, link->body_size), 4);
+    const uint32_t crc = packet_crc(link, 0, bare, (uint32_t)(at - bare));
+    hyc_store(link->wrapping, packet_crc(link, crc, link->unit, link->body_size), 4);
     if (link->secondary_size) {
         memcpy(primary_header(head, SECONDARY_FLAG | apid, count, size), link->secondary,
                link->secondary_size);
@@ -143,7 +168,7 @@ void hyc_link_send(hyc_link *link, enum hyc_kind kind, uint8_t *buffer, uint8_t 
     link->unit_left = (uint32_t)(end - link->unit);
     link->sent += hyc_link_packet_octets(link, link->unit_left);
     if (link->unit_left > link->longest_body) { /* proves that fragments belong together */
-        hyc_store(end, hyc_crc32(link->crc, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);
+        hyc_store(end, packet_crc(link, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);
         link->unit_left += HYC_PACKET_TAIL;
     }
     link->kind = (uint8_t)kind;
@@ -175,7 +200,7 @@ static void seal_frame(hyc_link *link, hyc_framer *framer) {
     at = hyc_store(at, master_count << 8 | framer->count++, 2);
     hyc_store(at, 0x1800u | framer->first_header, 2); /* segment length 11: 132.0-B 4.1.2.7.5.2 */
     const uint32_t covered = link->frame_length - (uint32_t)FRAME_TAIL;
-    hyc_store(frame + covered, hyc_crc16(link->crc, frame, covered), FRAME_TAIL);
+    hyc_store(frame + covered, frame_crc(link, frame, covered), FRAME_TAIL);
     if (link->channel) {
         hyc_channel_code(link->channel, frame, link->frame_length, link->depth);
     }

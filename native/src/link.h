@@ -59,6 +59,7 @@ typedef struct hyc_link {
 
     uint8_t kind, framer; /* of the unit that is leaving */
     uint8_t parts_left;   /* of the packet that is leaving, after the current one */
+    bool wide;            /* whether the CRCs may use AVX-512 */
     bool is_first;        /* whether no fragment of the unit has left yet */
     const uint8_t *unit;  /* what is left of the unit; null for idle fill */
     const uint8_t *part;  /* waiting for a frame */

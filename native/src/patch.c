@@ -2,7 +2,6 @@
  *
  * A square patch has the fewest pixels without neighbours. Keeping one open for each block gives
  * such patches without storing lines: only the latest rebuilt line is kept, as the history. */
-#include "entropy_avx2.h"
 #include "state.h"
 
 enum {
@@ -10,15 +9,7 @@ enum {
     GAP_FACTOR = 32    /* a pixel is rare if the rows that it skips are so much worse than usual */
 };
 
-/* A patch's own part of the work zone. Each array has an entry for every slot. */
-typedef struct patch_memory {
-    uint32_t *running, *digests;
-    hyc_neighbour corner; /* the pixel that the history held before the latest one replaced it */
-    uint8_t *unit;
-} patch_memory;
-
-/* The patches' common part. The history has a pixel for each column of `pitch` lines, and one of
- * zeros after them. */
+/* The patches' common part. The history has a pixel for each column of `pitch` lines. */
 typedef struct layout {
     uint32_t slots;  /* entries for a pixel */
     uint32_t stride; /* octets of a patch's own part */
@@ -33,7 +24,7 @@ static layout layout_of(const hyc_design *design) {
     const uint32_t arrays = slots * (3 * (uint32_t)sizeof(int32_t) + (uint32_t)sizeof(uint16_t));
     return (layout){.slots = slots,
                     .stride = hyc_round_up(arrays + room, HYC_ALIGNMENT),
-                    .pixels = (uint64_t)hyc_pitch(design) * design->samples + 1};
+                    .pixels = (uint64_t)hyc_pitch(design) * design->samples};
 }
 
 uint64_t hyc_patches_size(const hycube_encoder *encoder) {
@@ -42,16 +33,18 @@ uint64_t hyc_patches_size(const hycube_encoder *encoder) {
            sizes.pixels * sizes.slots * (sizeof(int32_t) + sizeof(uint16_t));
 }
 
-static patch_memory memory_of(const hycube_encoder *encoder, const layout *sizes, uint32_t index) {
+static hyc_patch_memory memory_of(const hycube_encoder *encoder, const layout *sizes,
+                                  uint32_t index) {
     uint32_t *first = (void *)(encoder->memory.work + (size_t)index * sizes->stride);
     uint16_t *activities = (void *)(first + 3 * sizes->slots);
-    return (patch_memory){.running = first,
-                          .digests = first + sizes->slots,
-                          .corner = {(int32_t *)first + 2 * sizes->slots, activities},
-                          .unit = (uint8_t *)(activities + sizes->slots)};
+    return (hyc_patch_memory){.running = first,
+                              .digests = first + sizes->slots,
+                              .corner = {(int32_t *)first + 2 * sizes->slots, activities},
+                              .unit = (uint8_t *)(activities + sizes->slots)};
 }
 
-static void open_patch(const hycube_encoder *encoder, hyc_patch *patch, const patch_memory *own) {
+static void open_patch(const hycube_encoder *encoder, hyc_patch *patch,
+                       const hyc_patch_memory *own) {
     const hyc_basis *basis = &encoder->memory.control->basis;
     *patch = (hyc_patch){.writer = hyc_writer_at(own->unit + HYC_PATCH_HEAD),
                          .first_line = encoder->line,
@@ -67,7 +60,7 @@ static void open_patch(const hycube_encoder *encoder, hyc_patch *patch, const pa
     }
 }
 
-static void close_patch(hycube_encoder *encoder, hyc_patch *patch, const patch_memory *own) {
+static void close_patch(hycube_encoder *encoder, hyc_patch *patch, const hyc_patch_memory *own) {
     const hyc_control *control = encoder->memory.control;
     uint8_t *end = hyc_writer_end(&patch->writer);
     uint8_t *at = hyc_store(own->unit + HYC_PACKET_HEAD, patch->first_line, 3);
@@ -80,135 +73,6 @@ static void close_patch(hycube_encoder *encoder, hyc_patch *patch, const patch_m
     hyc_link_send(&encoder->link, HYC_KIND_PATCH, own->unit, end);
     patch->items = 0;
 }
-
-/* The pixel's place in the history holds its northern neighbour, which the next pixel needs. */
-HYC_INLINE void replace(hyc_neighbour here, const patch_memory *own, uint32_t row, int32_t value,
-                        uint32_t activity) {
-    own->corner.values[row] = here.values[row];
-    here.values[row] = value;
-    here.activities[row] = (uint16_t)activity;
-    own->digests[row] = hyc_digest(own->digests[row], value);
-}
-
-/* One pixel of a patch. */
-typedef struct pixel_job {
-    hyc_surroundings near;
-    hyc_neighbour here;
-    const int32_t *measurements;
-    uint32_t shift; /* of the running means */
-} pixel_job;
-
-/* A void pixel passes on a neighbour's state, so that prediction carries across it. */
-static void pass_over(const hyc_basis *basis, const pixel_job *job, const patch_memory *own) {
-    for (uint32_t row = 0; row < basis->rank; row++) {
-        replace(job->here, own, row, job->near.north.values[row], job->near.north.activities[row]);
-    }
-}
-
-/* Returns the squared error of the rows that the pixel skips, in squared codes. */
-static uint64_t code_rows(hycube_encoder *encoder, const pixel_job *job, hyc_patch *patch,
-                          const patch_memory *own) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const hyc_surroundings *near = &job->near;
-    const uint32_t turn =
-        hyc_first_turn(basis, encoder->design.window, encoder->line, encoder->column);
-    hyc_writer writer = patch->writer;
-    uint64_t gap = 0;
-    for (uint32_t row = 0; row < basis->rank; row++) {
-        const int32_t guess = hyc_guess(basis, near, row), measurement = job->measurements[row];
-        if (!hyc_is_measured(basis, turn, row)) {
-            gap += (uint64_t)((int64_t)(measurement - guess) * (measurement - guess));
-            replace(job->here, own, row, hyc_dequantise(guess, 0, false, 0),
-                    near->north.activities[row]);
-            continue;
-        }
-        int32_t value;
-        const int32_t index = hyc_settle(measurement, guess, encoder->quantiser,
-                                         hyc_settings_of(basis, HYC_ROUNDING)[row], &value);
-        const uint32_t running = hyc_min(own->running[row], HYC_SCALE_LIMIT);
-        uint32_t scale, activity = hyc_min(hyc_abs(index), HYC_ACTIVITY_LIMIT);
-        if (near->is_alone) {
-            scale =
-                hyc_planned_scale(hyc_settings_of(basis, HYC_START_SCALE)[row], encoder->quantiser);
-            activity = hyc_usual_activity(running);
-        } else {
-            scale = hyc_scale(basis, near, row, running);
-            own->running[row] = hyc_adapt(running, activity, job->shift);
-        }
-        hyc_put_inline(&writer, encoder->tables, index, scale);
-        replace(job->here, own, row, value, activity);
-    }
-    patch->writer = writer;
-    return gap >> 2 * HYC_QUARTER_BITS;
-}
-
-#ifdef HYC_AVX2
-HYC_AVX2 HYC_INLINE __m256i setting_avx2(const hyc_basis *basis, int setting, size_t row) {
-    return _mm256_cvtepi16_epi32(_mm_load_si128((void *)(hyc_settings_of(basis, setting) + row)));
-}
-
-HYC_AVX2 HYC_INLINE __m256i term_avx2(const hyc_basis *basis, int setting, hyc_neighbour from,
-                                      size_t row) {
-    return _mm256_mullo_epi32(setting_avx2(basis, setting, row), hyc_words(from.values + row));
-}
-
-/* code_rows, eight rows at a time, for a pixel that has neighbours and measures every row. Lanes
- * past the last row compute harmless values. */
-HYC_AVX2 static inline void code_rows_avx2(const hycube_encoder *encoder, const pixel_job *job,
-                                           hyc_patch *patch, const patch_memory *own) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const hyc_surroundings *near = &job->near;
-    hyc_writer writer = patch->writer;
-    hyc_queue queue;
-    queue.count = 0;
-    for (size_t row = 0, rank = basis->rank; row < rank; row += 8) {
-        if (queue.count > HYC_QUEUE - 8) {
-            hyc_flush(&queue, encoder->tables, &writer);
-        }
-        const __m256i above = _mm256_add_epi32(
-            _mm256_add_epi32(term_avx2(basis, HYC_NORTH, near->north, row),
-                             term_avx2(basis, HYC_NORTHWEST, near->northwest, row)),
-            term_avx2(basis, HYC_NORTHEAST, near->northeast, row));
-        const __m256i guess = _mm256_srai_epi32(
-            _mm256_add_epi32(above, term_avx2(basis, HYC_WEST, near->west, row)), 5);
-        const __m256i measurement = hyc_words(job->measurements + row);
-        __m256i size;
-        const __m256i value = hyc_settle_avx2(measurement, guess, encoder->quantiser,
-                                              setting_avx2(basis, HYC_ROUNDING, row), &size);
-
-        const __m256i nearest = _mm256_add_epi32(hyc_halves(near->west.activities + row),
-                                                 hyc_halves(near->north.activities + row));
-        const __m256i all = _mm256_add_epi32(nearest, hyc_halves(near->northeast.activities + row));
-        const __m256i local =
-            _mm256_slli_epi32(_mm256_add_epi32(nearest, _mm256_add_epi32(all, all)), 7);
-        const __m256i running = hyc_words((const int32_t *)own->running + row);
-        const __m256i pull = _mm256_mullo_epi32(setting_avx2(basis, HYC_LOCALITY, row),
-                                                _mm256_sub_epi32(local, running));
-        const __m256i scale =
-            _mm256_min_epu32(_mm256_add_epi32(running, _mm256_srai_epi32(pull, 3)),
-                             _mm256_set1_epi32(HYC_SCALE_LIMIT));
-        const __m256i activity = _mm256_min_epu32(size, _mm256_set1_epi32(HYC_ACTIVITY_LIMIT));
-        const __m256i drift =
-            _mm256_sra_epi32(_mm256_sub_epi32(_mm256_slli_epi32(activity, 10), running),
-                             _mm_cvtsi32_si128((int)job->shift));
-        const __m256i digest = hyc_words((const int32_t *)own->digests + row);
-
-        _mm256_storeu_si256((void *)(own->corner.values + row), hyc_words(job->here.values + row));
-        _mm256_storeu_si256((void *)(job->here.values + row), value);
-        _mm_storeu_si128((void *)(job->here.activities + row),
-                         _mm_packus_epi32(_mm256_castsi256_si128(activity),
-                                          _mm256_extracti128_si256(activity, 1)));
-        _mm256_storeu_si256((void *)(own->running + row), _mm256_add_epi32(running, drift));
-        _mm256_storeu_si256(
-            (void *)(own->digests + row),
-            _mm256_add_epi32(_mm256_add_epi32(_mm256_slli_epi32(digest, 5), digest), value));
-        hyc_enqueue(&queue, _mm256_sign_epi32(size, _mm256_sub_epi32(measurement, guess)), size,
-                    scale, hyc_min(8, (uint32_t)(rank - row)));
-    }
-    hyc_flush(&queue, encoder->tables, &writer);
-    patch->writer = writer;
-}
-#endif
 
 /* What comes before a pixel's measurements: a change of level, and whether it is void. */
 HYC_INLINE void code_preamble(const hycube_encoder *encoder, hyc_patch *patch, bool is_void) {
@@ -228,12 +92,12 @@ HYC_INLINE void code_preamble(const hycube_encoder *encoder, hyc_patch *patch, b
 }
 
 /* What follows them: the remainder of a bounded pixel, or whether it is rare. */
-HYC_INLINE void code_sequel(hycube_encoder *encoder, hyc_patch *patch, const pixel_job *job,
+HYC_INLINE void code_sequel(hycube_encoder *encoder, hyc_patch *patch, const hyc_pixel_run *run,
                             uint64_t gap, uint64_t threshold) {
     hyc_control *control = encoder->memory.control;
     const uint32_t pixel = encoder->column - control->chunk.column;
     if (encoder->design.goal == HYCUBE_GOAL_BOUND) {
-        hyc_compare_pixel(encoder, pixel, job->here.values);
+        hyc_compare_pixel(encoder, pixel, run->here.values);
         hyc_remainder_code(encoder, false);
         return;
     }
@@ -244,7 +108,7 @@ HYC_INLINE void code_sequel(hycube_encoder *encoder, hyc_patch *patch, const pix
         control->usual_gap = usual ? usual - (usual >> 6) + (gap >> 6) : gap;
     }
     if (is_suspect && control->room > 0) {
-        hyc_compare_pixel(encoder, pixel, job->here.values);
+        hyc_compare_pixel(encoder, pixel, run->here.values);
         hyc_rare_code(encoder, patch, threshold);
     } else {
         hyc_put_inline(&patch->writer, encoder->tables, 0, patch->rare_scale);
@@ -261,8 +125,113 @@ static uint32_t full_size(const hycube_encoder *encoder) {
     return hyc_min(usual, hyc_round_up(LEAST_UNIT, body) - margin);
 }
 
-HYC_INLINE void advance(hycube_encoder *encoder, bool vectors) {
+/* Finds the pixel at the encoder's column, and opens its patch if need be. */
+static void locate(hycube_encoder *encoder, hyc_pixel_run *run) {
     const hyc_design *design = &encoder->design;
+    const hyc_chunk *chunk = &encoder->memory.control->chunk;
+    const layout sizes = layout_of(design);
+    const uint32_t pitch = hyc_pitch(design), block = encoder->column / design->block;
+    const uint32_t left = block * design->block, inside = encoder->column - left;
+    const uint32_t columns = hyc_min(design->block, design->samples - left);
+    const uint32_t index = (block * pitch + encoder->line % pitch) * pitch + inside % pitch;
+    run->patch = &encoder->memory.patches[index];
+    run->own = memory_of(encoder, &sizes, index);
+    run->place = inside / pitch;
+    run->across = hyc_divide_up(columns - inside % pitch, pitch);
+    run->full = run->own.unit + HYC_PACKET_HEAD + full_size(encoder);
+    run->measurements = encoder->sums + (encoder->column - chunk->column) * sizes.slots;
+    run->count =
+        pitch > 1 ? 1 : hyc_min(left + columns, chunk->column + chunk->pixels) - encoder->column;
+    int32_t *values =
+        (void *)(encoder->memory.work + (size_t)sizes.stride * encoder->memory.patch_count);
+    uint16_t *activities = (void *)(values + (size_t)sizes.pixels * sizes.slots);
+    const size_t at =
+        ((size_t)(encoder->line % pitch) * design->samples + encoder->column) * sizes.slots;
+    run->here = (hyc_neighbour){values + at, activities + at};
+    if (!run->patch->items) {
+        open_patch(encoder, run->patch, &run->own);
+    }
+}
+
+HYC_INLINE hyc_neighbour moved(hyc_neighbour pixel, ptrdiff_t entries) {
+    return (hyc_neighbour){pixel.values + entries, pixel.activities + entries};
+}
+
+/* A pixel that is alone has no use for the history in its place, so that serves as its zeros. */
+HYC_INLINE void find_neighbours(const hyc_basis *basis, hyc_pixel_run *run, ptrdiff_t reach) {
+    run->near.west = moved(run->here, run->place ? -reach : 0);
+    run->near.north = run->here;
+    run->near.northwest = run->own.corner;
+    run->near.northeast = moved(run->here, run->place + 1 < run->across ? reach : 0);
+    hyc_stand_in(&run->near, run->patch->items, run->place, run->across, run->here);
+    if (run->near.is_alone) {
+        memset(run->here.values, 0, sizeof *run->here.values * basis->slots);
+        memset(run->here.activities, 0, sizeof *run->here.activities * basis->slots);
+    }
+}
+
+HYC_INLINE void code_pixel(hycube_encoder *encoder, const hyc_pixel_run *run, bool is_void,
+                           uint64_t threshold) {
+    const hyc_basis *basis = &encoder->memory.control->basis;
+    hyc_prefetch(encoder, encoder->column);
+    if (is_void) {
+        hyc_pass_over(basis, run);
+        if (encoder->design.goal == HYCUBE_GOAL_BOUND) {
+            hyc_remainder_code(encoder, true);
+        }
+    } else {
+        code_sequel(encoder, run->patch, run, hyc_code_rows(encoder, run), threshold);
+    }
+    encoder->column++;
+}
+
+#ifdef HYC_AVX512
+/* How many of the run's pixels hyc_code_run_wide can take. */
+static uint32_t usual_pixels(const hycube_encoder *encoder, const hyc_pixel_run *run,
+                             uint64_t threshold) {
+    const hyc_control *control = encoder->memory.control;
+    const uint32_t items = run->patch->items;
+    if (!encoder->wide || run->near.is_alone || control->basis.shared != control->basis.rank) {
+        return 0;
+    }
+    /* Each pixel of a scene with voids has a flag before it, and the first line of a patch may end
+     * in the middle of the run. */
+    uint32_t most =
+        encoder->design.flags & HYC_HAS_VOID ? 1 : hyc_min(run->count, HYC_MOST_ITEMS - items);
+    most = items > run->across ? most : hyc_min(most, hyc_max(run->across - items, 1));
+    const uint64_t *outside = encoder->memory.outside + (encoder->column - control->chunk.column);
+    uint32_t count = 0;
+    while (count < most &&
+           (outside[count] <= threshold || encoder->design.goal == HYCUBE_GOAL_BOUND)) {
+        count++;
+    }
+    return count;
+}
+#endif
+
+/* Returns how many of the run's pixels it has coded: at least one. */
+HYC_INLINE uint32_t code_some(hycube_encoder *encoder, hyc_pixel_run *run, uint64_t threshold) {
+    const hyc_control *control = encoder->memory.control;
+    const bool is_void = control->chunk.voids >> (encoder->column - control->chunk.column) & 1;
+    uint32_t done = 1;
+    code_preamble(encoder, run->patch, is_void);
+#ifdef HYC_AVX512
+    const uint32_t count = run->count;
+    run->count = !is_void ? usual_pixels(encoder, run, threshold) : 0;
+    done = run->count ? hyc_code_run_wide(encoder, run) : 0;
+    run->count = count;
+    if (!done) {
+        done = 1;
+        code_pixel(encoder, run, is_void, threshold);
+    }
+#else
+    code_pixel(encoder, run, is_void, threshold);
+#endif
+    encoder->rate.symbols += is_void ? 0 : done * (control->basis.shared + control->basis.each);
+    return done;
+}
+
+void hyc_patches_advance(hycube_encoder *encoder) {
     hyc_control *control = encoder->memory.control;
     const hyc_basis *basis = &control->basis;
     hyc_chunk *chunk = &control->chunk;
@@ -271,90 +240,25 @@ HYC_INLINE void advance(hycube_encoder *encoder, bool vectors) {
         hyc_measure_pixels(encoder, chunk);
         control->is_staged = true;
     }
-    const layout sizes = layout_of(design);
-    const uint32_t pitch = hyc_pitch(design), block = encoder->column / design->block;
-    const uint32_t left = block * design->block;
-    const uint32_t columns = hyc_min(design->block, design->samples - left);
-    const uint32_t end = hyc_min(left + columns, chunk->column + chunk->pixels);
-    const uint32_t first_patch = (block * pitch + encoder->line % pitch) * pitch;
-    int32_t *values =
-        (void *)(encoder->memory.work + (size_t)sizes.stride * encoder->memory.patch_count);
-    uint16_t *activities = (void *)(values + (size_t)sizes.pixels * sizes.slots);
-    const size_t last = (size_t)(sizes.pixels - 1) * sizes.slots, reach = pitch * sizes.slots;
-    const hyc_neighbour zeros = {values + last, activities + last};
-    const uint32_t full = HYC_PACKET_HEAD + full_size(encoder);
     const uint64_t threshold = hyc_rare_threshold(encoder, basis->outside, encoder->quantiser.step);
-    uint32_t turn = (encoder->column - left) % pitch, place = (encoder->column - left) / pitch;
-    const uint32_t fewest = columns / pitch, wider = columns % pitch;
-    size_t at = ((size_t)(encoder->line % pitch) * design->samples + encoder->column) * sizes.slots;
-    for (; encoder->column < end; at += sizes.slots) {
-        hyc_patch *patch = &encoder->memory.patches[first_patch + turn];
-        const patch_memory own = memory_of(encoder, &sizes, first_patch + turn);
-        const uint32_t pixel = encoder->column - chunk->column;
-        const bool is_void = chunk->voids >> pixel & 1;
-        hyc_prefetch(encoder, encoder->column);
-        if (!patch->items) {
-            open_patch(encoder, patch, &own);
+    const ptrdiff_t reach = (ptrdiff_t)(hyc_pitch(&encoder->design) * basis->slots);
+    hyc_pixel_run run = {.count = 0};
+    while (encoder->column < chunk->column + chunk->pixels && !control->remainder.is_full) {
+        if (!run.count) {
+            locate(encoder, &run);
         }
-        const size_t before = place ? at - reach : at;
-        const size_t after = place + 1 < fewest + (turn < wider) ? at + reach : at;
-        pixel_job job = {.near = {.west = {values + before, activities + before},
-                                  .north = {values + at, activities + at},
-                                  .northwest = own.corner,
-                                  .northeast = {values + after, activities + after}},
-                         .here = {values + at, activities + at},
-                         .measurements = encoder->sums + pixel * sizes.slots,
-                         .shift = hyc_running_shift(patch->items)};
-        hyc_stand_in(&job.near, patch->items, place, fewest + (turn < wider), zeros);
-        if (job.near.is_alone) { /* the fit has used this memory, or an upset may have */
-            memset(zeros.values, 0, sizeof *zeros.values * sizes.slots);
-            memset(zeros.activities, 0, sizeof *zeros.activities * sizes.slots);
-        }
-        code_preamble(encoder, patch, is_void);
-        if (is_void) {
-            pass_over(basis, &job, &own);
-            if (design->goal == HYCUBE_GOAL_BOUND) {
-                hyc_remainder_code(encoder, true);
-            }
-        } else {
-            uint64_t gap = 0;
-            if (vectors && !job.near.is_alone && basis->shared == basis->rank) {
-#ifdef HYC_AVX2
-                code_rows_avx2(encoder, &job, patch, &own);
-#endif
-            } else {
-                gap = code_rows(encoder, &job, patch, &own);
-            }
-            code_sequel(encoder, patch, &job, gap, threshold);
-            encoder->rate.symbols += basis->shared + basis->each;
-        }
-        encoder->column++;
-        if (++turn == pitch) {
-            turn = 0;
-            place++;
-        }
-        if (++patch->items == HYC_MOST_ITEMS || patch->writer.next >= own.unit + full) {
-            close_patch(encoder, patch, &own);
+        find_neighbours(basis, &run, reach);
+        const uint32_t done = code_some(encoder, &run, threshold);
+        run.patch->items += done;
+        if (run.patch->items == HYC_MOST_ITEMS || run.patch->writer.next >= run.full) {
+            close_patch(encoder, run.patch, &run.own);
             return;
         }
-        if (control->remainder.is_full) {
-            return;
-        }
+        run.count -= done;
+        run.place += done;
+        run.here = moved(run.here, (ptrdiff_t)(done * basis->slots));
+        run.measurements += done * basis->slots;
     }
-}
-
-#ifdef HYC_AVX2
-HYC_AVX2 static void advance_avx2(hycube_encoder *encoder) { advance(encoder, true); }
-#endif
-
-void hyc_patches_advance(hycube_encoder *encoder) {
-#ifdef HYC_AVX2
-    if (encoder->fast) {
-        advance_avx2(encoder);
-        return;
-    }
-#endif
-    advance(encoder, false);
 }
 
 bool hyc_patches_close(hycube_encoder *encoder) {
@@ -362,7 +266,7 @@ bool hyc_patches_close(hycube_encoder *encoder) {
     const layout sizes = layout_of(&encoder->design);
     for (; control->closed < encoder->memory.patch_count; control->closed++) {
         if (encoder->memory.patches[control->closed].items) {
-            const patch_memory own = memory_of(encoder, &sizes, control->closed);
+            const hyc_patch_memory own = memory_of(encoder, &sizes, control->closed);
             close_patch(encoder, &encoder->memory.patches[control->closed], &own);
             return true;
         }

@@ -92,7 +92,7 @@ void hyc_rebuild(const hyc_basis *basis, const int32_t *values, int16_t *spectru
         }
         for (uint32_t i = 0; i < GROUP; i++) {
             const uint32_t sum = highs[i] + (uint32_t)((int32_t)lows[i] >> LOW_BITS);
-            const uint32_t scaled = sum * (uint32_t)basis->gains[band + i];
+            const uint32_t scaled = sum * (uint16_t)basis->gains[band + i];
             const int32_t change = (int32_t)(scaled + (1u << (LAST_SHIFT - 1))) >> LAST_SHIFT;
             spectrum[band + i] =
                 (int16_t)hyc_clamp32(basis->mean[band + i] + change, INT16_MIN, INT16_MAX);

@@ -1,6 +1,7 @@
 /* Codes what the integer rebuild leaves of every sample of a bounded scene: see remainder_model.h.
  */
 #include "entropy_avx2.h"
+#include "entropy_avx512.h"
 #include "state.h"
 
 static uint32_t *digests_of(const hycube_encoder *encoder) {
@@ -124,6 +125,26 @@ HYC_AVX2 static inline void put_indices_avx2(hycube_encoder *encoder, const uint
 }
 #endif
 
+#ifdef HYC_AVX512
+HYC_AVX512 static void put_indices_wide(hycube_encoder *encoder, const uint32_t *scales) {
+    hyc_writer *writer = &encoder->memory.control->remainder.writer;
+    uint64_t words[HYC_WAITING_WORDS];
+    hyc_wide_writer wide = {writer->low, writer->range, words};
+    hyc_wide_queue queue;
+    queue.escapes = queue.bypassing = 0;
+    for (uint32_t first = 0, bands = encoder->bands; first < bands; first += HYC_WIDE_QUEUE) {
+        const uint32_t count = hyc_min(bands - first, HYC_WIDE_QUEUE);
+        for (uint32_t at = 0; at < count; at += 16) {
+            const __m512i indices = _mm512_loadu_si512(encoder->memory.indices + first + at);
+            hyc_enqueue_wide(&queue, at, hyc_live(count - at), indices, _mm512_abs_epi32(indices),
+                             _mm512_loadu_si512(scales + first + at));
+        }
+        hyc_flush_wide(&queue, count, encoder->tables, &wide, words, writer);
+    }
+    hyc_settle_words(&wide, words, writer);
+}
+#endif
+
 HYC_INLINE void code_indices(hycube_encoder *encoder, uint32_t grade, bool vectors) {
     const hyc_memory *memory = &encoder->memory;
     hyc_remainder *unit = &memory->control->remainder;
@@ -132,13 +153,18 @@ HYC_INLINE void code_indices(hycube_encoder *encoder, uint32_t grade, bool vecto
     uint32_t *scales = (uint32_t *)memory->vector, *restrict digests = digests_of(encoder);
     const uint32_t shift =
         hyc_share_out(memory->shares, bands, grade, unit->grading.experience, scales);
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        put_indices_wide(encoder, scales);
+    }
+#endif
 #ifdef HYC_AVX2
-    if (vectors) {
+    if (vectors && !encoder->wide) {
         put_indices_avx2(encoder, scales);
     }
 #endif
-    for (uint32_t band = 0; !vectors && band < bands; band++) {
-        hyc_put_value(&unit->writer, encoder->tables, indices[band], scales[band]);
+    if (!vectors) {
+        hyc_put_values(&unit->writer, encoder->tables, indices, scales, bands);
     }
     for (size_t band = 0; band < bands; band++) {
         digests[band] = hyc_digest(digests[band], indices[band]);
@@ -146,6 +172,37 @@ HYC_INLINE void code_indices(hycube_encoder *encoder, uint32_t grade, bool vecto
     hyc_learn_shares(memory->shares, indices, bands, shift, &unit->grading);
     if (encoder->design.relative) {
         put_second_indices(encoder);
+    }
+}
+
+/* The bits that the pixel's codes take plain, or 0 if its indices are likely to take fewer. An
+ * index costs a little over two bits more than the log of the mean magnitude. */
+HYC_INLINE uint32_t choose_plain_bits(const hycube_encoder *encoder, uint32_t total) {
+    hyc_remainder *unit = &encoder->memory.control->remainder;
+    const int16_t *restrict actual = encoder->memory.actual;
+    const uint16_t flip = hyc_flip(&encoder->design);
+    const uint32_t bands = encoder->bands;
+    uint16_t all = 1;
+    for (size_t band = 0; band < bands; band++) {
+        all |= hyc_plain_of(actual[band], flip);
+    }
+    const uint32_t bits = hyc_max(hyc_log2(all) + 1, unit->plain_bits);
+    unit->usual_total = unit->items ? (15 * unit->usual_total + total) >> 4 : total;
+    /* The grade of an index costs about three bits, which counts where the bands are few. */
+    const uint64_t margin = bands < 16 ? 10 : 5;
+    if (margin * unit->usual_total <= (uint64_t)bands << bits) {
+        return 0;
+    }
+    return unit->plain_bits = bits;
+}
+
+static void put_plain(hycube_encoder *encoder, uint32_t bits) {
+    hyc_remainder *unit = &encoder->memory.control->remainder;
+    for (uint32_t band = 0; band < encoder->bands; band++) {
+        const uint16_t plain =
+            hyc_plain_of(encoder->memory.actual[band], hyc_flip(&encoder->design));
+        hyc_put_bits(&unit->writer, plain, bits);
+        unit->digest = hyc_digest(unit->digest, plain);
     }
 }
 
@@ -157,12 +214,15 @@ HYC_INLINE void code_pixel(hycube_encoder *encoder, bool is_void, bool vectors) 
     const uint32_t total = is_void                    ? 0
                            : encoder->design.relative ? quantise_relative(encoder)
                                                       : quantise(encoder);
-    const uint32_t grade = hyc_grade(total);
+    const uint32_t plain_bits = is_void ? 0 : choose_plain_bits(encoder, total);
+    const uint32_t grade = plain_bits ? HYC_HIGHEST_GRADE + plain_bits : hyc_grade(total);
     hyc_put_value(&unit->writer, encoder->tables,
                   (int32_t)grade - hyc_expected_grade(&unit->grading), unit->grading.scale);
     hyc_note_grade(&unit->grading, grade);
     unit->digest = hyc_digest(unit->digest, (int32_t)grade);
-    if (grade) {
+    if (plain_bits) {
+        put_plain(encoder, plain_bits);
+    } else if (grade) {
         code_indices(encoder, grade, vectors);
     }
     const uint8_t *full = encoder->memory.remainder_unit + HYC_REMAINDER_HEAD + HYC_REMAINDER_BYTES;
@@ -175,7 +235,19 @@ HYC_AVX2 static void code_pixel_avx2(hycube_encoder *encoder, bool is_void) {
 }
 #endif
 
+#ifdef HYC_AVX512
+HYC_AVX512 static void code_pixel_wide(hycube_encoder *encoder, bool is_void) {
+    code_pixel(encoder, is_void, true);
+}
+#endif
+
 void hyc_remainder_code(hycube_encoder *encoder, bool is_void) {
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        code_pixel_wide(encoder, is_void);
+        return;
+    }
+#endif
 #ifdef HYC_AVX2
     if (encoder->fast) {
         code_pixel_avx2(encoder, is_void);

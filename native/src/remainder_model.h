@@ -3,7 +3,10 @@
  * A sample's remainder is quantised at twice its limit plus one, which keeps it within the limit.
  * Each pixel first gives the grade of its indices' total magnitude; grade 0 says that all are zero.
  * The total is then shared out among the bands as it has been lately, and that gives each index
- * its scale. A unit opens with these shares, so it decodes alone. */
+ * its scale. A unit opens with these shares, so it decodes alone.
+ *
+ * Noise that nothing predicts is cheapest as it is. Grades above the highest say that the pixel's
+ * codes follow in so many plain bits each. */
 #ifndef HYCUBE_REMAINDER_MODEL_H
 #define HYCUBE_REMAINDER_MODEL_H
 
@@ -60,9 +63,10 @@ HYC_INLINE uint32_t hyc_share_out(const uint32_t *restrict shares, uint32_t band
     const uint32_t floor = (uint32_t)(sum >> 6) / bands + 16;
     const uint64_t exact = ((uint64_t)hyc_total_of(grade) << 30) / (sum + (uint64_t)floor * bands);
     const uint32_t gain = exact < UINT32_MAX ? (uint32_t)exact : UINT32_MAX;
+    const uint32_t most =
+        (uint32_t)hyc_clamp(((int64_t)HYC_SCALE_LIMIT << 20) / (gain | 1), 0, UINT32_MAX);
     for (uint32_t band = 0; band < bands; band++) {
-        scales[band] =
-            hyc_min((uint32_t)((uint64_t)(shares[band] + floor) * gain >> 20), HYC_SCALE_LIMIT);
+        scales[band] = (uint32_t)((uint64_t)hyc_min(shares[band] + floor, most) * gain >> 20);
     }
     /* Where most indices are zero, it takes more pixels to learn a share. */
     return hyc_min(hyc_log2(experience + 2), sum > (uint64_t)bands << (HYC_SHARE_BITS - 2) ? 6 : 8);
@@ -106,6 +110,12 @@ static inline uint32_t hyc_second_limit(const hyc_design *design, uint32_t absol
 
 static inline uint32_t hyc_second_scale(uint32_t first, uint32_t second) {
     return hyc_min((first - second) * (HYC_SCALE_ONE / 2) / (2 * second + 1), HYC_SCALE_LIMIT);
+}
+
+/* A signed code as the number whose low bits are sent: itself if the scene is unsigned, or else
+ * 0, -1, 1, -2... counted as 0, 1, 2, 3... */
+HYC_INLINE uint16_t hyc_plain_of(int16_t code, uint16_t flip) {
+    return (uint16_t)(flip ? code ^ flip : 2 * code ^ code >> 15);
 }
 
 /* A code after an index at this limit. */

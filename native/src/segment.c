@@ -24,7 +24,8 @@ static void end_zone(hyc_zone *zone, const void *start, uint64_t first, const hy
     zone->size = (uint32_t)(arena->used - first);
 }
 
-/* guard.c relies on the order of what comes first: the control, and components, basis, records. */
+/* guard.c relies on the order of what comes first: the control, and components, basis, records.
+ * It also takes all from the spectra to the end of the work as one run. */
 static void reserve_guarded(hycube_encoder *encoder, hyc_arena *arena) {
     const hyc_design *design = &encoder->design;
     hyc_memory *memory = &encoder->memory;
@@ -58,6 +59,9 @@ uint64_t hyc_scene2_reserve(hycube_encoder *encoder, hyc_arena *arena) {
     encoder->spectra = hyc_take(arena, sizeof(int16_t) * HYC_CHUNK * width);
     encoder->sums =
         hyc_take(arena, sizeof(int32_t) * HYC_CHUNK * hyc_round_up(design->most_rank, 8));
+#ifdef HYC_AVX512
+    memory->woven = hyc_take(arena, sizeof(int16_t) * HYC_CHUNK * width);
+#endif
     memory->outside = hyc_take(arena, sizeof(uint64_t) * HYC_CHUNK);
     memory->outside_logs = hyc_take(arena, fits(encoder) * 2 * sizeof(int16_t) * HYC_SURVEY_PIXELS);
     memory->vector = hyc_take(arena, sizeof(int32_t) * width);

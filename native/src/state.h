@@ -37,6 +37,7 @@ struct hycube_encoder {
     uint8_t announced[3]; /* the header's first part: the expected lines */
     bool is_bip;
     bool fast;       /* whether the accelerated kernels are used */
+    bool wide;       /* whether those of AVX-512 are */
     bool is_limited; /* whether this call counts its steps */
     union {
         struct { /* format 1 */

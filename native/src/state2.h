@@ -5,14 +5,17 @@
  *   control    counters, pointers and coder tables     checksum, at every call
  *   constants  CRC and channel tables, limits          checksum, at every pull
  *   basis      the rows in use, and their record       checksum, at every pull, and on the ground
- *   work       histories, open units, the fit's matrix the ground checks each unit's digest
+ *   work       histories and open units                the ground checks each unit's digest
  *
- * A fit and the open patches are never live at once, so they share the work zone. */
+ * A fit and the open patches are never live at once, so they share the work zone. The ground cannot
+ * tell a poor basis from a good one, so a limited pull that ends within a fit sums that zone too.
+ */
 #ifndef HYCUBE_STATE2_H
 #define HYCUBE_STATE2_H
 
 #include "fit.h"
 #include "message.h"
+#include "project.h"
 #include "remainder_model.h"
 
 enum {
@@ -42,13 +45,35 @@ typedef struct hyc_patch {
     bool was_void;
 } hyc_patch;
 
+/* A patch's own part of the work zone. Each array has an entry for every slot. */
+typedef struct hyc_patch_memory {
+    uint32_t *running, *digests;
+    hyc_neighbour corner; /* the pixel that the history held before the latest one replaced it */
+    uint8_t *unit;
+} hyc_patch_memory;
+
+/* The next pixels of a patch, which lie side by side in the chunk. All but `count` and `full`
+ * describe the first of them. */
+typedef struct hyc_pixel_run {
+    hyc_patch *patch;
+    hyc_patch_memory own;
+    hyc_surroundings near;
+    hyc_neighbour here; /* its place in the history */
+    const int32_t *measurements;
+    uint32_t place, across; /* it is the `place`th of the patch's `across` pixels in a line */
+    uint32_t count;
+    const uint8_t *full; /* the patch is closed once its code reaches this */
+} hyc_pixel_run;
+
 /* The open unit of a bounded scene's remainder. */
 typedef struct hyc_remainder {
     hyc_writer writer;
     hyc_grading grading;
     uint32_t first_line, first_column;
-    uint32_t items;  /* pixels so far; 0 if it is not open */
-    uint32_t digest; /* of grades and second indices */
+    uint32_t items;       /* pixels so far; 0 if it is not open */
+    uint32_t digest;      /* of grades, second indices and plain codes */
+    uint32_t usual_total; /* running mean of the pixels' total magnitudes */
+    uint32_t plain_bits;  /* of the latest plain pixel's codes */
     bool is_full;
 } hyc_remainder;
 
@@ -79,7 +104,7 @@ typedef struct hyc_control {
     uint32_t closed;       /* patches already looked at, while all are being closed */
     uint32_t time_count;   /* entries in `time_unit` */
     bool is_staged;        /* whether `chunk` is measured and waiting to be coded */
-    uint8_t shrunk;        /* nonzero if some of its pixels are staged at a smaller scale */
+    bool is_centred;       /* whether the encoder's `spectra` hold its pixels less the mean */
     bool is_closing;       /* whether every open unit is to be sent before work goes on */
     bool repeats_header;   /* whether the header is to follow the first basis once more */
     uint8_t time_unit[HYC_PACKET_HEAD + HYC_MOST_TIMES * HYC_TIME_SIZE + HYC_PACKET_TAIL];
@@ -91,7 +116,14 @@ typedef struct hyc_zone {
     uint32_t size, sum;
 } hyc_zone;
 
-enum { HYC_CONTROL_ZONE, HYC_CONSTANT_ZONE, HYC_BASIS_ZONE, HYC_RECORD_ZONE, HYC_ZONES };
+enum {
+    HYC_CONTROL_ZONE,
+    HYC_CONSTANT_ZONE,
+    HYC_BASIS_ZONE,
+    HYC_RECORD_ZONE,
+    HYC_FIT_ZONE,
+    HYC_ZONES
+};
 
 typedef struct hyc_memory {
     hyc_zone zones[HYC_ZONES];
@@ -108,6 +140,7 @@ typedef struct hyc_memory {
     int16_t *outside_logs;     /* the same for the fit's surveyed pixels, as logs */
     uint32_t *shares;          /* bounded scenes: see remainder_model.h; then the bands' digests */
     int16_t *weighted;         /* bounded scenes: the staged pixels, divided by the bands' gains */
+    int16_t *woven;            /* the staged pixels as AVX-512 wants them */
     uint8_t *remainder_unit;
     uint8_t *work; /* see hyc_patches_size and hyc_fit_size */
     uint32_t patch_count;
@@ -142,10 +175,27 @@ void hyc_measure_pixels(hycube_encoder *encoder, hyc_chunk *chunk);
 /* Fills the memory's `actual` for a staged pixel, and `rebuilt` from its measurements. */
 void hyc_compare_pixel(hycube_encoder *encoder, uint32_t pixel, const int32_t *values);
 
+#ifdef HYC_AVX512
+bool hyc_wide_available(void);
+/* hyc_project for spectra and rows of HYC_BATCH entries, end to end. */
+void hyc_project_batch(const hyc_projection *job);
+/* Returns false, with the chunk not measured, if a pixel lies too far from the mean. */
+bool hyc_measure_wide(hycube_encoder *encoder, const hyc_staging *staging);
+#endif
+
+/* rows.c: returns the squared error, in squared codes, of the rows that the pixel skips. */
+uint64_t hyc_code_rows(hycube_encoder *encoder, const hyc_pixel_run *run);
+void hyc_pass_over(const hyc_basis *basis, const hyc_pixel_run *run);
+
 /* patch.c */
 uint64_t hyc_patches_size(const hycube_encoder *encoder);
-/* Codes pixels until the chunk or the block ends, or a unit is full. */
+/* Codes pixels until the chunk ends, or a unit is full. */
 void hyc_patches_advance(hycube_encoder *encoder);
+#ifdef HYC_AVX512
+/* Codes pixels that have a neighbour, measure every row and are neither void nor rare. It stops
+ * early if a unit is full, and returns how many it has coded. */
+uint32_t hyc_code_run_wide(hycube_encoder *encoder, const hyc_pixel_run *run);
+#endif
 /* Queues one of the patches still open; returns false when there is none. */
 bool hyc_patches_close(hycube_encoder *encoder);
 uint64_t hyc_patches_open_octets(const hycube_encoder *encoder);

@@ -157,7 +157,9 @@ def design(*, goal: Goal, samples: int, bands: int, **given: Any) -> Plan:
         bits = 8 * measurements or USUAL_RATE * bands * (3 if goal == Goal.BOUND else 2) >> 9
     rank = -(-(12 + bits * 5 // 8 + max(bits - 64, 0) // 2) // 8) * 8
     if measurements:
-        rank = measurements if window == 1 else 2 * measurements + 2
+        # Mixtures alias if they are many more than a pixel measures.
+        more = -(-measurements // 10) if given.get("subspace") else measurements + 2
+        rank = measurements + (0 if window == 1 else more)
     # A square patch has the fewest pixels without neighbours.
     unit_bytes = min(max(64 * bits, 4096), 16384)
     pitch = max(window, 2) if given.get("spread") else 1
