@@ -257,6 +257,16 @@ def test_a_scene_of_format_2_reads_as_the_ground_reads_it(seed):
         assert (abs(found - original) <= limits).all()
 
 
+@pytest.mark.parametrize(("dtype", "low"), [(np.uint16, 0), (np.int16, -512)])
+def test_noise_goes_in_plain_bits(dtype, low):
+    cube = np.random.default_rng(0).integers(low, low + 1024, (10, 20, 16)).astype(dtype)
+    plan = format2.design(goal=Goal.BOUND, samples=20, bands=16, signed=low < 0, most_rank=1)
+    dump = run_encoder(plan, cube, link=PACKETS)
+    spectra = spec.read_scene(dump).spectra
+    assert [spectra[place] for place in sorted(spectra)] == cube.reshape(-1, 16).tolist()
+    assert 8 * sum(len(payload) for _, payload in of_kind(dump, REMAINDER)) < 10.15 * cube.size
+
+
 def test_rare_pixels_of_both_kinds_come_back_within_a_step():
     cube = landscape((12, 20, 24)).copy()
     plan = format2.design(goal=Goal.LEVEL, samples=20, bands=24, level=384, most_rank=6)

@@ -26,8 +26,12 @@ from hycube.encoder.twin.rate import RateControl
 from hycube.protocol.base import Array
 from hycube.protocol.format2.plan import Goal, Plan
 
-CHANGE = 24  # log: a segment within an eighth of the reference looks as before
-LEVEL_DRIFT = 40  # a step that has moved this far calls for another rank
+# Logs of the changes that call for a new fit: in what the basis leaves, upwards; and in that or in
+# a pixel's bits, either way.
+STALE = 16
+CHANGED = 56
+PATIENCE = 4  # multiplies both with a set number of measurements, which is used where time is short
+LEVEL_DRIFT = 48  # a step that has moved this far calls for another rank
 OLDEST = 16  # segments after which a new basis is tried in any case
 SETTLED = 8  # updates that the rate control is credited with after the model's level
 FARTHEST_MEAN = 1 << 25  # codes from zero that count, so that the signal's energy fits 64 bits
@@ -79,8 +83,13 @@ class Fitter:
     def _has_changed(self, tested: Survey, basis: Basis) -> bool:
         before = self._reference
         now = self._verdict(tested, basis.rank, before.level, basis.outside)
-        change = max(abs(now.outside - before.outside), abs(now.bits - before.bits))
-        return change >= CHANGE or abs(self._rate.level - before.level) >= LEVEL_DRIFT
+        worse, dearer = now.outside - before.outside, now.bits - before.bits
+        patience = PATIENCE if self._plan.measurements else 1
+        return (
+            worse >= patience * STALE
+            or max(-worse, abs(dearer)) >= patience * CHANGED
+            or abs(self._rate.level - before.level) >= LEVEL_DRIFT
+        )
 
     def _model(self, segment: Lines, line: int, mean: Array) -> Model:
         """A model with as many components as the goal can use."""

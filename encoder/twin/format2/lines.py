@@ -60,7 +60,7 @@ class LineCoder:
                 skipped = patch.code(measurements[column], is_measured[column % plan.window])
                 self._rate.symbols += basis.shared + basis.each
             if plan.goal == Goal.BOUND:
-                rebuilt = spectrum if is_void else basis.rebuild(patch.values)
+                rebuilt = None if is_void else basis.rebuild(patch.values)
                 self.remainder.code(line, column, spectrum, rebuilt)
             elif not is_void:
                 is_suspect = self._is_unusual(skipped, threshold) or outsides[column] > threshold

@@ -27,7 +27,7 @@ from hycube.protocol.format2.plan import LEVELS, Goal, Plan
 
 # A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few
 # pixels share the cost of its vector.
-KEEP_VARIANCE = 120
+KEEP_VARIANCE = 140
 BOUND_KEEP_VARIANCE = 200
 KEEP_PER_BAND = 1000
 COARSENESS = 32  # log: a vector's rounding errors may cost 1.2 steps each
@@ -117,6 +117,10 @@ class Model:
         while coarse - fine > 1:
             middle = (fine + coarse) // 2
             fine, coarse = (middle, coarse) if self._is_fine_enough(middle) else (fine, middle)
+        # Every basis has a row. If even that is not worth its bits, a coarse step makes it free.
+        least = step_log(fine) + self._least_deviation()
+        if self.plan.goal == Goal.BOUND and self.components[0].deviation < least:
+            return min(fine + 3 * OCTAVE, LEVELS - 1)
         return fine
 
     def outside(self, rank: int) -> int:

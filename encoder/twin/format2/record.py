@@ -30,7 +30,7 @@ def share_rows(plan: Plan, rank: int) -> Shape:
     if groups == 1 or sent == rank:
         return Shape(sent or rank, sent or rank, 0)
     if plan.subspace:
-        each = sent or ceil_div(rank, 2)
+        each = sent or rank - rank // 8
         return Shape(min(rank, groups * each), 0, each)
     if sent:
         each = ceil_div(sent, 4)

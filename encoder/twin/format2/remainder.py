@@ -4,6 +4,9 @@ A sample's remainder is quantised at twice its limit plus one, which keeps it wi
 pixel first gives the *grade* of its indices' total magnitude; grade 0 says that all are zero. The
 total is then shared out among the bands as it has been lately, and that gives each index its scale.
 A unit opens with these *shares*, so it decodes alone.
+
+Noise that nothing predicts is cheapest as it is. Grades above the highest say that the pixel's
+codes follow in so many *plain* bits each.
 """
 
 import numpy as np
@@ -15,7 +18,7 @@ from hycube.encoder.twin.format2.limits import Limits
 from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
 from hycube.protocol.base import Array
 from hycube.protocol.format1 import entropy
-from hycube.protocol.format1.entropy import ACTIVITY_LIMIT, SCALE_ONE
+from hycube.protocol.format1.entropy import ACTIVITY_LIMIT, SCALE_LIMIT, SCALE_ONE
 from hycube.protocol.format1.pixels import MOST_ITEMS
 from hycube.protocol.format2.plan import Plan
 from hycube.protocol.jit import kernel
@@ -24,6 +27,7 @@ from hycube.protocol.link.packets import Kind
 UNIT_BYTES = 16384  # a unit's opening shares then cost under half a per cent
 SHARE_ONE = 1 << 14  # a share is a mean magnitude, in this unit
 SHARE_CODES = 108  # quarters of an octave up to ACTIVITY_LIMIT
+HIGHEST_GRADE = 107  # of 2,048 indices of 16 bits
 EXPERIENCE_BITS = 8  # of the count of pixels that the shares have learnt from
 GAIN_BITS = 20  # of fraction, in the factor that turns shares into scales
 GRADE_SHIFT = 4  # the scale of a grade's surprise follows over 16 pixels
@@ -54,10 +58,11 @@ def _code_indices(
         whole += share
     floor = (whole >> 6) // bands + 16  # leaves room for a band that has been quiet so far
     gain = min((total * SCALE_ONE << GAIN_BITS) // (whole + floor * bands), WORD)
+    most = min((SCALE_LIMIT << GAIN_BITS) // (gain | 1), WORD)  # keeps the scales in range
     # Where most indices are zero, it takes more pixels to learn a share.
     shift = min(fastest, 6 if whole > bands * SHARE_ONE // 4 else 8)
     for band in range(bands):
-        scale = (shares[band] + floor) * gain >> GAIN_BITS & WORD
+        scale = min(shares[band] + floor, most) * gain >> GAIN_BITS
         writer = entropy.put_value(writer, output, indices[band], scale)
         # One odd pixel must not set the shares, so it counts for at most eight times a share.
         size = min(abs(indices[band]), ACTIVITY_LIMIT) * SHARE_ONE
@@ -78,7 +83,9 @@ class RemainderCoder:
         self._start, self._writer = (line, column), Writer()
         self._mean_grade = 0  # of recent pixels, in 1/16
         self._grade_scale = 2 * SCALE_ONE  # of a grade's distance from that mean
-        self._digest = 0  # of the grades and the second indices
+        self._usual_total = 0  # running mean of the pixels' totals
+        self._plain_bits = 1  # never falls within a unit, so that its grades stay alike
+        self._digest = 0  # of the grades, the second indices and the plain codes
         self._band_digests = np.zeros_like(self._shares)
         shares = self._shares.tolist()
         codes = [min(entropy.log_code(share | 1) // 2, SHARE_CODES - 1) for share in shares]
@@ -104,23 +111,49 @@ class RemainderCoder:
             self._writer.value(index, scale)
             self._digest = digested(self._digest, index)
 
-    def code(self, line: int, column: int, actual: Array, rebuilt: Array) -> None:
-        """Code one pixel. A void one is given as its own rebuild."""
-        if not self._items:
-            self._open(line, column)
-        self._items += 1
+    def _code_plain(self, actual: Array, total: int) -> bool:
+        """Send the codes plain, if their indices are likely to take more bits.
+
+        An index costs a little over two bits more than the log of the mean magnitude.
+        """
+        plains = 2 * actual ^ actual >> 15 if self._plan.signed else actual - LOWEST
+        bits = max(int(plains.max()).bit_length(), self._plain_bits)
+        self._usual_total = (15 * self._usual_total + total) >> 4 if self._items else total
+        # A grade costs about three bits, which counts where the bands are few.
+        if (10 if len(actual) < 16 else 5) * self._usual_total <= len(actual) << bits:
+            return False
+        self._plain_bits = bits
+        self._code_grade(HIGHEST_GRADE + bits)
+        for plain in plains.tolist():
+            self._writer.bits(plain, bits)
+            self._digest = digested(self._digest, plain)
+        return True
+
+    def _code_pixel(self, actual: Array, rebuilt: Array) -> None:
         writer, indices = self._writer, _indices(actual - rebuilt, self._limits.first(rebuilt))
-        grade = _grade(int(abs(indices).sum()))
-        self._code_grade(grade)
-        if grade:
+        total = int(abs(indices).sum())
+        if self._code_plain(actual, total):
+            return
+        self._code_grade(_grade(total))
+        if total:
             output, fastest = writer.room(len(indices)), highest_bit(self._experience + 2)
             writer.state = _code_indices(
-                writer.state, output, indices, self._shares, _total_of(grade), fastest
+                writer.state, output, indices, self._shares, _total_of(_grade(total)), fastest
             )
             self._band_digests = (DIGEST_FACTOR * self._band_digests + indices) & WORD
             self._experience = min(self._experience + 1, (1 << EXPERIENCE_BITS) - 1)
             if self._plan.relative:
                 self._code_second_indices(actual, rebuilt, indices)
+
+    def code(self, line: int, column: int, actual: Array, rebuilt: Array | None) -> None:
+        """Code one pixel. A void one has no rebuild."""
+        if not self._items:
+            self._open(line, column)
+        if rebuilt is None:
+            self._code_grade(0)
+        else:
+            self._code_pixel(actual, rebuilt)
+        self._items += 1
 
     def close_if_full(self) -> None:
         if self._items and (self._items == MOST_ITEMS or self._writer.size >= UNIT_BYTES):

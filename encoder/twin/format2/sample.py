@@ -90,11 +90,13 @@ class Covariance:
         while energies.max() >> 2 * batch_shift >= BATCH_ENERGY:
             batch_shift += 1
         peak = (energies + (self.matrix.diagonal() << self.exponent)).max()
-        while peak >> self.exponent >> ENTRY_BITS and self.exponent < LARGEST_EXPONENT:
+        while self.exponent < 2 * batch_shift or (
+            peak >> self.exponent >> ENTRY_BITS and self.exponent < LARGEST_EXPONENT
+        ):
             self.exponent += 1
             self.matrix >>= 1
         batch = rounded(centred, batch_shift)
-        drop = clamp(self.exponent - 2 * batch_shift, 0, ENTRY_BITS)
+        drop = self.exponent - 2 * batch_shift
         self.matrix = wrap32(self.matrix + (wrap32(batch.T @ batch + (1 << drop >> 1)) >> drop))
         self.pixels += len(batch)
 

@@ -29,10 +29,17 @@ PARTS = 8  # runs of lines, into which the rate control cuts a segment
 TELLING_POINTS = 256  # fewer say too little of each part
 PREDICTION_GAIN = -20  # log: fitted weights do better than the plain mean
 NOISE_SHARE = 12  # in 1/256 of a squared step: what quantising adds to a neighbour
+OUTLYING = 6 * OCTAVE  # log: 64 times the outside energy of the pixels around
 NEAREST = 16  # the rounding that has no dead zone
 
 
-def _points(here: Array, above: Array | None, voids: Array, pitch: int) -> Array:
+def _outliers(outside: Array, bands: int) -> Array:
+    """Which pixels of a run lie so far outside the basis that they would set the weights."""
+    logs = np.array([log(energy + bands) for energy in outside.tolist()])
+    return np.asarray(logs > logs.sum() // len(logs) + OUTLYING)
+
+
+def _points(here: Array, above: Array | None, unfit: Array, pitch: int) -> Array:
     """Pixels x (four neighbours, then the pixel) x rows.
 
     As in a patch, a neighbour that is there stands in for one that is not.
@@ -45,7 +52,7 @@ def _points(here: Array, above: Array | None, voids: Array, pitch: int) -> Array
     else:
         near = [here[west] if back else above[pixels], above[pixels], above[west], above[east]]
     return np.asarray(
-        np.stack([*near, here[pixels]], axis=1)[~(voids[pixels] | voids[west] | voids[east])]
+        np.stack([*near, here[pixels]], axis=1)[~(unfit[pixels] | unfit[west] | unfit[east])]
     )
 
 
@@ -66,16 +73,17 @@ class Survey:
         self._plan, self._lines, pitch = segment.plan, len(segment), segment.plan.pitch
         reach = pitch if len(segment) > pitch else 0
         points = []
-        self.outside_logs: list[
-            int
-        ] = []  # of the energy that each pixel leaves; void ones have none
+        self.outside_logs: list[int] = []  # of the energy left by each pixel that is not void
         for line, columns in segment.runs(RUNS, first=reach):
             spectra, voids = segment.pixels(line, columns)
             values, outside = projection.measure(spectra)
             self.outside_logs += map(log, outside[~voids].tolist())
-            upper_spectra, upper_voids = segment.pixels(line - reach, columns)
-            above = projection.measure(upper_spectra)[0] if reach else None
-            points.append(_points(values, above, voids | upper_voids, pitch))
+            above, unfit = None, voids | _outliers(outside, self._plan.bands)
+            if reach:
+                spectra, voids = segment.pixels(line - reach, columns)
+                above, outside = projection.measure(spectra)
+                unfit |= voids | _outliers(outside, self._plan.bands)
+            points.append(_points(values, above, unfit, pitch))
         self._points = np.concatenate(points)
         self._parts = np.repeat(np.arange(len(points)) * PARTS // len(points), [*map(len, points)])
         self.sizes = [self._sizes_of(row) for row in range(len(projection.rows))]
