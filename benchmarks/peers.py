@@ -60,12 +60,12 @@ def rice_bits(vector: Array) -> int:
 
 
 class Components:
-    """A cube's principal components, strongest first."""
+    """A cube's principal components, strongest first. Single precision is the faster."""
 
-    def __init__(self, cube: Array) -> None:
+    def __init__(self, cube: Array, precision: type[np.floating] = np.float64) -> None:
         self.shape = cube.shape
-        self.centred = cube.reshape(-1, cube.shape[2]).astype(np.float64)
-        self.mean = self.centred.mean(axis=0).round()
+        self.centred = cube.reshape(-1, cube.shape[2]).astype(precision)
+        self.mean = self.centred.mean(axis=0, dtype=np.float64).round().astype(precision)
         self.centred -= self.mean
         energies, vectors = np.linalg.eigh(self.centred.T @ self.centred)
         self.energies, self.vectors = energies[::-1].clip(1e-9), vectors[:, ::-1]
@@ -85,7 +85,7 @@ class PcaJpeg2000:
         steps = BASIS_STEP * deviation / np.sqrt(components.energies[:count])
         rounded = (components.vectors[:, :count] / steps).round()
         self._basis = np.linalg.qr(rounded)[0]
-        scores = components.centred @ self._basis
+        scores = components.centred @ self._basis.astype(components.centred.dtype)
         self._scale = (2 ** (SCORE_BITS - 1) - 1) / max(float(abs(scores).max()), 1e-9)
         self._images = (scores * self._scale).round().astype(np.int32).reshape(lines, samples, -1)
         scale_bits = 32

@@ -81,7 +81,7 @@ def test_peer(measure, cube, name):
     bands, _ = peers.unsigned(cube)
 
     def pca(part):
-        return peers.PcaJpeg2000(peers.Components(part), 24)
+        return peers.PcaJpeg2000(peers.Components(part, np.float32), 24)
 
     psnr = name.startswith("PCA") and pca(cube[:83]).psnr_for(cube[:83].size * 0.25 / 8)
     work = {

@@ -99,10 +99,10 @@ def _relative() -> Subject:
 
 def _streamed() -> Subject:
     """Of a length that is not announced, with times, a flush and lines that the sensor dropped."""
-    cube, link = _changing(), hycube.Link(kind="packets")
+    cube, times, link = _changing(), np.arange(LINES, dtype=np.uint64), hycube.Link(kind="packets")
     encoder = hycube.Encoder(_small_units(Goal.RATE, rate=2 * 256 * BANDS), link=link)
-    parts = [encoder.push(cube[:16], np.arange(16, dtype=np.uint64)), encoder.flush()]
-    parts += [encoder.skip(5), encoder.push(cube[21:]), encoder.finish()]
+    parts = [encoder.push(cube[:16], times[:16]), encoder.flush()]
+    parts += [encoder.skip(5), encoder.push(cube[21:], times[21:]), encoder.finish()]
     return Subject(cube, _packets_of(b"".join(parts), link))
 
 
