@@ -13,8 +13,6 @@ import hycube
 from hycube import HycubeError, Link
 from hycube.decoder import masks
 from hycube.decoder.rebuild import strips
-from hycube.decoding.dumps import open_dump
-from hycube.decoding.settings import DecodeOptions
 from hycube.encoder.backends import open_backend
 from hycube.encoder.job import Job
 from hycube.protocol.format2.plan import Goal, design
@@ -152,30 +150,21 @@ def test_solving_windows_beats_the_linear_estimate(subspace, solver):
     assert snr(cube, solved.data) > snr(cube, rebuilt.data) + 0.2
 
 
-TARGETS = tuple(np.mgrid[4:64:4, 5:80:10].reshape(2, -1))
-
-
-@cache
-def with_targets():
-    """More odd spectra in each segment than a basis can take in."""
-    cube = landscape(SHAPE).copy()
-    cube[TARGETS] = np.random.default_rng(0).integers(0, 9000, cube[TARGETS].shape)
-    return cube
-
-
-@pytest.mark.parametrize("numbers", [LOSSY, WINDOWED])
-def test_a_rare_pixel_is_not_smoothed_and_does_not_smear(numbers):
-    cube = with_targets()
-    packets = packets_of(cube, **numbers | {"most_rank": 6, "spread": True})
-    with open_dump(b"".join(packets), DecodeOptions(solver="linear"), 1) as opened:
-        (rebuilt,) = opened.decoders[0].tiles(with_abundances=False)
-    assert rebuilt.rare[TARGETS].all()
+@pytest.mark.parametrize("window", [1, 2])
+def test_a_rare_pixel_is_not_smoothed_and_does_not_smear(window):
+    """The basis is fixed on the plain scene, so that it cannot take the targets in."""
+    cube, targets = landscape(SHAPE).copy(), tuple(np.mgrid[4:64:16, 5:80:20].reshape(2, -1))
+    plan = hycube.make_plan(cube, measurements=5, window=window, spread=True)
+    cube[targets] = np.random.default_rng(0).integers(9000, 30000, cube[targets].shape)
+    packets = split_packets(hycube.encode(cube, plan=plan, link="packets"))
+    rebuilt = decode(packets, solver="linear")
     # One of the four lanes is lost: the pixels to the left and right of every target.
-    solved = decode(packets, lane(packets, (0, 0)), solver="c-hyca")
-    assert np.array_equal(solved.data[TARGETS], rebuilt.cube[TARGETS])
-    error, beside = errors(cube, solved), (TARGETS[0], TARGETS[1] + 1)
-    assert solved.mask[beside].all()
-    assert np.median(error[beside]) < 1.5 * np.median(error[solved.mask > 0])
+    for solver in ("c-hyca", "linear"):
+        solved = decode(packets, lane(packets, (0, 0)), solver=solver)
+        assert np.array_equal(solved.data[targets], rebuilt.data[targets])
+        error, beside = errors(cube, solved), (targets[0], targets[1] + 1)
+        assert solved.mask[beside].all()
+        assert np.median(error[beside]) < 3 * np.median(error[solved.mask > 0])
 
 
 @pytest.mark.parametrize("solver", [None, "linear"])

@@ -89,7 +89,7 @@ def test_a_cluster_without_hycube_is_named_as_such(part, monkeypatch):
     options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
     with (
         distributed.LocalCluster(dashboard_address=None, **options) as local,
-        pytest.raises(hycube.HycubeError, match=f"its {part} .*has no hycube; install"),
+        pytest.raises(hycube.HycubeError, match=f"{part} has no hycube; install"),
     ):
         hycube.decode(coded("matched")[0], scheduler=local.scheduler_address)
 

@@ -64,19 +64,22 @@ def _solve_remotely(job: bytes) -> Any:
 
 
 def _require_hycube(client: Any) -> None:
-    """Dask's scheduler unpacks every task, so it needs this hycube just as the workers do."""
-    from pydoc import locate  # every Python has it, and it gives None for what is not there
+    """Dask's scheduler unpacks every task, so it needs this hycube just as the workers do.
 
-    name = "hycube.__version__"
-    ours = locate(name)
-    versions = {"its scheduler": client.run_on_scheduler(locate, name)}
-    versions |= {f"its worker {at}": found for at, found in client.run(locate, name).items()}
-    for part, version in versions.items():
-        found = f"hycube {version}" if version else "no hycube"
-        require(
-            version == ours,
-            f"{part} has {found}; install hycube {ours} on the scheduler and every worker",
-        )
+    They are asked through a function of Python's own, which they can load in any case.
+    """
+    from pkgutil import resolve_name
+
+    name = "hycube:__version__"
+    ours = resolve_name(name)
+    advice = f"install hycube {ours} on the scheduler and on every worker"
+    for part, run in (("its scheduler", client.run_on_scheduler), ("a worker", client.run)):
+        try:
+            found = run(resolve_name, name)
+        except ImportError as error:
+            raise HycubeError(f"{part} has no hycube; {advice}") from error
+        for version in found.values() if isinstance(found, dict) else [found]:
+            require(version == ours, f"{part} has hycube {version}; {advice}")
 
 
 def on_cluster(
