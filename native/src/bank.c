@@ -2,20 +2,28 @@
 
 #include "hycube.h"
 
-enum { FINE_NORM = 1 << 26 };
+enum {
+    FINE_NORM = 1 << 26,          /* a vector is worked on at this length, so rounding is slight */
+    LEAST_LEFT = FINE_NORM / 256, /* one that shrinks below this lies in the earlier rows' span */
+    SHARE_BITS = 12,              /* of fraction in the share of a row that a vector holds */
+    DRAWS_PER_ROW =
+        HYC_PLAN_MOST_BANDS, /* seeded numbers set aside, so that no two rows share any */
+    MOST_WEIGHT = 65535      /* of a row's magnitudes: no samples can then overflow a 32-bit sum */
+};
 
 static uint32_t all_rows(const hyc_plan *plan) {
     return hyc_plan_rows(plan) + HYC_PROBE_SETS * plan->probes;
 }
 
 void hyc_bank_reserve(hyc_bank *bank, const hyc_plan *plan, hyc_arena *arena) {
-    bank->width = 16 * hyc_divide_up(plan->bands, 16);
+    bank->width = hyc_round_up(plan->bands, 16);
     bank->norm = hyc_plan_norm(plan);
-    bank->second_slot = 8 * hyc_divide_up(plan->shared, 8);
-    bank->probe_slot = bank->second_slot + 8 * hyc_divide_up(plan->measurements - plan->shared, 8);
-    bank->slots = bank->probe_slot + 8;
+    bank->second_slot = hyc_round_up(plan->shared, HYC_SLOT_GROUP);
+    bank->probe_slot =
+        bank->second_slot + hyc_round_up(plan->measurements - plan->shared, HYC_SLOT_GROUP);
+    bank->slots = bank->probe_slot + HYC_SLOT_GROUP;
     bank->rows = hyc_take(arena, sizeof(int16_t) * bank->width * all_rows(plan));
-    bank->offsets = hyc_take(arena, sizeof(int32_t) * (all_rows(plan) + 8));
+    bank->offsets = hyc_take(arena, sizeof(int32_t) * (all_rows(plan) + HYC_SLOT_GROUP));
     for (int i = 0; i < HYC_SETTINGS; i++) {
         bank->settings[i] = hyc_take(arena, sizeof(int32_t) * bank->probe_slot);
     }
@@ -60,7 +68,7 @@ static bool read_mean(const hyc_plan *plan, hyc_reader *reader, const hyc_tables
     }
     for (uint32_t band = 0; band < plan->bands; band++) {
         int64_t value = (int64_t)mean[band] * plan->mean_step - (plan->is_signed ? 0 : 32768);
-        mean[band] = (int32_t)hyc_clamp(value, -32768, 32767);
+        mean[band] = (int32_t)hyc_clamp(value, INT16_MIN, INT16_MAX);
     }
     return true;
 }
@@ -86,9 +94,9 @@ static void remove_row(int32_t *vector, const int16_t *row, uint32_t bands) {
         product += (int64_t)vector[band] * row[band];
         energy += row[band] * row[band];
     }
-    int64_t share = energy ? product * 4096 / energy : 0;
+    int64_t share = energy ? product * (1 << SHARE_BITS) / energy : 0;
     for (uint32_t band = 0; band < bands; band++) {
-        vector[band] -= (int32_t)((share * row[band] + 2048) >> 12);
+        vector[band] -= (int32_t)((share * row[band] + (1 << SHARE_BITS) / 2) >> SHARE_BITS);
     }
 }
 
@@ -101,7 +109,7 @@ static void make_unit(const hyc_bank *bank, uint32_t bands, int32_t *vector, int
         remove_row(vector, row - (size_t)back * bank->width, bands);
     }
     uint32_t length = length_of(vector, bands);
-    bool independent = length >= FINE_NORM / 256;
+    bool independent = length >= LEAST_LEFT;
     rescale(vector, bands, length + 1, independent ? bank->norm : 0);
     memset(row, 0, sizeof *row * bank->width);
     for (uint32_t band = 0; band < bands; band++) {
@@ -112,15 +120,16 @@ static void make_unit(const hyc_bank *bank, uint32_t bands, int32_t *vector, int
 static void draw_signs(const hyc_plan *plan, enum hyc_stream stream, uint32_t row,
                        int32_t *vector) {
     for (uint32_t band = 0; band < plan->bands; band++) {
-        vector[band] = hyc_draw(plan->seed, stream, row * 2048 + band) & 1 ? -1 : 1;
+        vector[band] = hyc_draw(plan->seed, stream, row * DRAWS_PER_ROW + band) & 1 ? -1 : 1;
     }
 }
 
+/* Each vector's weight is an odd number from -15 to 15, so none is left out. */
 static void draw_mixture(const hyc_bank *bank, const hyc_plan *plan, const int16_t *basis,
                          uint32_t row, int32_t *vector) {
     memset(vector, 0, sizeof *vector * plan->bands);
     for (uint32_t component = 0; component < plan->rank; component++, basis += bank->width) {
-        uint32_t draw = hyc_draw(plan->seed, HYC_ROWS, row * 2048 + component);
+        uint32_t draw = hyc_draw(plan->seed, HYC_ROWS, row * DRAWS_PER_ROW + component);
         for (uint32_t band = 0; band < plan->bands; band++) {
             vector[band] += (2 * (int32_t)(draw & 15) - 15) * basis[band];
         }
@@ -138,7 +147,7 @@ static bool read_basis(const hyc_bank *bank, const hyc_plan *plan, hyc_reader *r
             continue;
         }
         for (uint32_t band = 0; band < plan->bands; band++) {
-            if (hyc_abs(vector[band]) > 32767) {
+            if (hyc_abs(vector[band]) > INT16_MAX) {
                 return false;
             }
             basis[band] = (int16_t)vector[band];
@@ -191,7 +200,7 @@ int hyc_bank_build(hyc_bank *bank, const hyc_plan *plan, const hyc_tables *table
             weight += hyc_abs(row[band]);
             offset += row[band] * mean[band];
         }
-        if (weight > 65535) { /* with this bound no samples can overflow a 32-bit sum */
+        if (weight > MOST_WEIGHT) {
             return HYCUBE_ERROR_PLAN;
         }
         bank->offsets[index] = (int32_t)offset;

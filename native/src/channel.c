@@ -1,16 +1,23 @@
 #include "channel.h"
 
+enum {
+    FIELD = 0x187,     /* x^8 + x^7 + x^2 + x + 1, which defines the field */
+    ALPHA_11 = 173,    /* the generator's roots are powers of this element... */
+    FIRST_ROOT = 112,  /* ...from this one on */
+    SHORT_SEED = 0xFF, /* the randomisers' first bits, of which bit 0 leaves first */
+    LONG_SEED = 0x18E38
+};
+
 static uint8_t multiply(uint32_t a, uint32_t b) {
     uint32_t product = 0;
     for (; b; b >>= 1) {
         product ^= b & 1 ? a : 0;
-        a = a << 1 ^ (a & 0x80 ? 0x187 : 0);
+        a = a << 1 ^ (a & 0x80 ? FIELD : 0);
     }
     return (uint8_t)product;
 }
 
 static void build_generator(hyc_channel *channel) {
-    enum { ALPHA_11 = 173, FIRST_ROOT = 112 };
     uint8_t generator[HYC_PARITY + 1] = {1}; /* highest power first */
     uint8_t root = 1;
     for (int i = 0; i < FIRST_ROOT; i++) {
@@ -30,6 +37,7 @@ static void build_generator(hyc_channel *channel) {
     }
 }
 
+/* The change to the dual basis is linear, so the images of the eight bits define it. */
 static void build_basis(hyc_channel *channel) {
     static const uint8_t images[8] = {0x7B, 0xAF, 0x99, 0xFA, 0x86, 0xEC, 0xEF, 0x8D};
     for (uint32_t octet = 0; octet < 256; octet++) {
@@ -42,8 +50,9 @@ static void build_basis(hyc_channel *channel) {
     }
 }
 
+/* The polynomials are x^8 + x^7 + x^5 + x^3 + 1 and x^17 + x^14 + 1. */
 static void build_noise(hyc_channel *channel, bool is_short) {
-    uint32_t state = is_short ? 0xFF : 0x18E38; /* bit 0 leaves first */
+    uint32_t state = is_short ? SHORT_SEED : LONG_SEED;
     for (size_t i = 0; i < 8 * sizeof channel->noise; i++) {
         uint32_t taps = state ^ (is_short ? state >> 3 ^ state >> 5 ^ state >> 7 : state >> 14);
         channel->noise[i / 8] = (uint8_t)((uint32_t)channel->noise[i / 8] << 1 | (state & 1));

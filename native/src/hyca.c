@@ -1,8 +1,25 @@
-/* The hyca scheme: each pixel's measurements go straight into its lane's open packet. */
+/* The hyca scheme: each pixel's measurements go straight into its lane's open packet.
+ *
+ * A packet must decode alone, so only its own pixels count as neighbours, and a square of pixels
+ * has the fewest without any. Lines arrive one by one, though, and there is no room to store them.
+ * So a line is cut into blocks of columns, and each block keeps a packet open, its lane, which
+ * grows downwards until it is full. With a pitch above 1, a block has pitch x pitch lanes that take
+ * turns, so that a lost packet leaves holes with known pixels all round. */
 #include "predict_avx2.h"
 #include "state.h"
 
 enum status { ORDINARY, RARE, VOID };
+
+enum {
+    /* A vector store writes a whole group of slots, so up to seven entries past a pixel's own. With
+     * one row, those are seven pixels, which must not be ones that the ring still needs. */
+    SPARE_PIXELS = 1 + HYC_SLOT_GROUP,
+    LARGEST_READING = 1 << 23, /* of a probe, so that a packet's squares fit 64 bits */
+    STATUS_SHIFT = 6,          /* changes of status are few, so their scale adapts over 64 pixels */
+    SLOWEST_SHIFT = 5,         /* running means adapt fast at first, then over 32 pixels */
+    LEVEL_PLACE = HYC_PACKET_HEAD + 7, /* octets before a packet's level */
+    CODE_END = 3                       /* octets that ending a range code usually takes */
+};
 
 static uint32_t blocks_of(const hyc_plan *plan) {
     return hyc_divide_up(plan->samples, plan->block);
@@ -16,9 +33,12 @@ void hyc_hyca_reserve(hycube_encoder *encoder, hyc_arena *arena) {
         run->count = i ? plan->measurements - plan->shared : plan->shared;
         run->slot = i ? encoder->bank.second_slot : 0;
         run->reach = i ? hyc_max(plan->window, plan->pitch) : plan->pitch;
-        run->length = run->count * (run->reach * (plan->samples + 1) + 9);
-        run->values = hyc_take(arena, sizeof *run->values * ((uint64_t)run->length + 8));
-        run->activities = hyc_take(arena, sizeof *run->activities * ((uint64_t)run->length + 8));
+        /* The farthest neighbour is the north-western: `reach` lines and `reach` pixels back. */
+        const uint32_t pixels_back = run->reach * (plan->samples + 1);
+        run->length = run->count * (pixels_back + SPARE_PIXELS);
+        const uint64_t entries = (uint64_t)run->length + HYC_SLOT_GROUP; /* a store does not wrap */
+        run->values = hyc_take(arena, sizeof *run->values * entries);
+        run->activities = hyc_take(arena, sizeof *run->activities * entries);
     }
     if (plan->has_pilots) {
         hyca->pilots.packet = hyc_take(arena, hyc_packet_room(plan, 2 * plan->bands));
@@ -50,7 +70,7 @@ static void open_lane(const hycube_encoder *encoder, hyc_lane *lane, uint32_t co
     lane->level = encoder->quantiser.level;
     lane->outside = 0;
     lane->measured = lane->status = lane->status_scale = 0;
-    hyc_store(lane->packet + HYC_PACKET_HEAD + 7, lane->level, 2);
+    hyc_store(lane->packet + LEVEL_PLACE, lane->level, 2);
     for (uint32_t slot = 0; slot < encoder->bank.probe_slot; slot++) {
         lane->running[slot] = (int32_t)hyc_planned_scale(encoder->bank.settings[HYC_ACTIVITY][slot],
                                                          encoder->quantiser);
@@ -73,7 +93,7 @@ HYC_INLINE enum status probe(const hycube_encoder *encoder, hyc_lane *lane, cons
     uint32_t total = 0;
     for (uint32_t i = 0; i < encoder->plan.probes; i++) {
         uint32_t reading = hyc_abs(hyc_measurement(sums[encoder->bank.probe_slot + i], offsets[i]));
-        uint64_t counted = hyc_min(reading, 1u << 23);
+        uint64_t counted = hyc_min(reading, LARGEST_READING);
         lane->outside += counted * counted;
         total += reading;
     }
@@ -81,6 +101,7 @@ HYC_INLINE enum status probe(const hycube_encoder *encoder, hyc_lane *lane, cons
     return total > encoder->plan.alarm ? RARE : ORDINARY;
 }
 
+/* The place in the ring so many entries before the current pixel. */
 HYC_INLINE uint32_t back(const hyc_run *run, uint32_t distance) {
     return run->here >= distance ? run->here - distance : run->here + run->length - distance;
 }
@@ -117,7 +138,8 @@ static hyc_writer start_afresh(const hycube_encoder *encoder, const hyc_run *run
                                    settings[HYC_ROUNDING][slot], &run->values[run->here + k]);
         uint32_t scale = hyc_planned_scale(settings[HYC_START_SCALE][slot], encoder->quantiser);
         hyc_put_value(&writer, encoder->tables, index, scale);
-        run->activities[run->here + k] = (uint16_t)((running[slot] + 512) >> 10);
+        run->activities[run->here + k] =
+            (uint16_t)((uint32_t)(running[slot] + HYC_SCALE_ONE / 2) / HYC_SCALE_ONE);
     }
     return writer;
 }
@@ -132,9 +154,12 @@ static void pass_over(const hyc_run *run, bool has_neighbour, uint32_t neighbour
 
 /* Where a pixel lies, kept by counting so that the loop divides nothing. */
 typedef struct place {
-    uint32_t column, left, right, phase, turn;
-    hyc_lane *lanes; /* of this block and this line of the pitch */
-    const int32_t *probe_offsets, *group_offsets[8];
+    uint32_t column;
+    uint32_t left, right;         /* the block's first column, and the one after its last */
+    uint32_t phase, turn;         /* the column modulo the window, and modulo the pitch */
+    hyc_lane *lanes;              /* of this block and this line of the pitch */
+    const int32_t *probe_offsets; /* of this line's set */
+    const int32_t *group_offsets[HYC_WIDEST_WINDOW]; /* of the multiplexed rows, by phase */
 } place;
 
 HYC_INLINE void code_pixel(hycube_encoder *encoder, hyc_lane *lane, const place *at, bool vectors) {
@@ -155,20 +180,22 @@ HYC_INLINE void code_pixel(hycube_encoder *encoder, hyc_lane *lane, const place 
                              : probe(encoder, lane, sums, at->probe_offsets);
     if (plan->has_void || plan->probes) {
         int32_t change = (int32_t)status - (int32_t)lane->status;
-        if (change || lane->status_scale) {
-            hyc_put_inline(&writer, encoder->tables, change, lane->status_scale);
-            lane->status_scale = hyc_adapt(lane->status_scale, hyc_abs(change), 6);
-            lane->status = status;
-        } else { /* nearly always */
+        if (vectors && !change && !lane->status_scale) { /* nearly always */
             hyc_put_inline(&writer, encoder->tables, 0, 0);
+        } else {
+            hyc_writer copy = writer; /* so that the writer itself can stay in registers */
+            hyc_put_value(&copy, encoder->tables, change, lane->status_scale);
+            writer = copy;
+            lane->status_scale = hyc_adapt(lane->status_scale, hyc_abs(change), STATUS_SHIFT);
+            lane->status = status;
         }
     }
-    hyc_prediction job = {.shift = hyc_min(5, hyc_log2(lane->items + (1u << plan->first_shift))),
-                          .sums = sums,
-                          .running = lane->running};
+    hyc_prediction job = {
+        .shift = hyc_min(SLOWEST_SHIFT, hyc_log2(lane->items + (1u << plan->first_shift))),
+        .sums = sums,
+        .running = lane->running};
     hyc_queue queue;
     queue.count = 0;
-    (void)vectors;
     for (uint32_t i = 0; i < 2; i++) {
         hyc_run *run = &encoder->hyca.runs[i];
         if (!run->count) {
@@ -277,7 +304,8 @@ bool hyc_hyca_close(hycube_encoder *encoder) {
 }
 
 static uint32_t open_octets(const hyc_lane *lane) {
-    return lane->items ? (uint32_t)(lane->writer.next - lane->packet) + 3 + HYC_PACKET_TAIL : 0;
+    return lane->items ? (uint32_t)(lane->writer.next - lane->packet) + CODE_END + HYC_PACKET_TAIL
+                       : 0;
 }
 
 uint64_t hyc_hyca_open_octets(const hycube_encoder *encoder) {

@@ -1,4 +1,4 @@
-/* Gives each pixel of a chunk the rows of its place in the window. */
+/* Format 1: gives each pixel of a chunk the rows of its place in the window. */
 #include "state.h"
 
 uint32_t hyc_group_of(const hyc_plan *plan, uint32_t line, uint32_t column) {
@@ -9,6 +9,7 @@ uint32_t hyc_group_of(const hyc_plan *plan, uint32_t line, uint32_t column) {
     return (down + across) % plan->groups;
 }
 
+/* Multiplies every `stride`th pixel from `first` by some rows, into their slots from `slot`. */
 static void project(const hycube_encoder *encoder, uint32_t first, uint32_t stride, uint32_t pixels,
                     uint32_t row, uint32_t row_count, uint32_t slot) {
     const hyc_bank *bank = &encoder->bank;

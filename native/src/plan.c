@@ -4,14 +4,18 @@
 #include "entropy.h"
 #include "hycube.h"
 
+static const uint8_t field_sizes[HYC_PLAN_FIELDS] = {1, 1, 2, 2, 2, 2, 2, 1, 1, 1, 1, 1,
+                                                     1, 2, 2, 2, 2, 2, 2, 4, 4, 4, 4};
+
+/* The ranges are those of the format's table of fields. */
 static bool common_fields_fit(const hyc_plan *p) {
-    return p->samples >= 1 && hyc_within(p->bands, 1, 2048) && p->rank <= p->bands &&
+    return p->samples >= 1 && hyc_within(p->bands, 1, HYC_PLAN_MOST_BANDS) && p->rank <= p->bands &&
            hyc_within(p->measurements, 1, p->bands) && p->shared <= p->measurements &&
-           hyc_within(p->window, 1, 8) && hyc_within(p->groups, 1, p->window * p->window) &&
-           hyc_plan_rows(p) <= 8192 && p->probes <= HYC_MAX_PROBES &&
-           hyc_within(p->first_shift, 1, 5) && hyc_within(p->packet_bytes, 16, 16384) &&
-           p->level < HYC_LEVELS && p->mean_step >= 1 && p->void_band < p->bands &&
-           p->rate <= 1u << 23 && p->block >= 1;
+           hyc_within(p->window, 1, HYC_WIDEST_WINDOW) &&
+           hyc_within(p->groups, 1, p->window * p->window) && hyc_plan_rows(p) <= 8192 &&
+           p->probes <= HYC_MAX_PROBES && hyc_within(p->first_shift, 1, 5) &&
+           hyc_within(p->packet_bytes, 16, 16384) && p->level < HYC_LEVELS && p->mean_step >= 1 &&
+           p->void_band < p->bands && p->rate <= 1u << 23 && p->block >= 1;
 }
 
 static bool family_fields_fit(const hyc_plan *p) {
@@ -22,7 +26,7 @@ static bool family_fields_fit(const hyc_plan *p) {
     }
     bool pitch_fits = p->pitch == 1 || (hyc_within(p->pitch, 2, 8) && p->pitch % p->window == 0);
     bool seeded = p->shared == 0 && p->groups == p->window * p->window;
-    return pitch_fits && p->shift == 8 && p->sampling == 0 &&
+    return pitch_fits && p->shift == HYC_SUM_SHIFT && p->sampling == 0 &&
            ((p->family == HYC_RANDOM && seeded) ||
             (p->family == HYC_SUBSPACE && seeded && p->rank >= 1) ||
             (p->family == HYC_MATCHED && p->rank == hyc_plan_rows(p)));
@@ -32,35 +36,15 @@ int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size) {
     if (!hyc_plan_is_intact(bytes, size, HYC_PLAN_FIXED + 4)) {
         return HYCUBE_ERROR_PLAN;
     }
-    const uint8_t *cursor = bytes + 8;
-    plan->family = hyc_next_field(&cursor, 1);
-    uint32_t flags = hyc_next_field(&cursor, 1);
-    plan->samples = hyc_next_field(&cursor, 2);
-    plan->bands = hyc_next_field(&cursor, 2);
-    plan->rank = hyc_next_field(&cursor, 2);
-    plan->measurements = hyc_next_field(&cursor, 2);
-    plan->shared = hyc_next_field(&cursor, 2);
-    plan->window = hyc_next_field(&cursor, 1);
-    plan->groups = hyc_next_field(&cursor, 1);
-    plan->probes = hyc_next_field(&cursor, 1);
-    plan->pitch = hyc_next_field(&cursor, 1);
-    plan->first_shift = hyc_next_field(&cursor, 1);
-    plan->shift = hyc_next_field(&cursor, 1);
-    plan->block = hyc_next_field(&cursor, 2);
-    plan->packet_bytes = hyc_next_field(&cursor, 2);
-    plan->level = hyc_next_field(&cursor, 2);
-    plan->mean_step = hyc_next_field(&cursor, 2);
-    plan->void_band = hyc_next_field(&cursor, 2);
-    plan->void_code = hyc_next_field(&cursor, 2);
-    plan->seed = hyc_next_field(&cursor, 4);
-    plan->rate = hyc_next_field(&cursor, 4);
-    plan->sampling = hyc_next_field(&cursor, 4);
-    plan->alarm = hyc_next_field(&cursor, 4);
-    plan->is_signed = flags & 1;
-    plan->has_void = flags & 2;
-    plan->has_pilots = flags & 4;
+    const uint8_t *cursor = bytes + 8; /* after the magic, the version and the size */
+    for (int i = 0; i < HYC_PLAN_FIELDS; i++) {
+        plan->fields[i] = hyc_next_field(&cursor, field_sizes[i]);
+    }
+    plan->is_signed = plan->flags & 1;
+    plan->has_void = plan->flags & 2;
+    plan->has_pilots = plan->flags & 4;
     plan->tables = cursor;
     plan->tables_size = size - HYC_PLAN_FIXED - 4;
-    bool fits = flags < 8 && common_fields_fit(plan) && family_fields_fit(plan);
+    bool fits = plan->flags < 8 && common_fields_fit(plan) && family_fields_fit(plan);
     return fits ? HYCUBE_OK : HYCUBE_ERROR_PLAN;
 }

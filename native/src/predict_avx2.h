@@ -28,9 +28,11 @@ HYC_AVX2 static inline void hyc_predict_avx2(const hyc_bank *bank, const hyc_run
                              hyc_term(settings[HYC_NORTHWEST] + slot, values + job->northwest)),
             hyc_term(settings[HYC_NORTHEAST] + slot, values + job->northeast));
         __m256i guess = _mm256_srai_epi32(
-            _mm256_add_epi32(above, hyc_term(settings[HYC_WEST] + slot, values + job->west)), 5);
-        __m256i value = _mm256_sub_epi32(_mm256_srai_epi32(hyc_words(job->sums + slot), 8),
-                                         _mm256_srai_epi32(hyc_words(job->offsets + k), 8));
+            _mm256_add_epi32(above, hyc_term(settings[HYC_WEST] + slot, values + job->west)),
+            HYC_NEIGHBOUR_BITS);
+        __m256i value =
+            _mm256_sub_epi32(_mm256_srai_epi32(hyc_words(job->sums + slot), HYC_SUM_SHIFT),
+                             _mm256_srai_epi32(hyc_words(job->offsets + k), HYC_SUM_SHIFT));
         __m256i residual = _mm256_sub_epi32(value, guess);
 
         __m256i size;
@@ -54,7 +56,7 @@ HYC_AVX2 static inline void hyc_predict_avx2(const hyc_bank *bank, const hyc_run
                                           _mm256_extracti128_si256(activity, 1)));
         _mm256_storeu_si256((void *)(job->running + slot), _mm256_add_epi32(running, drift));
         hyc_enqueue(queue, _mm256_sign_epi32(size, residual), size,
-                    _mm256_add_epi32(running, _mm256_srai_epi32(pull, 3)),
+                    _mm256_add_epi32(running, _mm256_srai_epi32(pull, HYC_LOCALITY_BITS)),
                     hyc_min(8, run->count - (uint32_t)k));
     }
 }

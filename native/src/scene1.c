@@ -49,16 +49,17 @@ int hyc_scene1_start(hycube_encoder *encoder, hyc_arena *arena) {
 uint64_t hyc_scene1_bound(const hycube_encoder *encoder, uint32_t lines) {
     const hyc_plan *plan = &encoder->plan;
     const uint64_t pixels = (uint64_t)lines * plan->samples;
-    uint64_t payload = pixels * HYC_VALUE_BYTES * (plan->measurements + 2);
+    const uint32_t extra_values = 2; /* a pixel's status, and a change of level */
+    uint64_t payload = pixels * HYC_VALUE_BYTES * (plan->measurements + extra_values);
     if (plan->has_pilots) {
         payload += pixels / HYC_PILOT_GAP * HYC_VALUE_BYTES * (2 * plan->bands + 1);
     }
     uint64_t packets = payload / plan->packet_bytes + pixels / HYC_MOST_ITEMS + 2;
-    uint64_t fields = HYC_TILE_HEAD - HYC_PACKET_HEAD + 8;
+    uint64_t fields = HYC_TILE_HEAD - HYC_PACKET_HEAD + sizeof(uint64_t); /* the code's end */
     if (is_uniform(encoder)) {
         packets +=
             (uint64_t)hyc_divide_up(lines, plan->block) * hyc_divide_up(plan->samples, plan->block);
-        fields += 2 * plan->rank;
+        fields += 2 * plan->rank; /* nine bits for each source's scale */
     } else {
         packets += encoder->hyca.lane_count;
     }
@@ -67,6 +68,7 @@ uint64_t hyc_scene1_bound(const hycube_encoder *encoder, uint32_t lines) {
     return hyc_link_bound(&encoder->link, packets, payload + packets * fields);
 }
 
+/* A period is what the rate control sees at once: a line, or a row of tiles. */
 static void end_period(hycube_encoder *encoder, uint32_t lines) {
     if (encoder->plan.rate) {
         hyc_control_rate(encoder, encoder->plan.rate, lines,
@@ -86,7 +88,7 @@ bool hyc_scene1_step(hycube_encoder *encoder) {
         return false;
     }
     if (is_uniform(encoder)) {
-        hyc_uniform_take_line(encoder);
+        hyc_uniform_take_pixels(encoder);
     } else {
         hyc_hyca_advance(encoder);
     }
