@@ -112,6 +112,7 @@ HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel
     const hyc_tables *tables = encoder->tables;
     const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
     const bool has_north = run->patch->items >= run->across;
+    const size_t reach = hyc_pitch(&encoder->design) * basis.slots;
     const uint32_t first_item = run->patch->items;
     hyc_writer *writer = &run->patch->writer;
     uint64_t words[HYC_WAITING_WORDS];
@@ -125,7 +126,7 @@ HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel
         load_rows(&states[group], &basis, run, 16 * group);
     }
     for (bool goes_on = true; goes_on; here.values += basis.slots, here.activities += basis.slots) {
-        const size_t east = run->place + done + 1 < run->across ? basis.slots : 0;
+        const size_t east = run->place + done + 1 < run->across ? reach : 0;
         const int32_t *measurements = run->measurements + (size_t)done * basis.slots;
         hyc_prefetch(encoder, encoder->column);
         for (uint32_t group = 0, first = 0; group < groups; group++, first += 16) {
