@@ -52,7 +52,7 @@ def on_threads(
         yield from _in_order(
             lambda tile: pool.submit(lambda: finish(solve(tile))),
             tiles,
-            workers + 1,
+            workers,
             lambda future: future.result(),
         )
 
