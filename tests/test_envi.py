@@ -145,6 +145,13 @@ def test_either_file_may_be_named(tmp_path, names):
     assert all(np.array_equal(hycube.read_cube(tmp_path / name).data, CUBE) for name in names)
 
 
+def test_a_file_of_another_size_beside_the_data_is_passed_over(tmp_path):
+    header = write(tmp_path)
+    expected = hycube.read_cube(header).data
+    (tmp_path / "c.bin").write_bytes(b"a dump")
+    assert np.array_equal(hycube.read_cube(header).data, expected)
+
+
 def test_a_missing_or_doubtful_data_file_is_explained(tmp_path):
     header = write(tmp_path, names=("c.hdr", "d.img"))
     with pytest.raises(HycubeError, match=r"tried c, c\.img, c\.dat"):

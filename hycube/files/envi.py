@@ -131,6 +131,9 @@ def data_files(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[
 def data_for(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> Path:
     found, names = data_files(header, suffixes), (header.stem + suffix for suffix in suffixes)
     require(found, f"no data file beside {header}; tried {', '.join(names)}")
+    if len(found) > 1:  # a dump called NAME.bin often lies beside the cube decoded from it
+        fields = read_header(header)[0]
+        found = [path for path in found if has_plain_size(path, fields)] or found
     require(
         len(found) == 1,
         f"{header} could describe {' or '.join(path.name for path in found)}: name the data file",
