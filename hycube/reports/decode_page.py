@@ -7,13 +7,13 @@ import numpy as np
 from hycube.decoder import masks
 from hycube.decoding.method import DecodedTile
 from hycube.decoding.scene import SceneDecoder
-from hycube.protocol.base import Array
+from hycube.protocol.base import Array, counted
 from hycube.reports import figures, page
 from hycube.reports.overview import FalseColour, Overview
 from hycube.reports.palette import MASK_COLOURS, RARE_COLOUR
 from hycube.reports.strip_chart import strip_chart
 from hycube.reports.verdict import Report, verdict
-from hycube.reports.wording import counted, share
+from hycube.reports.wording import share
 
 MOST_MAPS = 48
 STRIP_SHAPE = 2.5  # lines for each pixel of a line, beyond which a picture lies on its side

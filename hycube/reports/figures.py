@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from hycube.protocol.base import counted
 from hycube.reports.verdict import Report, bound_words, decoded_lines
-from hycube.reports.wording import counted, share, shown
+from hycube.reports.wording import share, shown
 
 Rows = dict[str, str]
 

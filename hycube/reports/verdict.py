@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from hycube.reports.wording import counted, listed, share
+from hycube.protocol.base import counted
+from hycube.reports.wording import listed, share
 
 Report = Mapping[str, Any]
 

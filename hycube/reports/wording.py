@@ -22,10 +22,6 @@ def shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def counted(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"
-
-
 def share(part: int, whole: int) -> str:
     """A percentage that never rounds a few to none, or most to all."""
     if part in (0, whole):
