@@ -145,6 +145,17 @@ def test_correction_begins_once_a_noisy_start_has_passed():
     assert link.corrected_frames >= len(frames.blocks) - 80
 
 
+@pytest.mark.parametrize("place", [5, 7, 9, 300], ids=["channel", "count", "pointer", "data"])
+@pytest.mark.parametrize("frame", [250, -1])
+def test_one_error_in_a_long_clean_run_is_still_corrected(place, frame):
+    blocks, _ = FRAMINGS["TM coded"].wrap(made(600))
+    blocks[frame] = (
+        blocks[frame][:place] + bytes([blocks[frame][place] ^ 2]) + blocks[frame][place + 1 :]
+    )
+    found, link = read(b"".join(blocks))
+    assert (found, link.frames, link.corrected_frames) == (made(600), len(blocks), 1)
+
+
 def test_parity_that_cannot_be_decoded_is_passed_over_and_named():
     rng = np.random.default_rng(0)
     dump = marked(tm(bare(made()), 400, crc=False)).each(lambda _, x: x + rng.bytes(48)).dump

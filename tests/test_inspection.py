@@ -89,7 +89,11 @@ def test_two_scenes_with_one_id_and_plan_give_two_cubes():
 def test_a_clean_dump_is_inspected_without_numba_or_scipy(tmp_path):
     sent = split_packets(dump_of("packets"))
     dumps = [dump_of(kind) for kind in ("packets", "frames", "cadu")]
-    dumps += [FRAMINGS[name].wrap(sent).dump for name in ("AOS without CRC", "KISS of TM")]
+    dumps += [dumps[1][:-300]]
+    dumps += [
+        FRAMINGS[name].wrap(sent).dump
+        for name in ("AOS without CRC", "KISS of TM", "packets in reports")
+    ]
     for number, dump in enumerate(dumps):
         (tmp_path / str(number)).write_bytes(dump)
     program = (

@@ -9,8 +9,7 @@ import numpy as np
 
 from hycube.protocol.base import Array
 
-PARITY = 32  # octets in a codeword
-MESSAGE = 223
+CODEWORD, MESSAGE, PARITY = 255, 223, 32  # octets
 FIRST_ROOT = 112
 LONGEST_BLOCK = 2048  # a frame with its parity, or the longest frame without
 _FIELD_POLYNOMIAL = 0x187
@@ -62,17 +61,21 @@ def randomiser(name: str | None) -> Array:
 
 def fits_depth(size: int, depth: int) -> bool:
     """Whether a code block of so many octets can have this interleaving depth."""
-    return size % depth == 0 and size <= (MESSAGE + PARITY) * depth
+    return size % depth == 0 and size <= CODEWORD * depth
 
 
-def is_code_block(block: Array, depth: int) -> bool:
-    """Whether every codeword of a block is free of errors."""
-    logarithms = LOG[FROM_DUAL[block]].reshape(-1, depth)
-    degrees = np.arange(len(logarithms))[::-1, None]
-    return not any(
-        np.bitwise_xor.reduce(EXP[logarithms + degrees * root % 255]).any()
-        for root in range(FIRST_ROOT, FIRST_ROOT + _ROOTS_TRIED)
-    )
+def are_code_blocks(blocks: Array, depth: int) -> Array:
+    """For each row, whether all of its codewords are free of errors."""
+    words = blocks.reshape(len(blocks), -1, depth).transpose(0, 2, 1)
+    sound, degrees = np.ones(len(blocks), np.bool_), np.arange(words.shape[2])[::-1]
+    # Most blocks that are tried have another depth, and the first codeword shows that.
+    for chosen in (words[:, :1], words):
+        for root in range(FIRST_ROOT, FIRST_ROOT + _ROOTS_TRIED):
+            terms = EXP[LOG[FROM_DUAL[chosen]] + degrees * root % 255]
+            sound &= ~np.bitwise_xor.reduce(terms, axis=2).any(axis=1)
+            if not sound.any():
+                return sound
+    return sound
 
 
 def are_trivial(blocks: Array) -> Array:

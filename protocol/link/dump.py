@@ -18,7 +18,7 @@ from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.sync import Synchroniser
 from hycube.protocol.link.virtual_channels import VirtualChannels
 
-CHUNK = 1 << 20  # octets that are gathered before they are read
+CHUNK = 1 << 19  # octets that are gathered before they are read; their copies still fit a cache
 LOOKAHEAD = 70_000  # octets; more than the longest packet
 _CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
 _OPENING = 16  # octets; enough for any file's signature

@@ -20,7 +20,6 @@ LONGEST_GAP = 256  # octets that a station may put between the units of a run
 _EVEN_GAPS = 3  # so many equal gaps in a row are the station's doing, not chance
 _VERSIONS = {TM: 0, AOS: 1}
 _SPACECRAFT_BITS = {TM: 0xFFF0, AOS: 0xFFC0}  # of the first two octets, with the version
-_MARKER_OCTETS = np.frombuffer(MARKER.to_bytes(MARKER_SIZE), np.uint8)
 
 
 class Layout(NamedTuple):
@@ -59,7 +58,7 @@ class Layout(NamedTuple):
 
 def words(frames: Array, at: int) -> Array:
     """The 16-bit field at this octet of each frame."""
-    return np.asarray(frames[:, at].astype(np.int64) << 8 | frames[:, at + 1])
+    return frames[:, at : at + 2].view(">u2")[:, 0].astype(np.int64)
 
 
 def identities(frames: Array, standard: str) -> Array:
@@ -120,12 +119,17 @@ class Run(NamedTuple):
         return Run(frames, intact, corrections, min(count, self.whole), self.stride)
 
 
+def _rows(data: Array, size: int, stride: int) -> Array:
+    """A view of `size` octets at every `stride`, as far as they are whole."""
+    count = max((len(data) - size) // stride + 1, 0)
+    return np.ndarray((count, size), np.uint8, data, strides=(stride, 1))
+
+
 def _openings(data: Array, stride: int, layout: Layout) -> Array:
     """How far the start of each unit is from what it should be, in bits of a marker."""
-    starts = np.arange(0, len(data) - FRAME_HEAD + 1, stride)
-    heads = data[starts[:, None] + np.arange(FRAME_HEAD)]
+    heads = _rows(data, FRAME_HEAD, stride)
     if layout.is_marked:
-        return np.asarray(np.bitwise_count(heads[:, :MARKER_SIZE] ^ _MARKER_OCTETS).sum(axis=1))
+        return np.asarray(np.bitwise_count(heads[:, :MARKER_SIZE].view(">u4")[:, 0] ^ MARKER))
     # A header that is hit may still be a frame's, if the next one is in its place.
     opens = opens_frame(heads, layout)
     return np.where(opens, 0, np.where(np.append(opens[1:], True), LOCKED_ERRORS, 32))
@@ -140,19 +144,24 @@ def _stride(data: bytes, layout: Layout) -> int:
     return stride if stride > unit and is_even else unit
 
 
-def read_run(buffer: bytes, place: Place, layout: Layout, most: int, wary: bool = False) -> Run:
-    """Read up to `most` frames, for as long as each is intact or is followed by the next."""
+def read_run(
+    buffer: bytes, place: Place, layout: Layout, most: int, wary: bool = False, trusted: int = 0
+) -> Run:
+    """Read up to `most` frames, for as long as each is intact or is followed by the next.
+
+    The first `trusted` are called intact without a look: the caller must then prove them.
+    """
     unit = layout.unit_size
     stride = _stride(octets_at(buffer, place, (_EVEN_GAPS + 1) * (unit + LONGEST_GAP)), layout)
     data = array_at(buffer, place, most * stride + FRAME_HEAD)
     # The end of the data vouches for a frame as well as the next frame's start would.
     errors = np.append(_openings(data, stride, layout), 0)
-    count = min(_leading(errors <= LOCKED_ERRORS), most, (len(data) - unit) // stride + 1)
-    units = np.ndarray((max(count, 0), unit), np.uint8, data, strides=(stride, 1))
+    units = _rows(data, unit, stride)[: min(_leading(errors <= LOCKED_ERRORS), most)]
     blocks = units[:, unit - layout.block_size :]
     if layout.randomiser or layout.depth:  # which also makes the copy that correction needs
         blocks = blocks ^ channel.randomiser(layout.randomiser)[: layout.block_size]
-    intact, changed = decode_blocks(blocks, layout, wary=wary)
+    intact, changed = np.ones(len(blocks), np.bool_), np.zeros(len(blocks), np.int64)
+    intact[trusted:], changed[trusted:] = decode_blocks(blocks[trusted:], layout, wary=wary)
     followed = errors[1 : len(blocks) + 1] <= VOUCHING_ERRORS
     if not layout.is_checked:
         intact &= errors[: len(blocks)] <= VOUCHING_ERRORS

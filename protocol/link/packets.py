@@ -6,6 +6,7 @@ The readers here take a packet as the encoder sealed it: `unwrapping` undoes wha
 import struct
 import zlib
 from enum import IntEnum
+from operator import itemgetter
 from typing import NamedTuple
 
 PRIMARY_SIZE = 6
@@ -156,16 +157,21 @@ def is_intact(data: bytes) -> bool:
 
 
 def is_untouched(packet: bytes) -> bool:
-    """Whether this is one of our packets, of any version, just as it was sealed.
+    """Whether this is one of our packets, of any version, just as it was sealed."""
+    return looks_ours(packet) and is_intact(packet)
 
-    It is `looks_ours` and `is_intact` in one, since a clean dump spends most of its time here.
-    """
-    return (
-        len(packet) >= _SHORTEST_OURS
-        and packet[0] < 8
-        and packet[6] == SIGNATURE
-        and zlib.crc32(packet[:-4]).to_bytes(4) == packet[-4:]
-    )
+
+def are_untouched(packets: list[bytes]) -> bool:
+    """Whether all of them are. Clean dumps spend their time here, so no loop is Python's own."""
+    if min(map(len, packets), default=0) < _SHORTEST_OURS:
+        return False
+    heads = b"".join(map(itemgetter(slice(PRIMARY_SIZE + 1)), packets))
+    firsts, signatures = heads[:: PRIMARY_SIZE + 1], heads[PRIMARY_SIZE :: PRIMARY_SIZE + 1]
+    if max(firsts) >= 8 or signatures.count(SIGNATURE) < len(packets):
+        return False
+    crcs = map(zlib.crc32, map(itemgetter(slice(-TAIL_SIZE)), packets))
+    tails = b"".join(map(itemgetter(slice(-TAIL_SIZE, None)), packets))
+    return struct.pack(f">{len(packets)}I", *crcs) == tails
 
 
 def read_head(packet: bytes) -> tuple[SceneKey, int, int, int]:

@@ -16,6 +16,7 @@ from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, head
 MOST_SCRAPS = 8192  # bounds memory, and how far a frame may stray from its place
 MOST_TRIALS = 512  # for one packet, since frame counts repeat every 256
 _RECENT_SCRAPS = 128  # of each sort, that a copy keeps
+_FILL = bytes([FILL])
 _MOST_STEPS = 4096  # of one search; the longest space packet in the shortest frames takes fewer
 _MOST_OPEN = 1 << 20  # frames of one packet, which idle frames would otherwise prolong for ever
 
@@ -73,6 +74,35 @@ class Reassembler:
             del self._openings[: -MOST_SCRAPS // 4], self._continuations[: -MOST_SCRAPS // 2]
         return found
 
+    def add_if(
+        self,
+        accept: Callable[[list[bytes]], bool],
+        counts: Array,
+        pointers: Array,
+        fields: Array,
+        most_open: int,
+    ) -> bool:
+        """Take frames only if they leave no strays, and `accept` takes the packets in them.
+
+        The packet that they leave open may span `most_open` of them.
+        """
+        trial = Reassembler(lambda _: False)
+        trial._arrivals, trial._open, trial._open_size = (
+            self._arrivals,
+            self._open[:],
+            self._open_size,
+        )
+        found = trial.add(counts, pointers, fields, wary=False)
+        if (
+            trial._openings
+            or trial._continuations
+            or len(trial._open) > most_open
+            or not accept(found)
+        ):
+            return False
+        self._arrivals, self._open, self._open_size = trial._arrivals, trial._open, trial._open_size
+        return True
+
     def finish(self) -> list[bytes]:
         self._set_aside()
         return list(self._join_strays())
@@ -80,14 +110,10 @@ class Reassembler:
     def _add_unbroken(self, first: int, column: Array, fields: Array, found: list[bytes]) -> None:
         """Cut packets straight from the joined data fields, for as long as the pointers agree."""
         data, room, pointers = fields.tobytes(), fields.shape[1], column.tolist()
-        # For each frame, where the pointer of the next one with a header says that packet starts.
-        starts = np.where(
-            column == NO_HEADER, len(data) + 1, room * np.arange(len(column)) + column
-        )
-        next_starts = [*np.minimum.accumulate(starts[:0:-1])[::-1].tolist(), -1]
+        next_starts = _next_starts(column, room)
         if self._open and first != (self._open[-1].frame + 1) % 256:
             self._set_aside()
-        frame, last_header = 0, len(data) - PRIMARY_SIZE
+        frame = 0
         while frame < len(pointers):
             pointer, start = pointers[frame], frame * room
             if pointer:
@@ -95,26 +121,35 @@ class Reassembler:
                 self._continue(self._scrap(first, frame, rest, pointer != NO_HEADER), found)
             else:
                 self._set_aside()
-            at, limit = start + pointer, start + room
-            while at < limit:
-                if at <= last_header and data[at] < 32:
-                    end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
-                else:
-                    end = fill_end(data, at, limit) if data[at] == FILL else at + size_at(data, at)
-                if end == next_starts[frame] < len(data) and not (
-                    self._is_wary and self._is_broken(data[at:end])
-                ):
-                    frame = end // room
-                    limit = frame * room + room
-                elif end > limit or end == at:
-                    if end > at or at + header_size(data[at]) > limit:
-                        self._open = [self._scrap(first, frame, data[at:limit], False)]
-                        self._open_size = limit - at
-                    break
-                found.append(data[at:end])
-                at = end
+            if pointer < room:
+                at, frame = self._cut(data, start + pointer, room, next_starts, found)
+                rest = data[at : (frame + 1) * room]
+                if rest and _size_of(rest) != 0:
+                    self._open, self._open_size = (
+                        [self._scrap(first, frame, rest, False)],
+                        len(rest),
+                    )
             frame += 1
         self._arrivals += len(pointers)
+
+    def _cut(
+        self, data: bytes, at: int, room: int, next_starts: list[int], found: list[bytes]
+    ) -> tuple[int, int]:
+        """Cut packets from `at` on. Returns where the first that is left starts, and its frame."""
+        frame, last_header, is_wary = at // room, len(data) - PRIMARY_SIZE, self._is_wary
+        while True:
+            if at <= last_header and data[at] < 32:
+                end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
+            elif data[at : at + 1] == _FILL:
+                end = fill_end(data, at, (frame + 1) * room)
+            else:
+                end = at + size_at(data, at)
+            if end == next_starts[frame] and not (is_wary and self._is_broken(data[at:end])):
+                frame = end // room
+            elif not at < end <= (frame + 1) * room:
+                return at, frame
+            found.append(data[at:end])
+            at = end
 
     def _scrap(self, first: int, frame: int, data: bytes, is_last: bool) -> _Scrap:
         return _Scrap(self._arrivals + frame, (first + frame) % 256, data, is_last)
@@ -152,6 +187,13 @@ class Reassembler:
                 yield packet
             else:
                 self._openings.append(opening)
+
+
+def _next_starts(pointers: Array, room: int) -> list[int]:
+    """For each frame, where the next pointer says that a packet starts; -1 after the last."""
+    with_header = np.flatnonzero(pointers != NO_HEADER)
+    starts = np.append(with_header * room + pointers[with_header], -1)
+    return list(starts[np.cumsum(pointers != NO_HEADER)].tolist())
 
 
 def _size_of(start: bytes) -> int | None:

@@ -1,6 +1,6 @@
 """Sorts packets into ours, damaged ones that seem ours, and foreign ones."""
 
-from collections.abc import Iterable
+from itertools import repeat
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.tunnels import Tunnel, cut_start
 
 MOST_TUNNELS = 8
+_IDLE_START = IDLE_APID.to_bytes(2)
 _ENCAPSULATION = -1  # in place of an APID
 _MOST_UNVOUCHED = 64  # packets in a row; beyond that, the chain is taken for chance
 _WRAPPER_TAIL = 8  # octets that may follow our packet in one that is plainly its wrapper
@@ -26,14 +27,23 @@ class Sorter:
         self._carriers: set[int] = set()  # APIDs whose packets held ours, but changed or wrapped
         self._tunnels: dict[int, Tunnel] = {}
 
-    def add(self, arrived: Iterable[bytes]) -> None:
+    def add(self, arrived: list[bytes]) -> None:
         """Take packets whose bounds are known, as they are within frames."""
-        append = self._found.append
         for packet in arrived:
             if is_untouched(packet):
-                append((packet, True))
+                self._found.append((packet, True))
             else:
                 self._add_other(packet, unwrapping.find_ours(packet))
+
+    def add_if_untouched(self, arrived: list[bytes]) -> bool:
+        """Take packets only if each is either idle, or ours as it was sealed."""
+        ours = [packet for packet in arrived if not packet.startswith(_IDLE_START)]
+        if not packets.are_untouched(ours):
+            return False
+        self._found += zip(ours, repeat(True))
+        if idle := len(arrived) - len(ours):
+            self._statistics.foreign_packets[IDLE_APID] += idle
+        return True
 
     def add_chain(self, data: bytes, *, may_start_foreign: bool, is_final: bool) -> int:
         """Take packets that stand end to end, as far as that is sure; return the octets taken.

@@ -51,9 +51,13 @@ class _Sample:
     def __init__(self, data: bytes, starts: list[int], size: int, markers: int, framing: Framing):
         blocks = dict.fromkeys(data[at : at + size] for at in starts if at + size <= len(data))
         self.blocks = np.frombuffer(b"".join(blocks), np.uint8).reshape(-1, size)[:_MOST_FRAMES]
-        self.size, self.marked, self.framing = size, markers > 0, framing
+        self.size, self.markers, self.framing = size, markers, framing
         # One frame's word is taken only behind a marker, and where there is hardly another to ask.
         self.needed = 1 if 0 < markers <= 2 else 2
+
+    @property
+    def marked(self) -> bool:
+        return self.markers > 0
 
     def derandomised(self, layout: Layout, most: int = _MOST_FRAMES) -> Array:
         size = layout.block_size
@@ -96,9 +100,8 @@ def _by_parity(sample: _Sample, layout: Layout, *, correct: bool) -> Layout | No
         sound = layouts.decode_blocks(blocks, layout._replace(has_crc=False))[0]
     else:
         sound = layouts.has_version(blocks, layout.standard)
-        sound &= np.array([channel.is_code_block(block, layout.depth) for block in blocks])
-    sound &= ~channel.are_trivial(blocks)
-    if not sound.any():
+        sound &= channel.are_code_blocks(blocks, layout.depth)
+    if not sound.any() or not (sound := sound & ~channel.are_trivial(blocks)).any():
         return None
     has_crc = sample.framing.frame_crc
     if has_crc is None:
@@ -180,6 +183,12 @@ def _examine(sample: _Sample) -> Finding | None:
     # may be parity with errors in it.
     if by_crc:
         coded = [layout for layout in coded if layout.length == by_crc.length]
+    elif sample.markers == 1:  # most likely a frame that the end of the data has cut
+        coded = [
+            each
+            for each in coded
+            if each.block_size == sample.size == channel.CODEWORD * each.depth
+        ]
     if (sample.marked or chain or by_crc or _has_counts(sample, kinds)) and (
         found := _best_coded(sample, coded, correct=True)
     ):

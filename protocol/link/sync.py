@@ -27,7 +27,9 @@ from hycube.protocol.link.virtual_channels import VirtualChannels
 SURVEY_SPAN = 1 << 16  # octets ahead from which a layout is learned
 _MOST_LAYOUTS = 4
 _FIRST_BATCH = 16  # frames; a run that has just begun may soon end
-_GROWTH = 8  # each batch may have so many times the frames of the last
+_GROWTH = 32  # each batch may have so many times the frames of the last
+_CHECKED_TAIL = 20  # frames; as many as a long packet spans
+_LEAST_TRUSTED = 200  # frames; for fewer, leaving out their checks saves too little
 _STREAK = 4  # damaged frames in a row that suggest another layout
 _SURVEY_COST = SURVEY_SPAN // 16  # octets of the stream that pay for one survey in vain
 _MOST_CREDIT = 16 * _SURVEY_COST
@@ -51,6 +53,7 @@ class Synchroniser:
         self._unsure: dict[Layout, int] = {}  # the frames left until it is questioned again
         self._framed = 0  # in bits, where the last whole frame ended
         self._last_run = 0  # frames
+        self._trust_from = 0  # frames read, after which a clean run is hoped for again
         self._indebted = -8 * _MOST_CREDIT  # in bits, up to where surveys in vain are paid for
 
     def forget(self, octets: int) -> None:
@@ -78,35 +81,54 @@ class Synchroniser:
 
     def take(self, buffer: bytes, place: Place, limit: int) -> Taken | None:
         """Read any frames here, up to the bit `limit`."""
-        layout, run = self._continue(buffer, place, limit)
-        if not (layout and run):
-            if self._framing.frames == "none" or not (layout := self._layout_at(buffer, place)):
-                return None
-            place = self._walk_back(buffer, place, layout)
+        if self._last_run and place.bit == self._framed and self.layouts[0] not in self._unsure:
+            layout = self.layouts[0]
+            if run := self._unpack_if_clean(buffer, place, layout, limit):
+                return self._close_run(run, place, layout)
             run = self._read(buffer, place, layout, limit)
-        unit = layout.unit_size
-        if not (len(run.frames) and self._is_credible(buffer, place, layout, run)):
+            if run.whole and run.intact[0]:
+                return self._unpack(run, place, layout)
+        if self._framing.frames == "none" or not (found := self._layout_at(buffer, place)):
             return None
+        place = self._walk_back(buffer, place, found)
+        run = self._read(buffer, place, found, limit)
+        if len(run.frames) and self._is_credible(buffer, place, found, run):
+            return self._unpack(run, place, found)
+        return None
+
+    def _unpack_if_clean(
+        self, buffer: bytes, place: Place, layout: Layout, limit: int
+    ) -> Run | None:
+        """Frames that hold nothing but intact packets of ours need no check of their own.
+
+        That saves a clean dump a quarter of its time. The last few frames are still checked, since
+        their packet is not whole yet.
+        """
+        most, statistics = self._batch(place, layout, limit), self._statistics
+        is_promising = layout.has_crc and not statistics.corrected_frames and most >= _LEAST_TRUSTED
+        if not is_promising or statistics.frames < self._trust_from:
+            return None
+        run = read_run(buffer, place, layout, most, trusted=most - _CHECKED_TAIL)
+        is_sound = run.whole == most and run.intact.all() and not run.corrections.any()
+        if is_sound and self._channels.add_if_clean(run.frames, layout, _CHECKED_TAIL):
+            return run
+        self._trust_from = 2 * statistics.frames  # so that attempts in vain become ever rarer
+        return None
+
+    def _unpack(self, run: Run, place: Place, layout: Layout) -> Taken | None:
         if (streak := run.intact.tobytes().find(bytes(_STREAK))) > 0:
             run = run.first(streak)  # what follows may have another layout
-        self._count(run, layout)
         self._channels.add(run.frames, run.intact, layout)
+        return self._close_run(run, place, layout)
+
+    def _close_run(self, run: Run, place: Place, layout: Layout) -> Taken | None:
+        self._count(run, layout)
         self._last_run = run.whole
         if not run.whole:
             return None
-        gaps = (run.whole - 1) * (run.stride - unit)
-        self._framed = place.bit + 8 * (run.whole * unit + gaps)
-        unproven = layout.block_size - layout.content_size
-        return Taken(place.bit, self._framed, gaps, unproven)
-
-    def _continue(
-        self, buffer: bytes, place: Place, limit: int
-    ) -> tuple[Layout | None, Run | None]:
-        """The frames that carry on from the last, under its layout, if the first is intact."""
-        if not self._last_run or place.bit != self._framed or self.layouts[0] in self._unsure:
-            return None, None
-        run = self._read(buffer, place, self.layouts[0], limit)
-        return self.layouts[0], run if run.whole and run.intact[0] else None
+        gaps = (run.whole - 1) * (run.stride - layout.unit_size)
+        self._framed = place.bit + 8 * (run.whole * layout.unit_size + gaps)
+        return Taken(place.bit, self._framed, gaps, layout.block_size - layout.content_size)
 
     def _walk_back(self, buffer: bytes, place: Place, layout: Layout) -> Place:
         """The search passes over a marker with a few errors; its frame lies before this one."""
@@ -116,10 +138,14 @@ class Synchroniser:
             place = before
         return place
 
-    def _read(self, buffer: bytes, place: Place, layout: Layout, limit: int) -> Run:
-        before_limit = (limit - place.bit) // (8 * layout.unit_size) + 1
+    def _batch(self, place: Place, layout: Layout, limit: int) -> int:
+        """How many frames to read at once."""
+        before_limit = -((place.bit - limit) // (8 * layout.unit_size))
         most = min(before_limit, _GROWTH * self._last_run + _FIRST_BATCH)
-        most = max(min(most, self._unsure.get(layout, most)), 1)
+        return max(min(most, self._unsure.get(layout, most)), 1)
+
+    def _read(self, buffer: bytes, place: Place, layout: Layout, limit: int) -> Run:
+        most = self._batch(place, layout, limit)
         return read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
 
     def _is_credible(self, buffer: bytes, place: Place, layout: Layout, run: Run) -> bool:

@@ -70,6 +70,26 @@ class VirtualChannels:
                 source.is_wary |= good < int(own.sum())
                 self._take(source, frames if own.all() else frames[own])
 
+    def add_if_clean(self, frames: Array, layout: Layout, checked: int) -> bool:
+        """Take these frames only if our packets' CRCs prove all but the last `checked` of them."""
+        names = _names(frames, layout.standard)
+        source = self._channels.get((int(names[0]), layout.content_size))
+        if not (source and source.margins) or source.is_wary or (names != names[0]).any():
+            return False
+        pointers, starts, ends = data_field.locate(frames, layout, source.margins)
+        start, end = int(starts[0]), int(ends[0])
+        is_usable = (starts == start) & (ends == end) & (start < end)
+        if not (is_usable & ((pointers == NO_HEADER) | (pointers < end - start))).all():
+            return False
+        counts = layouts.counts_of(frames, layout.standard)
+        fields = frames[:, start:end]
+        if not source.reassembler.add_if(
+            self._sorter.add_if_untouched, counts, pointers, fields, checked
+        ):
+            return False
+        self._statistics.channels[_address(int(names[0]), layout.standard)] += len(frames)
+        return True
+
     def finish(self) -> None:
         for each in self._channels.values():
             self._close(each)
