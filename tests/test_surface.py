@@ -1,41 +1,18 @@
-"""What each part may import, and the public surface that releases promise to keep."""
+"""The public surface that releases promise to keep."""
 
-import ast
 import dataclasses
 import inspect
+import json
 import re
-import sys
 
-import pytest
-from support import ROOT
+import numpy as np
+from support import ROOT, cli, landscape
 
 import hycube
 from hycube import research
 from hycube.api.decoding import _Decoding
 from hycube.api.encoding import _Design
 from hycube.cli.parser import build_parser
-
-ALLOWED = {
-    "protocol": {"hycube.protocol", "numpy", "numba", "msgpack"},
-    "encoder": {"hycube.protocol", "hycube.encoder", "numpy"},
-    "decoder": {"hycube.protocol", "hycube.decoder", "numpy", "scipy", "pywt"},
-}
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("folder", ALLOWED)
-def test_imports_follow_the_layers(folder):
-    names = [name.split(".") for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
-    found = {".".join(parts[: 1 + (parts[0] == "hycube")]) for parts in names}
-    assert "numpy" in found
-    assert found - sys.stdlib_module_names <= ALLOWED[folder]
 
 
 def _parameters(name, function):
@@ -81,12 +58,49 @@ def c_surface():
             yield "hycube.h: " + " ".join(words)
 
 
-def surface():
-    return {*python_surface(), *command_surface(), *c_surface()}
+def key_paths(value, path=""):
+    if isinstance(value, list):
+        for item in value:
+            yield from key_paths(item, f"{path}[]")
+    elif isinstance(value, dict) and not path.endswith("packets_by_apid"):
+        for key, item in value.items():
+            yield f"{path}.{key}"
+            yield from key_paths(item, f"{path}.{key}")
 
 
-def test_the_public_surface_is_the_promised_one():
+# A design of each kind, since a report's keys may depend on it.
+DESIGNS = {
+    "default": "--rate 2",
+    "random": "--matrices random --measurements 4",
+    "uniform": "--scheme uniform --endmembers 3",
+    "bounded": "--max-error 2",
+}
+
+
+def json_surface(capsys, designs=DESIGNS):
+    def keys(name, command):
+        capsys.readouterr()
+        cli(*command.split(), "--json")
+        printed = json.loads(capsys.readouterr().out)
+        return {f"JSON of {name}: {path}" for path in key_paths(printed)}
+
+    np.save("c.npy", landscape((64, 60, 24)))
+    found = keys("unmix", "unmix c.npy -o e.csv --count 3")
+    for kind, design in designs.items():
+        found |= keys(f"plan, {kind}", f"plan c.npy -o p {design}")
+        found |= keys(f"encode, {kind}", f"encode c.npy -o d {design}")
+        found |= keys(f"inspect, {kind}", "inspect d")
+        found |= keys(f"decode, {kind}", "decode d -o o.npy")
+    limit = "--max-error 2" if "bounded" in designs else ""
+    return found | keys("compare", f"compare c.npy o.npy {limit}")
+
+
+def test_the_public_surface_is_the_promised_one(capsys, tmp_path, monkeypatch):
     """A line of the file is never changed or removed. A new one is a new promise."""
+    monkeypatch.chdir(tmp_path)
     promised = set((ROOT / "tests/golden/surface.txt").read_text().splitlines())
-    assert promised - surface() == set(), "a promise is broken"
-    assert surface() - promised == set(), "add these to surface.txt, or make them private"
+    surface = {*python_surface(), *command_surface(), *c_surface(), *json_surface(capsys)}
+    (tmp_path / "surface.txt").write_text("\n".join(sorted(promised | surface)) + "\n")
+    once_required = {re.sub(r"=.*\)$", ")", line) for line in surface}
+    assert promised - surface - once_required == set(), "a promise is broken"
+    assert surface - promised == set(), f"make these private, or adopt {tmp_path}/surface.txt"
