@@ -1,6 +1,7 @@
 """Files that a release wrote. They are never changed: a new format version adds a folder."""
 
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -40,3 +41,56 @@ def test_released_metadata_and_special_values_come_back():
     assert result.metadata["description"] == "Göttingen"
     assert result.metadata["wavelength"][-1] == "2300"
     assert result.metadata["band names"][7] == "band 7"
+
+
+V2 = ROOT / "tests/golden/v2"
+CASES = json.loads((V2 / "cases.json").read_text())
+
+
+def link_of(case):
+    header = bytes.fromhex(case["link"].get("secondary_header", ""))
+    return hycube.Link(**case["link"] | {"secondary_header": header})
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_released_dump_of_format_2_rebuilds_to_the_bit(name):
+    case = CASES[name]
+    result = hycube.decode(V2 / f"{name}.dump")
+    good = result.mask == 0
+    assert result.report["complete"]
+    assert good.sum() == (len(CUBE) - len(case["dropped"])) * CUBE.shape[1]
+    assert snr(CUBE[good], result.data[good]) > case["snr"] - 0.3
+    if "crc" in case:  # where no solver has a say
+        plain = hycube.decode(V2 / f"{name}.dump", solver="linear").data
+        assert zlib.crc32(plain[good].astype("<u2")) == case["crc"]
+    if case["dropped"]:
+        assert result.times[-1] == 1000 * (len(CUBE) - 1)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_released_plan_of_format_2_does_as_well_as_it_did(name):
+    """The bytes are not promised, since a later encoder may fit better."""
+    case, plan = CASES[name], (V2 / f"{name}.plan").read_bytes()
+    encoder = hycube.Encoder(plan, link=link_of(case), lines=len(CUBE), scene=1)
+    parts = [
+        encoder.skip(1)
+        if number in case["dropped"]
+        else encoder.push(line, times=1000 * number if case["dropped"] else None)
+        for number, line in enumerate(CUBE)
+    ]
+    dump = b"".join(parts) + encoder.finish()
+    result = hycube.decode(dump)
+    good = result.mask == 0
+    assert result.report["complete"]
+    assert snr(CUBE[good], result.data[good]) > case["snr"] - 0.3
+    assert len(dump) <= 1.02 * (V2 / f"{name}.dump").stat().st_size
+
+
+@pytest.mark.parametrize(("name", "limit"), [("floats", None), ("floats-bounded", 0.01)])
+def test_special_values_come_back_from_format_2(name, limit):
+    original, result = np.load(V1 / "floats.npy"), hycube.decode(V2 / f"{name}.dump")
+    special = np.isnan(original) | (original == -9999)
+    assert np.array_equal(result.data[special], original[special], equal_nan=True)
+    assert snr(original[~special], result.data[~special]) > 40
+    assert limit is None or abs(original - result.data)[~special].max() <= limit
+    assert result.metadata["description"] == "Göttingen"
