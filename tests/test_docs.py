@@ -33,7 +33,7 @@ def with_blocks(language):
 def test_the_commands_run(page):
     for line in "".join(code_blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)
-        if program == "hycube":
+        if program == "hycube" and not {"|", "||"} & set(arguments):
             assert cli(*arguments) == 0, line
         elif program == "make":  # too slow to run twice
             assert line in (ROOT / ".ci/run").read_text().splitlines()
@@ -50,6 +50,12 @@ def test_the_programs_run():
     for block in code_blocks(ROOT / "docs/api.md", "python"):
         exec(block, names)
     assert names["result"].data.shape == (96, 90, 120)
+
+
+def test_the_back_end_example_runs():
+    assert cli("encode", "scene.hdr", "-o", "scene.dump") == 0
+    (block,) = code_blocks(ROOT / "docs/files.md", "python")
+    exec(block, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
