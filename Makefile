@@ -2,11 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml build_native.py $(wildcard native/src/* native/include/*)
+SOURCES := pyproject.toml build_native.py $(wildcard native/src/* native/include/* native/ground/*)
 C_FILES := $(filter-out native/examples/plan.h,$(wildcard native/*/*.[ch]))
 DATA ?= ../shared/data
 
-.PHONY: demo test lint cross sizes wheel bench fuzz clean
+.PHONY: demo test lint cross sizes wheel bench fuzz yamcs clean
 
 demo: $(VENV)/.demo
 	$(BIN)/hycube demo
@@ -30,17 +30,22 @@ lint: $(VENV)/.dev
 		--cache-dir $(CURDIR)/.mypy_cache -p hycube
 	clang-format --dry-run -Werror $(C_FILES)
 	cppcheck --quiet --error-exitcode=1 --std=c11 --enable=warning,style,performance,portability \
-		--inline-suppr -Inative/include native/src native/examples
+		--inline-suppr -Inative/include -Inative/src native/src native/ground native/examples
 
 wheel: $(VENV)/.dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel
 
 bench: $(VENV)/.dev
-	$(BIN)/pytest benchmarks --cube $(DATA)/scenes/salinas_a.hdr --benchmark-columns=min,median,rounds
+	$(BIN)/pytest benchmarks --data $(DATA) -q --benchmark-quiet --benchmark-disable-gc
+	$(BIN)/python benchmarks/listen_load.py
 
 fuzz: $(VENV)/.dev
-	$(BIN)/python benchmarks/damage.py --dumps 1000 --fuzz 5000
+	$(BIN)/python benchmarks/damage.py --dumps 10000 --fuzz 5000 --jobs 2
 	HYCUBE_FUZZ_SECONDS=120 $(BIN)/pytest tests/test_native.py -k fuzz
+
+yamcs: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[yamcs]"
+	HYCUBE_YAMCS=1 $(BIN)/pytest tests/test_yamcs.py
 
 clean:
 	rm -rf build dist hycube-demo $(VENV)
