@@ -5,129 +5,116 @@ import subprocess
 from functools import cache
 
 import budget
+import instructions
 import numpy as np
 import pytest
 from cross import NATIVE, TARGETS, Build, Case, missing_tools
-from plans import EXTREMES, hard_cube, random_link, random_plan
+from native_cases import differing, host_dumps, made_up_cases, real_cases
 from support import cli, landscape, need_tools, needs_data, scene, snr
 
 import hycube
-from hycube.encoder.backends import open_backend
 from hycube.encoder.job import Job
-from hycube.protocol.format1.plan import read_plan
 
-DESIGNS = (
-    {"rate": 0.5},
-    {"matrices": "subspace", "measurements": 5, "spread": True},
-    {"matrices": "random", "blind": True, "window": 3},
-    {"scheme": "uniform", "endmembers": 4, "tile": 24, "rate": 1.0},
-)
-
-
-@pytest.fixture(scope="module", params=TARGETS)
-def target(request):
-    need_tools(missing_tools(request.param))
-    return request.param
+each_target = pytest.mark.parametrize("target", TARGETS)
 
 
 @pytest.fixture(scope="module")
-def build(target, tmp_path_factory):
-    return Build.make(tmp_path_factory.mktemp(target), target)
+def build(tmp_path_factory):
+    @cache
+    def make(target, *options):
+        need_tools(missing_tools(target))
+        return Build.make(tmp_path_factory.mktemp(target), target, *options)
+
+    return make
 
 
-def on_host(case, backend="native"):
-    encoder = open_backend(backend, case.job)
-    lines = case.cube if case.job.bip else case.cube.transpose(0, 2, 1)
-    return encoder.push(np.ascontiguousarray(lines)) + encoder.finish()
+def stripes():
+    """What the examples' sensor sees."""
+    line, sample, band = np.indices((200, 64, 32))
+    stripe = (sample + line) // 12 % 5
+    return 1000 + 300 * stripe + band * (20 + 9 * (4 - stripe)) + line
 
 
-def case_of(rng, plan, cube, kind=None):
-    job = Job(
-        plan,
-        rng.bytes(40),
-        7,
-        len(cube) * int(rng.integers(2)),
-        bool(rng.integers(2)),
-        random_link(rng, kind),
-    )
-    return Case(job, cube, int(rng.integers(1, 9)), int(rng.choice([1, 100, 5000])))
-
-
-def designed_cases(cube):
-    """Both schemes, blind mode and rate control, on every link."""
-    rng = np.random.default_rng(0)
-    plans = [hycube.make_plan(cube, **design) for design in DESIGNS]
-    return [
-        case_of(rng, plan, cube, kind) for plan in plans for kind in ("packets", "frames", "cadu")
-    ]
-
-
-@cache
-def made_up_cases():
-    rng, cases = np.random.default_rng(1), designed_cases(landscape((50, 37, 45)))
-    for case, kind in ((case, kind) for case in list(cases) for kind in EXTREMES):
-        cube = hard_cube(rng, read_plan(case.job.plan), 27, kind)
-        cases.append(case_of(rng, case.job.plan, cube, case.job.link.kind))
-    for _ in range(60):
-        plan = random_plan(rng)
-        cube = hard_cube(rng, plan, int(rng.integers(1, 30)), rng.choice([*EXTREMES, "smooth"]))
-        cases.append(case_of(rng, plan.encoded, cube))
-    return cases
-
-
-@cache
-def real_cases():
-    return designed_cases(scene("jasper_ridge"))
-
-
-def test_made_up_and_extreme_cubes_give_the_hosts_bytes(target, build):
-    dumps, kernels = build.encode(made_up_cases())
-    assert dumps == [on_host(case) for case in made_up_cases()]
-    assert set(kernels) == {TARGETS[target]}
-    result = hycube.decode(dumps[1])
+def check_example(built, program):
+    built.run(program)
+    result = hycube.decode(built.folder / "firmware.dump")
     assert result.report["complete"]
-    assert snr(made_up_cases()[1].cube, result.data) > 30
+    assert result.report["scene"]["missing_packets"] == 0
+    assert snr(stripes(), result.data) > 45
+    return result
+
+
+@each_target
+def test_a_target_gives_the_hosts_bytes_and_keeps_the_interfaces_promises(build, target):
+    """One test, so that each target is built once however the tests are shared out."""
+    built = build(target)
+    outcomes = built.encode(made_up_cases())
+    assert differing(outcomes, made_up_cases) == []
+    assert [outcome.kernel for outcome in outcomes] == [
+        "portable" if case.job.portable else TARGETS[target] for case in made_up_cases()
+    ]
+    for program in ("test_format1", "test_format2"):
+        assert re.search(r"C checks: \d\d\d+ held, 0 broke", built.run(program))
+    assert check_example(built, "release1_firmware").report["scene"]["format"] == 1
+    result = check_example(built, "firmware")
+    assert result.report["scene"]["fitted_on_board"]
+    assert result.times.tolist() == list(range(0, 800_000, 4000))
+
+
+def test_the_cases_are_worth_comparing():
+    for case, dump in zip(made_up_cases()[:3], host_dumps(made_up_cases), strict=False):
+        result = hycube.decode(dump)
+        assert result.report["complete"]
+        assert snr(case.cube, result.data) > 28
 
 
 @needs_data
-def test_a_real_scene_gives_the_hosts_bytes_and_decodes(build):
-    dumps, _ = build.encode(real_cases())
-    assert dumps == [on_host(case) for case in real_cases()]
-    assert snr(scene("jasper_ridge"), hycube.decode(dumps[2]).data) > 38
+@each_target
+def test_a_real_scene_gives_the_hosts_bytes_and_decodes(build, target):
+    outcomes = build(target).encode(real_cases())
+    assert differing(outcomes, real_cases) == []
+    assert snr(scene("jasper_ridge"), hycube.decode(outcomes[0].dump).data) > 38
 
 
-@pytest.mark.parametrize("cases", [made_up_cases, pytest.param(real_cases, marks=needs_data)])
-def test_the_twin_gives_the_same_bytes_for_the_same_cases(cases):
-    assert all(on_host(case, "numba") == on_host(case) for case in cases())
+def test_cortex_m4_is_within_its_budgets(build):
+    built = build("cortex-m4")
+    found = budget.footprint(built, "cortex-m4")
+    assert found.code > budget.FIXED_PLANS_CODE_BUDGET  # so the linker has not dropped too much
+    assert budget.breaches(found, budget.CODE_BUDGET, budget.workspaces(built)) == []
 
 
-def test_the_c_interface_keeps_its_promises(build):
-    assert re.search(r"C checks: \d\d+ held, 0 broke", build.run("test_api"))
-
-
-def test_the_example_loses_nothing_to_a_busy_radio(build):
-    build.run("firmware")
-    result = hycube.decode(build.folder / "firmware.dump")
-    line, sample, band = np.indices((200, 64, 32))
-    stripe = (sample + line) // 12 % 5
-    assert result.report["complete"]
-    assert result.report["scene"]["missing_packets"] == 0
-    assert snr(1000 + 300 * stripe + band * (20 + 9 * (4 - stripe)) + line, result.data) > 45
-
-
-def test_cortex_m4_is_within_its_budgets(tmp_path):
-    need_tools(missing_tools("cortex-m4"))
-    build = Build.make(tmp_path, "cortex-m4")
-    assert budget.breaches(budget.footprint(build, "cortex-m4"), budget.workspaces(build)) == []
+def test_the_build_for_fixed_plans_is_small_and_refuses_others(build):
+    built = build("cortex-m4", budget.FIXED_PLANS_ONLY)
+    found = budget.footprint(built, "cortex-m4")
+    assert budget.breaches(found, budget.FIXED_PLANS_CODE_BUDGET, {}) == []
+    fitted, _, fixed, _, format1, _ = made_up_cases()[:6]
+    assert built.encode([fixed])[0].dump == fixed.on_host()
+    for case in (fitted, format1):
+        with pytest.raises(RuntimeError, match="format version does not allow"):
+            built.encode([case])
 
 
 def test_each_budget_can_be_broken():
     over = budget.Footprint(
-        24577, 4, {"memcpy", "__aeabi_uldivmod", "__aeabi_fmul", "malloc"}, 1025
+        40961, 4, {"memcpy", "__aeabi_uldivmod", "__aeabi_fmul", "malloc"}, 1025
     )
-    found = budget.breaches(over, {"random": 131073})
+    found = budget.breaches(over, budget.CODE_BUDGET, {"fitted": 393217, "fixed": 393216})
     assert len(found) == 5
     assert "['__aeabi_fmul', 'malloc']" in found[3]
+
+
+@pytest.mark.parametrize("options", [{"rate": 0.5}, {"scheme": "uniform", "endmembers": 4}])
+def test_a_limited_pull_is_a_small_part_of_the_work(build, options):
+    """Instructions are counted, not timed, so this is the same on every run."""
+    cube = landscape((64, 64, 48))
+    source = {"cube": cube} if "scheme" in options else {"geometry": (64, 48), "dtype": "uint16"}
+    job = Job(hycube.make_plan(**source, **options), link=hycube.Link(kind="packets"))
+    whole, short = (
+        instructions.count(build("rv32imc"), Case(job, cube, 64, 1 << 20, steps))
+        for steps in (0, 1)
+    )
+    assert whole.longest_call > 0.9 * whole.by_function.total() > 10 * cube.size
+    assert short.longest_call < whole.longest_call / 25
 
 
 def test_the_stack_bound_follows_calls_and_refuses_recursion():

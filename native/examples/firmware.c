@@ -1,48 +1,80 @@
-/* The smallest useful firmware: sensor lines in, frames out, and nothing lost to a busy radio.
- * plan.h is what `hycube plan CUBE -o plan.h` writes. */
+/* A small firmware: sensor lines in, frames out. It makes its own plan and fits its own bases,
+ * works in short steps, loses nothing to a busy radio, and carries on after an upset. */
 #include "hycube.h"
-#include "plan.h"
 #include "stand_ins.h"
 
-typedef bool (*radio)(const uint8_t *frame, size_t size);
+enum {
+    SAMPLES = 64,
+    BANDS = 32,
+    SEGMENT = 40,     /* lines that are fitted together, and so must be held */
+    FRAME = 4 + 1115, /* octets: the marker, and a frame of the default length */
+    STEPS = 32        /* of work between two chances for other tasks */
+};
 
-static uint8_t workspace[HYCUBE_PLAN_WORKSPACE];
-static uint16_t line[HYCUBE_PLAN_SAMPLES * HYCUBE_PLAN_BANDS];
-static uint8_t frame[4 + 1115]; /* the marker, and a frame of the default length */
-static int32_t waiting;         /* bytes of it that the radio has not taken */
+static const hycube_design design = {.samples = SAMPLES,
+                                     .bands = BANDS,
+                                     .segment = SEGMENT,
+                                     .goal = HYCUBE_GOAL_RATE,
+                                     .rate = 256 * BANDS}; /* one bit a sample */
 
-/* Returns true once the encoder has used up its input. While the radio is busy, the frame waits
- * here and the encoder stays paused, so the caller is free to do other work and try again. */
-static bool pump(hycube_encoder *encoder, radio send) {
-    while (waiting > 0 || (waiting = hycube_pull(encoder, frame, sizeof frame)) > 0) {
-        if (!send(frame, (size_t)waiting)) {
-            return false;
-        }
-        waiting = 0;
+static uint8_t plan[HYCUBE_PLAN_SIZE];
+static hycube_config config = {
+    .plan = plan, .layout = HYCUBE_BIL, .link = HYCUBE_FRAMES, .apid = 100, .spacecraft = 42};
+static hycube_encoder *encoder;
+static void *workspace;
+static size_t workspace_size;
+
+static int start_scene(void) {
+    const int32_t plan_size = hycube_make_plan(&design, plan, sizeof plan);
+    if (plan_size < 0) {
+        return (int)plan_size;
     }
-    return true;
+    config.plan_size = (uint32_t)plan_size;
+    config.scene = counter_next();
+    const int32_t needed = hycube_workspace_size(&config);
+    if (needed < 0) {
+        return (int)needed;
+    }
+    workspace_size = (size_t)needed;
+    workspace = memory_reserve(workspace_size);
+    return hycube_init(&encoder, &config, workspace, workspace_size);
+}
+
+/* Whether a call met an upset that has now been mended, so that it must be made again. */
+static bool recovered(int result) {
+    return result == HYCUBE_ERROR_UPSET &&
+           hycube_restart(&encoder, &config, workspace, workspace_size) == HYCUBE_OK;
+}
+
+/* Works until the encoder has used up its input. It stays paused while the radio is busy. */
+static int pump(void) {
+    static uint8_t frame[FRAME];
+    int result;
+    do {
+        size_t size = 0;
+        result = hycube_pull_limited(encoder, frame, sizeof frame, STEPS, &size);
+        do {
+            /* Yield to other tasks here. */
+        } while (size && !radio_send(frame, size));
+    } while (result > 0 || recovered(result));
+    return result;
 }
 
 int main(void) {
-    const hycube_config config = {.plan = hycube_plan,
-                                  .plan_size = sizeof hycube_plan,
-                                  .scene = 1,
-                                  .layout = HYCUBE_BIL,
-                                  .link = HYCUBE_FRAMES,
-                                  .apid = 100,
-                                  .spacecraft = 42};
-    hycube_encoder *encoder;
-    if (hycube_init(&encoder, &config, workspace, sizeof workspace) != HYCUBE_OK) {
-        return 1;
-    }
-    for (bool more = true; more;) {
-        more = sensor_read(line, HYCUBE_PLAN_SAMPLES, HYCUBE_PLAN_BANDS);
-        if ((more ? hycube_push(encoder, line, 1) : hycube_finish(encoder)) != HYCUBE_OK) {
-            return 1;
+    static uint16_t lines[SEGMENT][BANDS * SAMPLES];
+    static uint64_t times[SEGMENT];
+    int result = start_scene();
+    for (bool has_ended = false; result == HYCUBE_OK && !has_ended;) {
+        uint32_t count = 0;
+        while (count < SEGMENT && sensor_read(lines[count], SAMPLES, BANDS, &times[count])) {
+            count++;
         }
-        while (!pump(encoder, radio_send)) {
-            /* Yield to other tasks here. */
-        }
+        has_ended = count == 0;
+        do {
+            result = has_ended ? hycube_finish(encoder)
+                               : hycube_push_timed(encoder, lines, count, times);
+        } while (recovered(result));
+        result = result == HYCUBE_OK ? pump() : result;
     }
-    return radio_close() ? 0 : 1;
+    return result == HYCUBE_OK && radio_close() ? 0 : 1;
 }

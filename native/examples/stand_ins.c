@@ -2,14 +2,27 @@
 #include "stand_ins.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
-enum { LINES = 200 };
+enum { LINES = 200, LINE_PERIOD = 4000 /* microseconds */ };
 
 static FILE *downlink;
 static bool failed;
 
-bool sensor_read(uint16_t *line, size_t samples, size_t bands) {
+void *memory_reserve(size_t size) {
+    static void *reserved; /* once, at start-up, and never freed */
+    reserved = malloc(size);
+    return reserved;
+}
+
+uint32_t counter_next(void) {
+    static uint32_t count = 0; /* in flight, this would be kept in non-volatile memory */
+    return ++count;
+}
+
+bool sensor_read(uint16_t *line, size_t samples, size_t bands, uint64_t *time) {
     static size_t number;
+    *time = (uint64_t)LINE_PERIOD * number;
     for (size_t band = 0; band < bands; band++) {
         for (size_t sample = 0; sample < samples; sample++) {
             size_t stripe = (sample + number) / 12 % 5;

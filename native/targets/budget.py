@@ -1,12 +1,6 @@
-"""Prints each target's size, and fails if the Cortex-M4 build is over a budget.
+"""Prints each target's size, and fails if a Cortex-M4 build is over a budget."""
 
-With --instructions it also counts instructions per sample under QEMU, which takes some minutes.
-"""
-
-import argparse
-import os
 import re
-import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -16,12 +10,14 @@ from cross import NATIVE, TARGETS, Build, Case, run, tool
 
 import hycube
 from hycube.encoder.job import Job
-from hycube.protocol.base import Array
 
 sys.path.insert(0, str(NATIVE.parent / "benchmarks"))
 from synthetic import landscape
 
-CODE_BUDGET, STACK_BUDGET, WORKSPACE_BUDGET = 24 << 10, 1 << 10, 128 << 10
+# In bytes. The workspaces are for 640 samples x 224 bands, with coded frames.
+CODE_BUDGET, FIXED_PLANS_CODE_BUDGET, STACK_BUDGET = 40 << 10, 24 << 10, 1 << 10
+WORKSPACE_BUDGETS = {"fitted": 384 << 10, "fixed": 384 << 10, "nine measurements": 128 << 10}
+FIXED_PLANS_ONLY = "-DHYCUBE_FIXED_PLANS_ONLY=ON"
 ALLOWED = re.compile(
     r"mem(cpy|set|move)|__aeabi_(u?[il]div(mod)?|l(lsl|lsr|asr|mul)|u?lcmp|mem(cpy|set|move|clr)[48]?)"
     r"|__(u?(div|mod)|ashl|ashr|lshr|mul|clz)[sd]i[23]"
@@ -32,10 +28,10 @@ HELPER_STACK = 64
 
 @dataclass(frozen=True)
 class Footprint:
-    code: int
-    writable: int
+    code: int  # bytes, with constants
+    writable: int  # bytes of static data
     undefined: set[str]
-    stack: int | None
+    stack: int | None  # bytes; None where the compiler gives no call graph
 
 
 def worst_stack(graph: str) -> int:
@@ -56,83 +52,64 @@ def worst_stack(graph: str) -> int:
 
 
 def footprint(build: Build, target: str) -> Footprint:
-    library = build.folder / "libhycube.a"
-    code, data, zeroed = map(
-        int, run([tool(target, "size"), "-t", library]).splitlines()[-1].split()[:3]
-    )
-    symbols = re.findall(r" (\w) (\S+)$", run([tool(target, "nm"), library]), re.MULTILINE)
-    undefined = {name for kind, name in symbols if kind == "U"}
-    undefined -= {name for kind, name in symbols if kind != "U"}
+    """Of all that a firmware links if it calls every public function."""
+    public = set(re.findall(r"\b(hycube_\w+)\(", (NATIVE / "include/hycube.h").read_text()))
+    roots = [f"-Wl,--undefined={name}" for name in sorted(public)]
+    flags = re.findall(r"CMAKE_C_FLAGS:STRING=(.*)", (build.folder / "CMakeCache.txt").read_text())
+    linked = build.folder / "linked.o"
+    linking = [*flags[0].split(), "-r", "-nostdlib", "-Wl,--gc-sections", *roots]
+    run([tool(target), *linking, build.folder / "libhycube.a", "-o", linked])
+    code, data, zeroed = map(int, run([tool(target, "size"), linked]).splitlines()[-1].split()[:3])
+    undefined = set(re.findall(r" U (\S+)$", run([tool(target, "nm"), linked]), re.MULTILINE))
     graph = "".join(path.read_text() for path in build.folder.glob("CMakeFiles/hycube.dir/**/*.ci"))
     return Footprint(code, data + zeroed, undefined, worst_stack(graph) if graph else None)
 
 
 def workspaces(build: Build) -> dict[str, int]:
-    """As the target itself reports them: 640 samples x 224 bands, q = 9, window 2, coded frames."""
+    """As the target itself reports them: two at 0.25 bit/sample, and the most at nine
+    measurements with a window of 2 under a fixed plan."""
     cube = landscape(0, (24, 640, 224))
-    designs = {name: {"matrices": name} for name in ("matched", "subspace", "random")}
-    designs["blind"] = {"matrices": "random", "blind": True}
+    designs = [{"matrices": name} for name in ("matched", "subspace", "random")]
+    designs.append({"matrices": "random", "blind": True})
     plans = [
-        hycube.make_plan(cube, measurements=9, window=2, **design) for design in designs.values()
+        hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, rate=0.25),
+        hycube.make_plan(cube, rate=0.25),
+        *(hycube.make_plan(cube, measurements=9, window=2, **design) for design in designs),
     ]
-    build.write_cases([Case(Job(plan, link=hycube.Link(kind="cadu")), cube[:1]) for plan in plans])
-    sizes = re.findall(r"workspace (\d+)", build.run("encode_cases"))
-    return dict(zip(designs, map(int, sizes), strict=True))
+    cases = [Case(Job(plan, link=hycube.Link(kind="cadu")), cube[:1]) for plan in plans]
+    fitted, fixed, *nine = (outcome.workspace for outcome in build.encode(cases))
+    return dict(zip(WORKSPACE_BUDGETS, (fitted, fixed, max(nine)), strict=True))
 
 
-def breaches(found: Footprint, spaces: dict[str, int]) -> list[str]:
+def breaches(found: Footprint, code_budget: int, spaces: dict[str, int]) -> list[str]:
     foreign = sorted(name for name in found.undefined if not ALLOWED.fullmatch(name))
     checks = {
-        f"code and constants take {found.code} bytes": found.code > CODE_BUDGET,
+        f"code and constants take {found.code} bytes, over {code_budget}": found.code > code_budget,
         f"writable static data takes {found.writable} bytes": found.writable > 0,
         f"the stack takes {found.stack} bytes": found.stack is None or found.stack > STACK_BUDGET,
         f"undefined symbols: {foreign}": bool(foreign),
-        f"workspaces take {spaces} bytes": max(spaces.values()) > WORKSPACE_BUDGET,
     }
+    for name, size in spaces.items():
+        checks[f"the {name} workspace takes {size} bytes"] = size > WORKSPACE_BUDGETS[name]
     return [text for text, broken in checks.items() if broken]
 
 
-def instructions_per_sample(build: Build, plan: bytes, cube: Array) -> float:
-    """Single-steps QEMU, and counts from entering hycube_pull until its caller resumes."""
-    build.write_cases([Case(Job(plan), cube)])
-    reading, writing = os.pipe()
-    step = (
-        "-one-insn-per-tb" if "one-insn" in run([build.command("")[0], "--help"]) else "-singlestep"
-    )
-    command = build.command("encode_cases", step, "-d", "exec,nochain", "-D", f"/dev/fd/{writing}")
-    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    count, inside = 0, False
-    with (
-        subprocess.Popen(command, cwd=build.folder, pass_fds=[writing], **quiet),
-        os.fdopen(reading, "rb") as log,
-    ):
-        os.close(writing)
-        for line in log:
-            inside = b"] hycube_pull" in line or (inside and b"] drain" not in line)
-            count += inside
-    return count / cube.size
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instructions", action="store_true")
-    counting, broken = parser.parse_args().instructions, []
-    cube = landscape(0, (64, 64, 224))
-    plan = hycube.make_plan(cube, measurements=9)
-    for target, kernel in TARGETS.items():
+    broken = []
+    builds = [("cortex-m4", (FIXED_PLANS_ONLY,)), *((target, ()) for target in TARGETS)]
+    for target, options in builds:
         with tempfile.TemporaryDirectory() as folder:
-            build = Build.make(Path(folder), target)
+            build = Build.make(Path(folder), target, *options, programs=["encode_cases"])
             found = footprint(build, target)
-            line = f"{target:10} {kernel:9} code {found.code:6}  data {found.writable}"
-            line += f"  stack {found.stack}"
-            if counting:
-                line += (
-                    f"  instructions/sample {instructions_per_sample(build, plan, cube[:12]):.1f}"
-                )
-            if target == "cortex-m4":
-                spaces = workspaces(build)
-                broken, line = breaches(found, spaces), f"{line}  workspaces {spaces}"
-            print(line, flush=True)
+            spaces = workspaces(build) if target == "cortex-m4" and not options else {}
+        if target == "cortex-m4":
+            broken += breaches(found, FIXED_PLANS_CODE_BUDGET if options else CODE_BUDGET, spaces)
+        print(
+            f"{target:10} code {found.code:6}  data {found.writable}  stack {found.stack}",
+            *options,
+            *(f" {name} workspace {size}" for name, size in spaces.items()),
+            flush=True,
+        )
     print("\n".join(f"over budget on Cortex-M4: {text}" for text in broken) or "within budget")
     return bool(broken)
 

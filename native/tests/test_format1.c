@@ -1,22 +1,21 @@
-/* The promises of hycube.h. */
+/* The promises of hycube.h, for a plan of format 1. */
+#include "check.h"
 #include "hycube.h"
-#include "plan.h"
+#include "release1/plan.h"
 #include "seal.h"
 
-#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { LINES = 24, VALUES = HYCUBE_PLAN_SAMPLES * HYCUBE_PLAN_BANDS, GUARD = 64 };
+enum { ROOM = HYCUBE_PLAN_WORKSPACE + 2 * GUARD };
 
-static int passed, failed;
-static uint8_t workspace[HYCUBE_PLAN_WORKSPACE + 2 * GUARD], first[1 << 16], second[1 << 16];
+static uint8_t *workspace, first[1 << 16], second[1 << 16];
 static uint16_t cube[LINES][VALUES];
 static const hycube_config usual = {.plan = hycube_plan, .plan_size = sizeof hycube_plan};
 
-#define CHECK(claim) ((claim) ? passed++ : (failed++, printf("line %d: %s\n", __LINE__, #claim)))
-
 static int start(hycube_encoder **encoder, const hycube_config *config) {
-    return hycube_init(encoder, config, workspace, sizeof workspace);
+    return hycube_init(encoder, config, workspace, ROOM);
 }
 
 static size_t pull_all(hycube_encoder *encoder, uint8_t *output, size_t capacity) {
@@ -55,7 +54,8 @@ static void damaged_plans_get_a_code(void) {
 }
 
 static void fields_out_of_range_get_a_code(void) {
-    /* Family, flags, bands, rank, measurements, window, groups, probes, pitch, first_shift, level. */
+    /* Family, flags, bands, rank, measurements, window, groups, probes, pitch, first_shift, level.
+     */
     static const uint8_t edits[][2] = {{8, 4},  {9, 8},  {12, 9}, {14, 1}, {17, 0}, {20, 9},
                                        {21, 3}, {22, 5}, {23, 3}, {24, 0}, {30, 10}};
     for (size_t i = 0; i < sizeof edits / sizeof *edits; i++) {
@@ -101,7 +101,7 @@ static void the_workspace_is_enough_at_any_alignment_and_whatever_it_held(void) 
     CHECK(start(&encoder, &usual) == HYCUBE_OK);
     const size_t length = encode(encoder, LINES, first, 4096);
     for (size_t skip = 1; skip < GUARD; skip += 13) {
-        memset(workspace, 0xA5, sizeof workspace);
+        memset(workspace, 0xA5, ROOM);
         CHECK(hycube_init(&encoder, &usual, workspace + skip, size) == HYCUBE_OK);
         CHECK(encode(encoder, LINES, second, 4096) == length && !memcmp(first, second, length));
         CHECK(workspace[skip - 1] == 0xA5 && workspace[skip + size] == 0xA5);
@@ -137,7 +137,20 @@ static void misuse_gets_a_code_and_changes_nothing(void) {
     CHECK(status.lines == LINES && status.unit_size == 1119 && status.frame_count == length / 1119);
 }
 
+static void the_calls_of_format_2_are_refused(void) {
+    const uint64_t time = 0;
+    hycube_encoder *encoder;
+    CHECK(start(&encoder, &usual) == HYCUBE_OK);
+    CHECK(hycube_push_timed(encoder, cube, 1, &time) == HYCUBE_ERROR_VERSION);
+    CHECK(hycube_skip(encoder, 1) == HYCUBE_ERROR_VERSION);
+    CHECK(hycube_restart(&encoder, &usual, workspace, ROOM) == HYCUBE_ERROR_VERSION);
+    CHECK(hycube_push_timed(encoder, cube, 1, NULL) == HYCUBE_OK);
+    *(uint8_t *)encoder ^= 1;
+    CHECK(hycube_pull(encoder, first, 1) == HYCUBE_ERROR_UPSET);
+}
+
 int main(void) {
+    workspace = malloc(ROOM);
     for (uint32_t i = 0; i < LINES * VALUES; i++) {
         cube[i / VALUES][i % VALUES] = (uint16_t)(i * 2654435761u >> 20);
     }
@@ -147,6 +160,6 @@ int main(void) {
     the_workspace_is_enough_at_any_alignment_and_whatever_it_held();
     output_does_not_depend_on_chunks();
     misuse_gets_a_code_and_changes_nothing();
-    printf("C checks: %d held, %d broke\n", passed, failed);
-    return failed != 0;
+    the_calls_of_format_2_are_refused();
+    return report();
 }
