@@ -89,6 +89,17 @@ HYC_INLINE uint64_t weigh(const hyc_basis *basis, const int16_t *restrict from,
     return energy;
 }
 
+/* Rounds away the sums' lowest `shift` bits, and returns the total of their squares before. */
+HYC_NOINLINE static uint64_t finish_sums(int32_t *sums, uint32_t count, uint32_t shift) {
+    uint64_t total = 0;
+    do {
+        total += (uint64_t)((int64_t)*sums * *sums);
+        *sums = ((*sums >> (shift - 1)) + 1) >> 1;
+        sums++;
+    } while (--count);
+    return total;
+}
+
 HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors) {
     const hyc_control *control = encoder->memory.control;
     const hyc_basis *basis = &control->basis;
@@ -126,6 +137,7 @@ HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors)
                                 .sums = encoder->sums,
                                 .sum_stride = basis->slots};
     hyc_project(&job, encoder->fast);
+    bool is_centred = true;
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
         int32_t *sums = encoder->sums + pixel * basis->slots;
         const uint32_t shift = shifts[pixel];
@@ -137,17 +149,14 @@ HYC_INLINE void measure(hycube_encoder *encoder, hyc_chunk *chunk, bool vectors)
             inside += hyc_finish_sums_avx2(sums, basis->rank, SUM_SHIFT - shift);
         }
 #endif
-        for (uint32_t row = 0; !vectors && row < basis->rank; row++) {
-            inside += (uint64_t)((int64_t)sums[row] * sums[row]);
-            sums[row] = ((sums[row] >> (SUM_SHIFT - 1 - shift)) + 1) >> 1;
+        if (!vectors) {
+            inside += finish_sums(sums, basis->rank, SUM_SHIFT - shift);
         }
+        is_centred &= !shift;
         inside >>= 2 * HYC_ROW_BITS;
         outside[pixel] = outside[pixel] > inside ? (outside[pixel] - inside) << 2 * shift : 0;
     }
-    encoder->memory.control->is_centred = true;
-    for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
-        encoder->memory.control->is_centred &= !shifts[pixel];
-    }
+    encoder->memory.control->is_centred = is_centred;
 }
 
 #ifdef HYC_AVX2

@@ -64,11 +64,12 @@ void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, 
 
 void hyc_put_values(hyc_writer *writer, const hyc_tables *tables, const int32_t *values,
                     const uint32_t *scales, uint32_t count) {
-    hyc_writer copy = *writer; /* which can stay in registers */
+    hyc_writer copy; /* which can stay in registers */
+    hyc_copy_writer(&copy, writer);
     for (const int32_t *end = values + count; values < end;) {
         hyc_put_inline(&copy, tables, *values++, *scales++);
     }
-    *writer = copy;
+    hyc_copy_writer(writer, &copy);
 }
 
 uint32_t hyc_planned_scale(int32_t code, hyc_quantiser quantiser) {

@@ -107,9 +107,11 @@ HYC_INLINE const uint16_t *hyc_table_for(const hyc_tables *tables, uint32_t scal
 }
 
 HYC_INLINE uint32_t hyc_next_word(hyc_reader *reader) {
+#ifndef __OPTIMIZE_SIZE__
     if (reader->end - reader->next >= 4) {
         return hyc_next_field(&reader->next, 4);
     }
+#endif
     uint32_t word = 0;
     for (int i = 0; i < 4; i++) {
         word = word << 8 | (reader->next < reader->end ? *reader->next++ : 0u);
@@ -169,6 +171,13 @@ HYC_INLINE void hyc_renormalise(hyc_writer *writer) {
     }
 }
 
+/* Field by field, since some compilers send a whole struct through the stack. */
+HYC_INLINE void hyc_copy_writer(hyc_writer *to, const hyc_writer *from) {
+    to->low = from->low;
+    to->range = from->range;
+    to->next = from->next;
+}
+
 /* Codes a value whose place in its table is known. `rest` holds its `bypass` lowest bits. */
 HYC_INLINE void hyc_put_token(hyc_writer *writer, const uint16_t *entry, int32_t value,
                               uint32_t bypass, uint32_t rest) {
@@ -177,9 +186,10 @@ HYC_INLINE void hyc_put_token(hyc_writer *writer, const uint16_t *entry, int32_t
     writer->low += unit * start;
     writer->range = unit * (end - start);
     if (end == HYC_TOTAL) {
-        hyc_writer copy = *writer; /* so that the caller's writer can stay in registers */
+        hyc_writer copy; /* so that the caller's writer can stay in registers */
+        hyc_copy_writer(&copy, writer);
         hyc_put_escape(&copy, value);
-        *writer = copy;
+        hyc_copy_writer(writer, &copy);
         return;
     }
 #if UINTPTR_MAX > UINT32_MAX
@@ -194,7 +204,9 @@ HYC_INLINE void hyc_put_token(hyc_writer *writer, const uint16_t *entry, int32_t
     }
     if (value) {
         writer->range >>= 1;
-        writer->low += value < 0 ? writer->range : 0;
+    }
+    if (value < 0) {
+        writer->low += writer->range;
     }
 #endif
     hyc_renormalise(writer);

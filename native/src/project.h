@@ -7,6 +7,18 @@
 /* Pixels are staged this many at a time, as signed, padded spectra. */
 enum { HYC_CHUNK = 16 };
 
+/* A sanitized build defines HYC_BLOCKED itself. It leaves loops rolled, or it would take minutes.
+ */
+#if defined(__GNUC__) && !defined(HYC_BLOCKED)
+#define HYC_PRAGMA(text) _Pragma(#text)
+#define HYC_UNROLL(count) HYC_PRAGMA(GCC unroll count)
+/* Stops the compiler from reordering work around a value, which would need too many registers. */
+#define HYC_PIN(value) __asm__ volatile("" : "+r"(value))
+#else
+#define HYC_UNROLL(count)
+#define HYC_PIN(value) (void)0
+#endif
+
 /* A processor without vector units runs kernels that keep a block of sums in registers. Where there
  * are accelerated kernels, the portable ones only serve to check them, and stay plain loops. */
 #if !defined(HYC_FAST_NAME) && !defined(HYC_BLOCKED)
@@ -38,18 +50,6 @@ typedef struct hyc_projection {
 static inline size_t hyc_row_stride(const hyc_projection *job) {
     return job->row_stride ? job->row_stride : job->width;
 }
-
-#ifdef __GNUC__
-#define HYC_NOINLINE __attribute__((noinline))
-#define HYC_PRAGMA(text) _Pragma(#text)
-#define HYC_UNROLL(count) HYC_PRAGMA(GCC unroll count)
-/* Stops the compiler from reordering work around a value, which would need too many registers. */
-#define HYC_PIN(value) __asm__ volatile("" : "+r"(value))
-#else
-#define HYC_NOINLINE
-#define HYC_UNROLL(count)
-#define HYC_PIN(value) (void)0
-#endif
 
 bool hyc_fast_available(void);
 void hyc_stage(const hyc_staging *job, bool fast);

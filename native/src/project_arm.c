@@ -83,56 +83,92 @@ void hyc_project_fast(const hyc_projection *job) {
     }
 }
 
+enum { RUN = 8 }; /* bands for each turn of the centring loop */
+
+HYC_INLINE uint32_t word_at(const void *from) {
+    uint32_t word;
+    __builtin_memcpy(&word, from, sizeof word);
+    return word;
+}
+
 /* Centres two bands, whose difference from the mean saturates if it does not fit. */
-HYC_INLINE int64_t centre_pair(uint32_t first, uint32_t second, uint32_t flips, int16x2_t means,
-                               int16_t *to, int64_t energy) {
-    const uint32_t codes = hyc_is_little_endian() ? first | second << 16 : second | first << 16;
-    const int16x2_t centred = __qsub16((int16x2_t)(codes ^ flips), means);
+HYC_INLINE int64_t centre_word(uint32_t codes, uint32_t means, int16_t *to, int64_t energy) {
+    const int16x2_t centred = __qsub16((int16x2_t)codes, (int16x2_t)means);
     __builtin_memcpy(__builtin_assume_aligned(to, 4), &centred, sizeof centred);
     return __smlald(centred, centred, energy);
 }
 
-HYC_NOINLINE static uint64_t centre_pixel(const hyc_staging *job, const uint16_t *from,
-                                          const int16_t *mean, int16_t *to) {
-    const size_t stride = job->band_stride;
+/* Centres the whole runs of two pixels. Two words hold two bands of both: a pixel each in BIP, and
+ * a band each in BIL. The last two arguments are constants. */
+HYC_INLINE void centre_pair(const hyc_staging *job, size_t pixel, const int16_t *mean,
+                            uint64_t *energies, bool is_bil, size_t run) {
+    const uint16_t *from = job->first + pixel * job->pixel_stride;
+    const size_t stride = is_bil ? job->band_stride : job->pixel_stride, width = job->width;
     const uint32_t flips = job->flip * 0x10001u;
-    int64_t energy = 0;
-    for (const int16_t *end = to + job->bands / 16 * 16; to != end; to += 16, mean += 16) {
-        HYC_UNROLL(8)
-        for (size_t band = 0; band < 16; band += 2, from += 2 * stride) {
-            int16x2_t means;
-            HYC_COPY_ALIGNED(&means, mean + band, sizeof means);
-            energy = centre_pair(from[0], from[stride], flips, means, to + band, energy);
+    int16_t *to = job->spectra + pixel * width;
+    int64_t first = 0, second = 0;
+    for (const int16_t *end = mean + job->bands / RUN * RUN; mean != end; mean += run) {
+        HYC_UNROLL(4)
+        for (size_t band = 0; band < run; band += 2) {
+            uint32_t one = word_at(from) ^ flips, two = word_at(from + stride) ^ flips;
+            from += is_bil ? 2 * stride : 2;
             HYC_PIN(from);
+            if (is_bil) {
+                uint32_t lows;
+                __asm__("pkhbt %0, %1, %2, lsl #16" : "=r"(lows) : "r"(one), "r"(two));
+                __asm__("pkhtb %0, %0, %1, asr #16" : "+r"(two) : "r"(one));
+                one = lows;
+            }
+            const uint32_t means = word_at(mean + band);
+            second = centre_word(two, means, to + width, second);
+            first = centre_word(one, means, to, first);
+            to += 2;
+            HYC_PIN(to);
         }
     }
-    for (size_t band = 0; band < job->bands % 16; band++) {
-        const int32_t difference = (int16_t)(from[band * stride] ^ flips) - mean[band];
-        to[band] = (int16_t)hyc_clamp32(difference, INT16_MIN, INT16_MAX);
-        energy += to[band] * to[band];
-    }
-    return (uint64_t)energy;
+    energies[pixel] = (uint64_t)first;
+    energies[pixel + 1] = (uint64_t)second;
+}
+
+HYC_NOINLINE static void centre_bil(const hyc_staging *job, size_t pixel, const int16_t *mean,
+                                    uint64_t *energies) {
+    centre_pair(job, pixel, mean, energies, true, RUN);
+}
+
+/* It has less to do, so it may spend more on counting and take less code. */
+HYC_NOINLINE static void centre_bip(const hyc_staging *job, size_t pixel, const int16_t *mean,
+                                    uint64_t *energies) {
+    centre_pair(job, pixel, mean, energies, false, RUN / 2);
 }
 
 /* An entry lies beyond 14 bits and a sign if its two highest bits differ. */
 static bool may_have_saturated(const int16_t *spectrum, size_t width) {
     uint32_t changes = 0;
     for (size_t band = 0; band < width; band += 2) {
-        uint32_t pair;
-        HYC_COPY_ALIGNED(&pair, spectrum + band, sizeof pair);
+        const uint32_t pair = word_at(spectrum + band);
         changes |= pair ^ pair << 1;
     }
     return changes & 0x80008000u;
 }
 
 uint32_t hyc_centre(const hyc_staging *job, const int16_t *mean, uint64_t *energies, bool fast) {
+    const size_t pixels = fast && hyc_is_little_endian() ? job->pixels & ~1u : 0;
     uint32_t done = 0;
-    for (size_t pixel = 0; fast && pixel < job->pixels; pixel++) {
+    for (size_t pixel = 0; pixel < pixels; pixel++) {
+        if (pixel % 2 == 0 && job->pixel_stride == 1) {
+            centre_bil(job, pixel, mean, energies);
+        } else if (pixel % 2 == 0) {
+            centre_bip(job, pixel, mean, energies);
+        }
         int16_t *to = job->spectra + pixel * job->width;
-        const uint64_t energy = centre_pixel(job, job->first + pixel * job->pixel_stride, mean, to);
-        const bool fits = energy < INT16_MAX * INT16_MAX ||
-                          (energy < HYC_SAFE_ENERGY && !may_have_saturated(to, job->width));
-        energies[pixel] = energy;
+        for (size_t band = job->bands / RUN * RUN; band < job->bands; band++) {
+            const uint16_t code = job->first[pixel * job->pixel_stride + band * job->band_stride];
+            to[band] = (int16_t)__qsub16(code ^ job->flip, mean[band]);
+            energies[pixel] += (uint32_t)(to[band] * to[band]);
+        }
+        const bool fits =
+            energies[pixel] < INT16_MAX * INT16_MAX ||
+            (energies[pixel] < HYC_SAFE_ENERGY && !may_have_saturated(to, job->width));
         done |= (uint32_t)fits << pixel;
     }
     return done;

@@ -20,62 +20,70 @@ void hyc_pass_over(const hyc_basis *basis, const hyc_pixel_run *run) {
 }
 
 /* The portable coder takes a pixel's rows through several short loops, not one long one, so that
- * the pointers of each fit a small processor's registers. */
+ * the pointers of each fit a small processor's registers. There is always a row, and testing at
+ * the end lets a compiler that is saving space load those pointers once. */
 HYC_NOINLINE static void guess_rows(const hyc_basis *restrict basis,
                                     const hyc_surroundings *restrict near,
                                     int32_t *restrict guesses) {
-    for (uint32_t row = 0; row < basis->rank; row++) {
+    uint32_t row = basis->rank;
+    do {
+        row--;
         guesses[row] = hyc_guess(basis, near, row);
-    }
+    } while (row);
 }
 
 HYC_NOINLINE static void scale_rows(const hyc_basis *restrict basis,
                                     const hyc_surroundings *restrict near, const uint32_t *running,
                                     uint32_t *restrict scales) {
-    for (uint32_t row = 0; row < basis->rank; row++) {
+    uint32_t row = basis->rank;
+    do {
+        row--;
         scales[row] = hyc_scale(basis, near, row, running[row]);
-    }
+    } while (row);
 }
 
-/* Turns guesses into indices, and stores the values that the ground will rebuild. */
-HYC_NOINLINE static void settle_rows(const hycube_encoder *restrict encoder,
-                                     const int32_t *measurements, int32_t *restrict indices,
-                                     int32_t *restrict values) {
+/* Turns guesses into indices, and puts the values that the ground will rebuild into the history. */
+HYC_NOINLINE static void settle_rows(const hycube_encoder *encoder, const hyc_pixel_run *run,
+                                     int32_t *indices) {
     const hyc_basis *basis = &encoder->memory.control->basis;
+    const hyc_quantiser quantiser = encoder->quantiser;
     const int16_t *rounding = hyc_settings_of(basis, HYC_ROUNDING);
-    for (const int32_t *end = indices + basis->rank; indices < end; indices++) {
-        *indices = hyc_settle(*measurements++, *indices, encoder->quantiser, *rounding++, values++);
-    }
+    const int32_t *measurements = run->measurements;
+    int32_t *values = run->here.values, *corner = run->own.corner.values;
+    uint32_t row = basis->rank;
+    do {
+        row--;
+        corner[row] = values[row];
+        indices[row] =
+            hyc_settle(measurements[row], indices[row], quantiser, rounding[row], &values[row]);
+    } while (row);
 }
 
-HYC_NOINLINE static void learn_rows(const int32_t *indices, uint32_t count, uint32_t shift,
-                                    uint32_t *restrict running, uint16_t *restrict activities) {
-    for (const int32_t *end = indices + count; indices < end; running++) {
-        const uint32_t activity = hyc_min(hyc_abs(*indices++), HYC_ACTIVITY_LIMIT);
-        *running = hyc_adapt(hyc_min(*running, HYC_SCALE_LIMIT), activity, shift);
-        *activities++ = (uint16_t)activity;
-    }
+HYC_NOINLINE static void learn_rows(const hyc_pixel_run *run, const int32_t *indices,
+                                    uint32_t row) {
+    const uint32_t shift = hyc_running_shift(run->patch->items);
+    const int32_t *values = run->here.values;
+    uint32_t *running = run->own.running, *digests = run->own.digests;
+    uint16_t *activities = run->here.activities;
+    do {
+        row--;
+        const uint32_t activity = hyc_min(hyc_abs(indices[row]), HYC_ACTIVITY_LIMIT);
+        running[row] = hyc_adapt(hyc_min(running[row], HYC_SCALE_LIMIT), activity, shift);
+        activities[row] = (uint16_t)activity;
+        digests[row] = hyc_digest(digests[row], values[row]);
+    } while (row);
 }
 
 /* For a pixel that has neighbours and measures every row. */
 static void code_plain_rows(hycube_encoder *encoder, const hyc_pixel_run *run) {
-    hyc_patch *patch = run->patch;
-    const hyc_patch_memory *own = &run->own;
     const hyc_basis *basis = &encoder->memory.control->basis;
-    const uint32_t rank = basis->rank;
-    int32_t *indices = encoder->memory.indices, *values = run->here.values;
+    int32_t *indices = encoder->memory.indices;
     uint32_t *scales = (uint32_t *)encoder->memory.vector;
     guess_rows(basis, &run->near, indices);
-    scale_rows(basis, &run->near, own->running, scales);
-    for (uint32_t row = 0; row < rank; row++) {
-        own->corner.values[row] = values[row];
-    }
-    settle_rows(encoder, run->measurements, indices, values);
-    for (uint32_t row = 0; row < rank; row++) {
-        own->digests[row] = hyc_digest(own->digests[row], values[row]);
-    }
-    learn_rows(indices, rank, hyc_running_shift(patch->items), own->running, run->here.activities);
-    hyc_put_values(&patch->writer, encoder->tables, indices, scales, rank);
+    scale_rows(basis, &run->near, run->own.running, scales);
+    settle_rows(encoder, run, indices);
+    learn_rows(run, indices, basis->rank);
+    hyc_put_values(&run->patch->writer, encoder->tables, indices, scales, basis->rank);
 }
 
 /* Returns the squared error of the rows that the pixel skips, in squared codes. */
