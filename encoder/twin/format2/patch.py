@@ -1,4 +1,4 @@
-"""One open patch: the twin of patch.c and patch_model.h. See "Patches" in docs/format-2.md.
+"""One open patch: the twin of rows.c and patch_model.h. See "Patches" in docs/format-2.md.
 
 Measurements are predicted as in format 1, whose `pixels` explains how. Only pixels of the same
 patch count as neighbours, so a patch decodes alone. A digest of every rebuilt value closes the loop
