@@ -177,10 +177,14 @@ def test_a_target_inside_the_basis_is_not_taken_for_noise(solver):
     assert np.sqrt(squares[spots].mean()) < 64 / 2  # half a step in every row at once
 
 
-def test_a_lost_lane_does_not_let_another_segment_spoil_the_pixels_that_arrived():
+@pytest.mark.parametrize("burst", [False, True])
+def test_a_lost_lane_does_not_let_another_segment_spoil_the_pixels_that_arrived(burst):
+    """After a burst, the other segment lies beyond a hole."""
     cube = changing()
     packets = packets_of(cube, **WINDOWED, spread=True)
-    lost = [at for at in lane(packets, (0, 0)) if field(packets[at], 0, 3) // SEGMENT == 1]
+    segments = {at: field(packets[at], 0, 3) // SEGMENT for at in places_of(packets, Kind.PATCH)}
+    lost = [at for at in lane(packets, (0, 0)) if segments[at] == 1]
+    lost += [at for at, segment in segments.items() if burst and segment == 2]
     solved, linear = (decode(packets, lost, solver=solver) for solver in (None, "linear"))
     good = (solved.mask == 0) & (np.arange(SHAPE[0]) // SEGMENT == 1)[:, None]
     assert snr(cube[good], solved.data[good]) > snr(cube[good], linear.data[good]) - 0.3

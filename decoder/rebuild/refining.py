@@ -58,16 +58,15 @@ def _estimate_linearly(stretch: Stretch, box: Box) -> tuple[Array, Effort]:
     return filled(stretch.estimate(box, reading), reading.known), Effort()
 
 
-def _smoothed_inside_holes(components: Array, known: Array) -> Array:
+def _smoothed_inside_holes(solution: Array, solved_from: Array, smooth: Array) -> Array:
     """Total variation carries edges right across a hole, but they seldom run so straight, and a
-    smooth fill errs less. So a pixel keeps the solver's value by its share of known neighbours."""
-    around = sliding_window_view(np.pad(known, 1, "edge"), (3, 3)).sum(axis=(2, 3))
-    smooth = filled(components, known)
-    return np.asarray(smooth + (around / 8).astype(np.float32) * (components - smooth))
+    smooth fill errs less. So a pixel keeps the solution by its share of known neighbours."""
+    around = sliding_window_view(np.pad(solved_from, 1, "edge"), (3, 3)).sum(axis=(2, 3))
+    return np.asarray(smooth + (around / 8).astype(np.float32) * (solution - smooth))
 
 
 def _prior(stretch: Stretch, trial: Box, choices: Choices) -> Prior:
-    measured = stretch.measured(trial, stretch.read(trial))
+    measured = stretch.measured(trial, stretch.anchored(trial, stretch.read(trial)))
     prior = choose_prior(stretch.model, measured, Prior(weight=choices.weight), choices.prior)
     if choices.solver == "hyca" and choices.weight is None:
         return replace(prior, weight=equivalent_weight(stretch.model, measured, prior))
@@ -76,14 +75,16 @@ def _prior(stretch: Stretch, trial: Box, choices: Choices) -> Prior:
 
 def _solve(stretch: Stretch, prior: Prior, box: Box) -> tuple[Array, Effort]:
     reading = stretch.read(box)
-    if not reading.known.any():
-        return np.zeros_like(reading.values), Effort()
-    measured = replace(stretch.measured(box, reading), linear=stretch.estimate(box, reading))
+    linear, anchored = stretch.estimate(box, reading), stretch.anchored(box, reading)
+    if not anchored.known.any():
+        return filled(linear, reading.known), Effort()
+    measured = replace(stretch.measured(box, anchored), linear=linear)
     components, record, _ = solve_hyca(stretch.model, measured, prior)
     if prior.weight is None:  # HYCA is given as it is, since its weight says how far to smooth
         components = stretch.consistent(box, reading, components)
     if not reading.known.all():
-        components = _smoothed_inside_holes(components, reading.known)
+        smooth = filled(np.where(anchored.known, components, linear), reading.known)
+        components = _smoothed_inside_holes(components, anchored.known, smooth)
     return components, Effort(0, record, prior_summary(prior), record.converged)
 
 

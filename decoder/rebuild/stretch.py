@@ -91,18 +91,20 @@ class Stretch:
         values[~known], steps[~known] = 0, 0
         return Reading(np.moveaxis(values, 2, 0), known, steps)
 
-    def _unanswered(self, box: Box, own: Array) -> Array:
-        """Places in the window that this basis has lost hereabouts, while it has others.
+    def anchored(self, box: Box, reading: Reading) -> Reading:
+        """Without the projected pixels whose place in the window this basis has lost nearby.
 
-        Nothing of its own would then hold those places' rows, and a solver would carry them in
-        from another segment, whose ground may be quite different, and so spoil pixels that arrived.
+        Nothing of its own would hold that place's rows, and a solver would carry them in from
+        another segment, whose ground may be quite different, and so spoil pixels that arrived.
         """
-        groups, reach = self._groups(box), self.margin + self._window
-        lost = np.zeros(box.shape, np.bool_)
+        if self._window == 1:
+            return reading
+        groups, own = self._groups(box), reading.steps > 0
+        held = np.zeros(box.shape, np.bool_)
         for group in range(len(self._rows)):
             here = groups == group
-            lost |= here & ~_near(own & here, reach, self._window)
-        return lost & _near(own, reach, self._window)
+            held |= here & _near(own & here, self.margin + self._window, self._window)
+        return reading._replace(known=reading.known & held)
 
     def read(self, box: Box) -> Reading:
         canvas, basis, area = self._canvas, self.basis, box.area
@@ -113,7 +115,6 @@ class Stretch:
         # Where most pixels are rare they are the scene itself, and all that there is to go by.
         known = ordinary | rare if rare.sum() > ordinary.sum() else ordinary
         values, own, steps = self._own(box)
-        known = known & ~self._unanswered(box, own)
         others = known & ~own
         spectra = canvas.codes[area][others].astype(np.float64)
         if basis.plan.subspace:  # their rebuild is poor, since mixed rows are hard to predict
