@@ -211,6 +211,19 @@ def test_a_later_scene_does_not_fill_the_holes_of_one_with_its_id(assemble):
     assert [scene.received["line"].tolist() for scene in scenes] == [[2, 4], [0, 2, 4]]
 
 
+def test_a_remainder_that_could_be_either_scenes_is_used_for_neither(assemble):
+    first = written(without(scene_units(0), Kind.REMAINDER))
+    scenes = assemble(first + written(scene_units(1), remainder_apid=9))
+    assert [len(scene.remainders) for scene in scenes] == [0, 0]
+
+
+def test_units_that_are_too_short_or_of_no_known_kind_are_counted_as_damaged(assemble):
+    short = [(Kind.END, (99,), b""), (Kind.HEADER, (5, 0, 1), b"")]
+    *sent, last = written([*short, *scene_units(), (Kind.TIMES, (), b"x")])
+    (scene,) = assemble([*sent, resealed(last[:7] + b"\x2f" + last[8:])])
+    assert (scene.lines, scene.complete, scene.arrivals.damaged) == (6, True, 3)
+
+
 def test_scenes_with_one_id_that_are_mixed_are_refused_by_name(assemble):
     sent = written(scene_units(0, 12)) + written(scene_units(1, 12))
     with pytest.raises(HycubeError, match="the same id, 7,"):

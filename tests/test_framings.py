@@ -78,6 +78,16 @@ def test_channels_that_take_turns_and_differ_in_their_options(standard, wrap):
     assert sorted(link.channels.values()) == sorted(len(each.blocks) for each in channels)
 
 
+def test_replayed_aos_frames_are_kept_apart_from_live_ones_of_their_channel():
+    earlier = made(20, key=KEY._replace(scene=6))
+    replayed = aos(bare(earlier), 100).each(
+        lambda _, frame: framings.with_crc(frame[:5] + b"\x80" + frame[6:-2])
+    )
+    channels = marked(aos(bare(made()), 100)).blocks, marked(replayed).blocks
+    woven = chain(*zip_longest(*channels, fillvalue=b""))
+    assert sorted(read(b"".join(woven))[0]) == sorted(made() + earlier)
+
+
 def test_idle_aos_frames_are_counted():
     idle = aos(Framed([bytes(882)], [set()]), channel=63).blocks[0]
     frames = aos(bare(made())).blocks
@@ -154,6 +164,13 @@ def test_one_error_in_a_long_clean_run_is_still_corrected(place, frame):
     )
     found, link = read(b"".join(blocks))
     assert (found, link.frames, link.corrected_frames) == (made(600), len(blocks), 1)
+
+
+def test_an_error_early_in_a_packet_of_many_frames_is_corrected_wherever_a_run_ends():
+    blocks, _ = marked(framings.coded(tm(bare(made(20, 16000)), 100), 1))
+    for frame in range(300, 700, 25):
+        hit = blocks[frame][:50] + bytes([blocks[frame][50] ^ 1]) + blocks[frame][51:]
+        assert read(b"".join([*blocks[:frame], hit, *blocks[frame + 1 :]]))[0] == made(20, 16000)
 
 
 def test_parity_that_cannot_be_decoded_is_passed_over_and_named():
