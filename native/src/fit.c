@@ -4,13 +4,14 @@
 #ifndef HYCUBE_FIXED_PLANS_ONLY
 enum {
     /* Logs of the changes that call for a new fit: in what the basis leaves, upwards; and in that
-     * or in a pixel's bits, either way. They are four times as large with a set number of
-     * measurements, which is asked for where time is short. */
+     * or in a pixel's bits, either way. */
     STALE = 16,
     CHANGED = 56,
-    LEVEL_DRIFT = 48, /* a step that has moved this far calls for another rank */
-    OLDEST = 16,      /* segments after which a new basis is tried in any case */
-    SETTLED = 8       /* updates that the rate control is credited with after the model's level */
+    PATIENCE = 4,         /* multiplies both where time is short: see is_thrifty */
+    LONG_SEGMENT = 16384, /* pixels */
+    LEVEL_DRIFT = 48,     /* a step that has moved this far calls for another rank */
+    OLDEST = 16,          /* segments after which a new basis is tried in any case */
+    SETTLED = 8 /* updates that the rate control is credited with after the model's level */
 };
 
 static uint64_t matrix_size(const hyc_design *design) {
@@ -68,10 +69,16 @@ static hyc_verdict verdict_on(const hycube_encoder *encoder, uint32_t rank, bool
                          .bits = hyc_pixel_bits(encoder, rank, level, is_old) + 256};
 }
 
+/* A set number of measurements is asked for where time is short, but short segments are asked for
+ * so that changes are followed. */
+static bool is_thrifty(const hyc_design *design) {
+    return design->measurements && (uint64_t)design->segment * design->samples >= LONG_SEGMENT;
+}
+
 static void judge_test(hycube_encoder *encoder) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const hyc_verdict now = verdict_on(encoder, fit->old_rank, true);
-    const int32_t patience = encoder->design.measurements ? 4 : 1;
+    const int32_t patience = is_thrifty(&encoder->design) ? PATIENCE : 1;
     const int32_t worse = hyc_log(now.outside) - hyc_log(fit->reference.outside);
     const int32_t dearer = hyc_log(now.bits) - hyc_log(fit->reference.bits);
     const bool is_unchanged =
