@@ -84,7 +84,8 @@ HYC_INLINE void hyc_settle_words(hyc_wide_writer *wide, uint64_t *words, hyc_wri
 HYC_INLINE void hyc_put_zero_wide(hyc_wide_writer *writer, const hyc_tables *tables,
                                   uint32_t scale) {
     uint32_t bypass;
-    writer->range = (writer->range >> 15) * hyc_table_for(tables, scale, &bypass)[1] >> bypass;
+    const uint16_t *cumulative = hyc_table_for(tables, scale, &bypass);
+    writer->range = (writer->range >> 15) * cumulative[1] >> bypass;
     hyc_renormalise_wide(writer);
 }
 
