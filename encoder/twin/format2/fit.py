@@ -30,7 +30,8 @@ from hycube.protocol.format2.plan import Goal, Plan
 # a pixel's bits, either way.
 STALE = 16
 CHANGED = 56
-PATIENCE = 4  # multiplies both with a set number of measurements, which is used where time is short
+PATIENCE = 4  # multiplies both where time is short: set measurements, and long segments
+LONG_SEGMENT = 16384  # pixels
 LEVEL_DRIFT = 48  # a step that has moved this far calls for another rank
 OLDEST = 16  # segments after which a new basis is tried in any case
 SETTLED = 8  # updates that the rate control is credited with after the model's level
@@ -84,7 +85,8 @@ class Fitter:
         before = self._reference
         now = self._verdict(tested, basis.rank, before.level, basis.outside)
         worse, dearer = now.outside - before.outside, now.bits - before.bits
-        patience = PATIENCE if self._plan.measurements else 1
+        is_long = self._plan.segment * self._plan.samples >= LONG_SEGMENT
+        patience = PATIENCE if self._plan.measurements and is_long else 1
         return (
             worse >= patience * STALE
             or max(-worse, abs(dearer)) >= patience * CHANGED
