@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml build_native.py $(wildcard native/src/* native/include/* native/ground/*)
-C_FILES := $(filter-out native/examples/plan.h,$(wildcard native/*/*.[ch]))
+C_FILES := $(wildcard native/*/*.[ch] native/targets/leon3/*.[ch])
 DATA ?= ../shared/data
 
 .PHONY: demo test lint cross sizes wheel bench fuzz yamcs clean
@@ -41,6 +41,7 @@ bench: $(VENV)/.dev
 
 fuzz: $(VENV)/.dev
 	$(BIN)/python benchmarks/damage.py --dumps 10000 --fuzz 5000 --jobs 2
+	$(BIN)/python native/targets/upsets.py
 	HYCUBE_FUZZ_SECONDS=120 $(BIN)/pytest tests/test_native.py -k fuzz
 
 yamcs: $(VENV)/.dev
