@@ -166,11 +166,13 @@ def test_one_error_in_a_long_clean_run_is_still_corrected(place, frame):
     assert (found, link.frames, link.corrected_frames) == (made(600), len(blocks), 1)
 
 
-def test_an_error_early_in_a_packet_of_many_frames_is_corrected_wherever_a_run_ends():
-    blocks, _ = marked(framings.coded(tm(bare(made(20, 16000)), 100), 1))
-    for frame in range(300, 700, 25):
-        hit = blocks[frame][:50] + bytes([blocks[frame][50] ^ 1]) + blocks[frame][51:]
-        assert read(b"".join([*blocks[:frame], hit, *blocks[frame + 1 :]]))[0] == made(20, 16000)
+def test_an_error_early_in_a_packet_that_outlasts_a_clean_run_is_corrected():
+    payload = np.random.default_rng(0).bytes(64000)
+    sent = made() + packets.write_unit(KEY, 24, Kind.TIMES, (), payload)
+    blocks, carried = marked(framings.coded(tm(bare(sent), 100), 1))
+    frame = carried.index({24}) + 5
+    blocks[frame] = blocks[frame][:50] + b"hit" + blocks[frame][53:]
+    assert read(b"".join(blocks))[0] == sent
 
 
 def test_parity_that_cannot_be_decoded_is_passed_over_and_named():

@@ -12,6 +12,8 @@ from support import cli, dump_of, landscape
 
 import hycube
 from hycube import HycubeError
+from hycube.decoder.assembly.scenes import Catalogue
+from hycube.protocol.format2.payloads import Basis
 
 CUBE = landscape((20, 24, 16))
 
@@ -64,6 +66,20 @@ def test_a_scenes_bound_is_shown(tmp_path, capsys):
     assert cli("inspect", tmp_path / "pass", "--json") == 0
     (scene,) = json.loads(capsys.readouterr().out)["scenes"]
     assert (scene["max_error"], scene["remainder_completeness"]) == (3, 1)
+
+
+def test_the_rank_shown_is_that_of_the_largest_basis_sent():
+    dump = hycube.encode(CUBE, measurements=3, window=2, segment=5, link="packets")
+    with Catalogue([dump]) as catalogue:
+        scene = catalogue.scene(*catalogue.arrivals)
+        records = [scene.basis_records(each)[0] for each in set(scene.patches["basis"].tolist())]
+    bases = [Basis(scene.plan, record) for record in records]
+    (shown,) = hycube.inspect(dump)["scenes"]
+    assert (shown["bases"], shown["measurements"]) == (len(bases), 3)
+    assert shown["rank"] == max(basis.rank for basis in bases) > 3
+    assert (
+        hycube.inspect(dump_of(rate=0.1))["scenes"][0]["rank"] < 12
+    )  # the least that a plan allows
 
 
 def test_framing_options_reach_inspect_and_decode(tmp_path, capsys):

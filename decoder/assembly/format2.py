@@ -1,6 +1,7 @@
 """A scene of format 2: its bases, patches, remainders, times and gaps, and what it lacks."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,17 @@ MOST_PATCH_PIXELS = 16384
 _PATCH = ("offset", "size", "line", "column", "count", "level", "basis", "check", "last_line")
 _REMAINDER = ("offset", "size", "line", "column", "count", "check", "last_line")
 _TIME = np.dtype([("line", "u1", 3), ("time", ">u8")])
+
+
+class BasisSize(NamedTuple):
+    rank: int
+    measurements: int  # of each pixel
+
+
+def _size_of(record: bytes) -> BasisSize:
+    """A record opens with three plain fields of 9 bits: rank, shared rows and each pixel's own."""
+    fields = int.from_bytes(record[:4].ljust(4, b"\0")) >> 5
+    return BasisSize(fields >> 18, (fields >> 9 & 511) + (fields & 511))
 
 
 class Scene(BaseScene):
@@ -73,7 +85,8 @@ class Scene(BaseScene):
     @property
     def completeness(self) -> float:
         """The share of the pixels that were not dropped whose patch and basis arrived."""
-        return self._share(self._usable_pixels)
+        has_basis = np.isin(self.received["basis"], list(self.basis_sizes))
+        return self._share(int(self.received["count"][has_basis].sum()))
 
     @property
     def remainder_completeness(self) -> float:
@@ -86,10 +99,12 @@ class Scene(BaseScene):
         return super().complete and self.remainder_completeness == 1
 
     @cached_property
-    def _usable_pixels(self) -> int:
-        ids = self.received["basis"]
-        lost = [each for each in set(ids.tolist()) if not self.basis_records(each)]
-        return int(self.received["count"][~np.isin(ids, lost)].sum())
+    def basis_sizes(self) -> dict[int, BasisSize]:
+        """By id, for each basis that a patch uses and that arrived."""
+        records = (
+            (each, self.basis_records(each)) for each in set(self.received["basis"].tolist())
+        )
+        return {identifier: _size_of(found[0]) for identifier, found in records if found}
 
     def _share(self, pixels: int) -> float:
         return min(1.0, pixels / self._pixels) if self._pixels else float(self.lines > 0)

@@ -173,6 +173,10 @@ def scene_summary(catalogue: Catalogue, scene: AnyScene) -> dict[str, Any]:
     summary = {**packet_summary(catalogue, scene.key), "lines": scene.lines, **design}
     summary |= {"length_known": scene.length_known, "completeness": scene.completeness}
     if isinstance(scene, format2.Scene):
+        if sizes := scene.basis_sizes.values():  # else the plan's upper limits stand
+            summary["rank"] = max(each.rank for each in sizes)
+            summary["measurements"] = max(each.measurements for each in sizes)
+        summary["bases"] = len(sizes)
         summary["dropped_lines"] = int(scene.dropped[:, 1].sum())
         if "max_error" in design:
             summary["remainder_completeness"] = scene.remainder_completeness
