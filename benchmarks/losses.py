@@ -43,7 +43,13 @@ def main() -> None:
         for label, spread in (("default", False), ("--spread", True)):
             found = snr_under_loss(cube, arguments.rate, spread, SHARES, arguments.draws)
             panels.setdefault(name, {})[label] = list(zip(SHARES, found, strict=True))
-            rows.append([name, label, *(f"{snr:.1f}" for snr in found)])
+            rows.append(
+                [
+                    "" if spread else name,
+                    f"`{label}`" if spread else label,
+                    *(f"{snr:.1f}" for snr in found),
+                ]
+            )
     print_table(["Scene", "Packets", *(f"{share:.0%}" for share in SHARES)], rows)
     if arguments.plot:
         ticks = {share: f"{100 * share:g}" for share in SHARES if share != 0.02}
