@@ -141,6 +141,12 @@ def test_a_layout_may_change_within_a_dump():
     assert set(read(dump)[0]) == set(chain(*sent))
 
 
+def test_frames_too_few_to_show_their_layout_are_read_once_later_ones_have():
+    blocks, carried = FRAMINGS["TM randomised without CRC"].wrap(made())
+    found, _ = read(blocks[0] + shifted(b"".join(blocks[2:]), 3))
+    assert found == [packet for index, packet in enumerate(made()) if index not in carried[1]]
+
+
 def test_correction_begins_once_a_noisy_start_has_passed():
     frames = FRAMINGS["TM coded"].wrap(made(200))
     rng = np.random.default_rng(0)
@@ -189,6 +195,9 @@ def test_what_is_ambiguous_is_said_and_options_settle_it():
     # With fill to its end, one frame cannot show whether its last four octets are data.
     dump = marked(aos(bare(made()[:4]), insert=b"\xaa" * 3, fill=True)).dump
     assert "--insert-zone and --control-field" in read(dump)[1].doubts()[0]
+    # Nor can one whose last packet goes on in a frame that is lost, but its whole ones are found.
+    lone = marked(aos(bare(made()[:4] + made(20, 16000)[4:5]), insert=b"\xaa" * 3)).blocks[0]
+    assert read(lone)[0] == made()[:4]
     found, link = read(dump, insert_zone=3, control_field=False)
     assert (found, link.frames, link.doubts()) == (made()[:4], 1, [])
 

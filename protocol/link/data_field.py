@@ -16,7 +16,8 @@ from hycube.protocol.link import channel
 from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, NO_HEADER, ONLY_IDLE
 from hycube.protocol.link.framing import DEPTHS, LONGEST_INSERT, Framing
 from hycube.protocol.link.layouts import AOS, LONGEST_GAP, TM, Layout, counts_of, words
-from hycube.protocol.link.unwrapping import size_at
+from hycube.protocol.link.packets import PRIMARY_SIZE
+from hycube.protocol.link.unwrapping import TAG, size_at
 
 CONTROL_FIELD = 4  # octets
 USUAL_VOTE = 2  # what a right prediction counts under the standards' options; else it counts 1
@@ -85,17 +86,30 @@ def _inserts(frames: Array, layout: Layout, framing: Framing) -> list[int]:
 def find_margins(frames: Array, layout: Layout, framing: Framing) -> Verdict:
     """Judge by frames of one virtual channel, in any order. With no lead, margins are a guess."""
     usual, votes = usual_trailers(layout, framing), Counter[Margins]()
-    for insert in _inserts(frames, layout, framing):
+    inserts = _inserts(frames, layout, framing)
+    for insert in inserts:
         for trailer, is_confirmed in _predicted_trailers(frames, layout, insert):
             if trailer in usual:
                 votes[Margins(insert, trailer)] += USUAL_VOTE
             elif is_confirmed and _end_is_open(layout, framing) and trailer <= _LONGEST_TRAILER:
                 votes[Margins(insert, trailer)] += 1
-    guess = Margins(min(framing.insert_zone or 0, longest_insert(layout)), usual[0])
+    stated = min(framing.insert_zone or 0, longest_insert(layout))
+    likeliest = max([stated, *inserts], key=lambda insert: _pointed_tags(frames, layout, insert))
+    guess = Margins(likeliest, usual[0])
     (best, most), (_, second), *_ = [*votes.most_common(2), (guess, 0), (guess, 0)]
     if best.trailer not in usual and most - second < DECISIVE_VOTES:
         return Verdict(guess, 0)  # there are so many odd trailers that a few votes come by chance
     return Verdict(best, most - second)
+
+
+def _pointed_tags(frames: Array, layout: Layout, insert: int) -> int:
+    """In how many frames the pointer leads to one of our packets. That needs no chain."""
+    voters = frames[:_MOST_VOTERS]
+    pointers, starts, _ = locate(voters, layout, Margins(insert))
+    tags = (starts + pointers + PRIMARY_SIZE).tolist()
+    return sum(
+        bool(TAG.match(frame.tobytes(), tag)) for frame, tag in zip(voters, tags, strict=True)
+    )
 
 
 def _predicted_trailers(frames: Array, layout: Layout, insert: int) -> Iterator[tuple[int, bool]]:

@@ -143,6 +143,11 @@ class DumpReader:
 
     def _take_frames(self, limit: int) -> bool:
         taken = self._frames.take(self._buffer, self._place, limit)
+        if earlier := self._frames.second_chance():
+            self._starts.clear()
+            self._place, self._expected = earlier, [Start.FRAME]
+            self._settled = min(self._settled, earlier.bit // 8)
+            return True
         if not taken or taken.end <= self._place.bit:
             return False
         self._claim(taken.start, taken.end, Start.FRAME)

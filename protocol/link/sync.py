@@ -52,6 +52,7 @@ class Synchroniser:
         self._framing, self._statistics, self._channels = framing, statistics, channels
         self._unsure: dict[Layout, int] = {}  # the frames left until it is questioned again
         self._framed = 0  # in bits, where the last whole frame ended
+        self._passed_over: Place | None = None  # the first marker met before any layout was known
         self._last_run = 0  # frames
         self._trust_from = 0  # frames read, after which a clean run is hoped for again
         self._indebted = -8 * _MOST_CREDIT  # in bits, up to where surveys in vain are paid for
@@ -60,6 +61,16 @@ class Synchroniser:
         """The buffer has lost so many octets from its start."""
         self._framed = max(self._framed - 8 * octets, 0)
         self._indebted -= 8 * octets
+        if self._passed_over:
+            place = self._passed_over.after(-octets)
+            self._passed_over = place if place.bit >= 0 else None
+
+    def second_chance(self) -> Place | None:
+        """Where to go back to, once, now that a layout is known for the markers there."""
+        if not self.layouts:
+            return None
+        place, self._passed_over = self._passed_over, None
+        return place
 
     def find_unmarked(self, data: bytes, unmarked_span: int) -> list[int]:
         """The octets of a stretch at which frames without markers may start.
@@ -90,6 +101,8 @@ class Synchroniser:
                 return self._unpack(run, place, layout)
         if self._framing.frames == "none" or not (found := self._layout_at(buffer, place)):
             return None
+        if self._passed_over:
+            return None  # they come first: see `second_chance`
         place = self._walk_back(buffer, place, found)
         run = self._read(buffer, place, found, limit)
         if len(run.frames) and self._is_credible(buffer, place, found, run):
@@ -208,6 +221,8 @@ class Synchroniser:
         if found and (found.is_sure or not current or (current in self._unsure and not is_whole)):
             self._learn(found)
             return found.layout
+        if is_marked and not self.layouts:
+            self._passed_over = self._passed_over or place
         self._statistics.barren_markers += not (marker_errors or current)
         return current
 
