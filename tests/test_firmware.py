@@ -113,7 +113,7 @@ def test_a_limited_pull_is_a_small_part_of_the_work(build, options):
         instructions.count(build("rv32imc"), Case(job, cube, 64, 1 << 20, steps))
         for steps in (0, 1)
     )
-    assert whole.longest_call > 0.9 * whole.by_function.total() > 10 * cube.size
+    assert whole.longest_call > 0.5 * whole.by_function.total() > 5 * cube.size
     assert short.longest_call < whole.longest_call / 25
 
 

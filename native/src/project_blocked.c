@@ -28,7 +28,8 @@ HYC_INLINE void multiply(const vectors *block, const vectors *partners, size_t c
         from[i] = i < HYC_BLOCK ? block->first + i * block->stride
                                 : partners->first + (i - HYC_BLOCK) * partners->stride;
     }
-    for (const int16_t *end = from[0] + width; from[0] != end;) {
+    const int16_t *end = from[0] + width;
+    do {
         HYC_UNROLL(16)
         for (size_t entry = 0; entry < RUN; entry++) {
             HYC_UNROLL(12)
@@ -38,12 +39,15 @@ HYC_INLINE void multiply(const vectors *block, const vectors *partners, size_t c
                 HYC_PIN(totals[partner][i]);
             }
         }
-        HYC_UNROLL(8)
-        for (size_t i = 0; i < HYC_BLOCK + count; i++) {
+        HYC_UNROLL(4)
+        for (size_t i = 0; i < HYC_BLOCK; i++) {
             from[i] += RUN;
-            HYC_PIN(from[i]);
         }
-    }
+        HYC_UNROLL(4)
+        for (size_t i = 0; i < count; i++) {
+            from[HYC_BLOCK + i] += RUN;
+        }
+    } while (from[0] != end);
     HYC_UNROLL(12)
     for (size_t sum = 0; sum < count * HYC_BLOCK; sum++) {
         const size_t partner = sum / HYC_BLOCK, i = sum % HYC_BLOCK;

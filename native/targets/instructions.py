@@ -49,6 +49,8 @@ def count(build: Build, case: Case) -> Count:
 def plan_for(cube: Array, mode: str) -> bytes:
     if mode == "uniform":
         return hycube.make_plan(cube[:64], scheme="uniform", endmembers=9, rate=0.25)
+    if mode == "fixed":
+        return hycube.make_plan(cube[:128], measurements=9, window=1)
     _, samples, bands = cube.shape
     goals = {
         "nine": {"goal": Goal.FINE, "measurements": 9},
@@ -67,9 +69,9 @@ def main() -> None:
     parser.add_argument("--lines", type=int, default=SHAPE[0], help="default: %(default)s")
     parser.add_argument(
         "--mode",
-        choices=("nine", "rate", "lossless", "uniform"),
+        choices=("nine", "fixed", "rate", "lossless", "uniform"),
         default="nine",
-        help="9 measurements (the default), 0.25 bit/sample, lossless, or the uniform scheme",
+        help="9 measurements, fitted (the default) or fixed; 0.25 bit/sample; lossless; uniform",
     )
     parser.add_argument("--steps", action="store_true", help="give the longest step instead")
     parser.add_argument("--profile", action="store_true", help="list the busiest functions")
@@ -79,7 +81,8 @@ def main() -> None:
         landscape(0, (128, 154, SHAPE[2])) if source is None else source, arguments.lines, SHAPE[1]
     )
     job = Job(plan_for(cube, arguments.mode), lines=len(cube))
-    case = Case(job, cube, SEGMENT_PIXELS // SHAPE[1], FRAME, steps=int(arguments.steps))
+    lines = 1 if arguments.mode in ("fixed", "uniform") else SEGMENT_PIXELS // SHAPE[1]
+    case = Case(job, cube, lines, FRAME, steps=int(arguments.steps))
     for target in arguments.targets:
         with tempfile.TemporaryDirectory() as folder:
             found = count(Build.make(Path(folder), target, programs=["encode_cases"]), case)
