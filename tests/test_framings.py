@@ -191,6 +191,15 @@ def test_parity_that_cannot_be_decoded_is_passed_over_and_named():
     assert (found, link.doubts()) == (made(), [])
 
 
+def test_a_control_field_is_found_when_the_only_packet_across_frames_has_its_header_cut():
+    sent = [
+        packets.write_unit(KEY, n, Kind.TIMES, (), bytes([n + 1]) * size)[0]
+        for n, size in enumerate((853, 90, 2000))
+    ]
+    blocks, _ = marked(aos(bare(sent), control=True))
+    assert read(blocks[0] + blocks[1])[0] == sent[:2]
+
+
 def test_what_is_ambiguous_is_said_and_options_settle_it():
     # With fill to its end, one frame cannot show whether its last four octets are data.
     dump = marked(aos(bare(made()[:4]), insert=b"\xaa" * 3, fill=True)).dump

@@ -1,5 +1,6 @@
 """Sorts frames by virtual channel, and takes the packets from their data fields."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from hycube.protocol.link.layouts import TM, Layout
 from hycube.protocol.link.reassembly import Reassembler
 from hycube.protocol.link.sorter import Sorter
 from hycube.protocol.link.statistics import Address, LinkStatistics
+from hycube.protocol.link.unwrapping import find_ours
 
 MOST_CHANNELS = 64
 MOST_HELD = 512  # frames of a channel that wait until its packets show where they lie
@@ -118,6 +120,8 @@ class VirtualChannels:
             source.margins = margins
         elif not must:
             return
+        elif not lead:
+            margins = self._best_guess(frames, source.layout, margins)
         statistics.has_data_field |= lead > 0
         statistics.lacks_data_field |= lead == 0
         if margins.trailer not in data_field.usual_trailers(source.layout, self._framing):
@@ -126,20 +130,37 @@ class VirtualChannels:
         self._unpack(source, frames, margins)
 
     def _unpack(self, source: _Channel, frames: Array, margins: Margins) -> None:
-        if not len(frames) or margins.insert > data_field.longest_insert(source.layout):
-            return
-        pointers, starts, ends = data_field.locate(frames, source.layout, margins)
-        counts = layouts.counts_of(frames, source.layout.standard)
-        # An idle frame takes its place in the count, with no data.
-        is_idle = pointers == ONLY_IDLE
-        self._statistics.idle_frames += int(is_idle.sum())
-        usable = is_idle | (starts < ends) & ((pointers == NO_HEADER) | (pointers < ends - starts))
-        pointers[is_idle], starts[is_idle], ends[is_idle] = NO_HEADER, 0, 0
-        changes = np.flatnonzero(np.diff(starts) | np.diff(ends) | np.diff(usable)) + 1
-        for first, last in pairwise([0, *changes.tolist(), len(frames)]):
-            if usable[first]:
-                fields = frames[first:last, starts[first] : ends[first]]
-                found = source.reassembler.add(
-                    counts[first:last], pointers[first:last], fields, wary=source.is_wary
-                )
-                self._sorter.add(found)
+        for counts, pointers, fields in _data_fields(frames, source.layout, margins):
+            self._statistics.idle_frames += len(counts) * (fields.size == 0)
+            self._sorter.add(source.reassembler.add(counts, pointers, fields, wary=source.is_wary))
+
+    def _best_guess(self, frames: Array, layout: Layout, guess: Margins) -> Margins:
+        """Where no chain of lengths shows the trailer, the CRCs of our own packets still may."""
+
+        def intact_packets(margins: Margins) -> int:
+            trial = Reassembler(self._sorter.is_broken)
+            runs = _data_fields(frames, layout, margins)
+            found = [packet for run in runs for packet in trial.add(*run, wary=True)]
+            return sum(bool(find_ours(packet)) for packet in found + trial.finish())
+
+        trailers = data_field.usual_trailers(layout, self._framing)
+        return max((guess._replace(trailer=each) for each in trailers), key=intact_packets)
+
+
+def _data_fields(
+    frames: Array, layout: Layout, margins: Margins
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Counts, pointers and data fields of each run of usable frames that are laid out alike."""
+    if not len(frames) or margins.insert > data_field.longest_insert(layout):
+        return
+    pointers, starts, ends = data_field.locate(frames, layout, margins)
+    counts = layouts.counts_of(frames, layout.standard)
+    # An idle frame takes its place in the count, with no data.
+    is_idle = pointers == ONLY_IDLE
+    usable = is_idle | (starts < ends) & ((pointers == NO_HEADER) | (pointers < ends - starts))
+    pointers[is_idle], starts[is_idle], ends[is_idle] = NO_HEADER, 0, 0
+    changes = np.flatnonzero(np.diff(starts) | np.diff(ends) | np.diff(usable)) + 1
+    for first, last in pairwise([0, *changes.tolist(), len(frames)]):
+        if usable[first]:
+            fields = frames[first:last, starts[first] : ends[first]]
+            yield counts[first:last], pointers[first:last], fields
