@@ -141,6 +141,23 @@ def test_a_layout_may_change_within_a_dump():
     assert set(read(dump)[0]) == set(chain(*sent))
 
 
+@pytest.mark.parametrize("crc", [True, False])
+def test_a_frame_cut_short_anywhere_costs_only_itself(crc):
+    blocks, carried = marked(tm(bare(made(16, 300)), 128, crc=crc))
+    owed = {packet for index, packet in enumerate(made(16, 300)) if index not in carried[6]}
+    for size in range(1, 132, 3):
+        found, link = read(b"".join([*blocks[:6], blocks[6][:size], *blocks[7:]]))
+        assert owed <= set(found), size
+        assert [layout.length for layout in link.layouts] == [128], size
+
+
+def test_a_damaged_last_frame_does_not_suggest_another_length():
+    blocks, _ = marked(tm(bare(made()[:6])))
+    early = MARKER + framings.with_crc(blocks[0][4:700]) + b"\x55" * 417
+    link = read(b"".join(blocks) + early)[1]
+    assert (link.frames, link.damaged_frames) == (len(blocks), 1)
+
+
 def test_frames_too_few_to_show_their_layout_are_read_once_later_ones_have():
     blocks, carried = FRAMINGS["TM randomised without CRC"].wrap(made())
     found, _ = read(blocks[0] + shifted(b"".join(blocks[2:]), 3))

@@ -48,12 +48,19 @@ class Finding(NamedTuple):
 class _Sample:
     """What follows each supposed start, up to `size` octets."""
 
-    def __init__(self, data: bytes, starts: list[int], size: int, markers: int, framing: Framing):
+    def __init__(
+        self,
+        data: bytes,
+        starts: list[int],
+        size: int,
+        markers: int,
+        framing: Framing,
+        needed: int = 2,
+    ):
         blocks = dict.fromkeys(data[at : at + size] for at in starts if at + size <= len(data))
         self.blocks = np.frombuffer(b"".join(blocks), np.uint8).reshape(-1, size)[:_MOST_FRAMES]
         self.size, self.markers, self.framing = size, markers, framing
-        # One frame's word is taken only behind a marker, and where there is hardly another to ask.
-        self.needed = 1 if 0 < markers <= 2 else 2
+        self.needed = needed  # frames that must agree
 
     @property
     def marked(self) -> bool:
@@ -121,8 +128,8 @@ def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
     frames = sample.derandomised(longest, WITNESSES)
     frames = frames[layouts.has_version(frames, kind.standard)]
     needed = sample.needed
-    if crc16.are_sound(frames).all() and len(frames) == WITNESSES and frames[:, -1].any():
-        return longest
+    if frames[:, -1].any() and crc16.are_sound(frames).all() and len(frames) >= 2 - sample.marked:
+        return longest  # they fill the distance exactly
     if sample.framing.frame_length:
         return longest if crc16.are_sound(frames).sum() >= needed else None
     votes = crc16.sound_lengths(frames).sum(axis=0)
@@ -209,13 +216,19 @@ def _best_coded(sample: _Sample, coded: list[Layout], *, correct: bool) -> Layou
     return max(found, key=lambda layout: layout.has_crc, default=None)
 
 
-def find_marked(data: bytes, markers: list[int], framing: Framing) -> Finding | None:
-    """The layout of the frame behind the first of these markers, or else of those that follow."""
-    fallback = None
+def find_marked(
+    data: bytes, markers: list[int], framing: Framing, *, is_first: bool = False
+) -> Finding | None:
+    """The layout of the frame behind the first of these markers, or else of those that follow.
+
+    One frame's word is taken only if there is hardly another to ask, and no layout is known yet:
+    `is_first`. Otherwise it is more likely a damaged frame of the known layout.
+    """
+    fallback, needed = None, 1 if is_first and len(markers) <= 2 else 2
     for starts, size in _spacings(
         data, [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]]
     ):
-        found = _examine(_Sample(data, starts, size, len(markers), framing))
+        found = _examine(_Sample(data, starts, size, len(markers), framing, needed))
         if found and found.is_sure:
             return found
         fallback = fallback or found

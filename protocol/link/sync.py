@@ -92,7 +92,7 @@ class Synchroniser:
 
     def take(self, buffer: bytes, place: Place, limit: int) -> Taken | None:
         """Read any frames here, up to the bit `limit`."""
-        if self._last_run and place.bit == self._framed and self.layouts[0] not in self._unsure:
+        if self._last_run and place.bit == self._framed and self._is_settled():
             layout = self.layouts[0]
             if run := self._unpack_if_clean(buffer, place, layout, limit):
                 return self._close_run(run, place, layout)
@@ -108,6 +108,12 @@ class Synchroniser:
         if len(run.frames) and self._is_credible(buffer, place, found, run):
             return self._unpack(run, place, found)
         return None
+
+    def _is_settled(self) -> bool:
+        """Whether the latest layout may be used without trying the others."""
+        latest = self.layouts[0]
+        has_rival = not latest.is_checked and any(each.is_checked for each in self.layouts)
+        return latest not in self._unsure and not has_rival
 
     def _unpack_if_clean(
         self, buffer: bytes, place: Place, layout: Layout, limit: int
@@ -218,6 +224,9 @@ class Synchroniser:
         if run and is_whole and run.intact.any():
             return current
         found = self._survey(buffer, place) if is_marked else None
+        if found and current and not found.layout.is_checked:
+            # A frame that is cut short looks like the first of a shorter layout without a check.
+            found = found if read_run(buffer, place, found.layout, 2).whole == 2 else None
         if found and (found.is_sure or not current or (current in self._unsure and not is_whole)):
             self._learn(found)
             return found.layout
@@ -243,7 +252,9 @@ class Synchroniser:
         if self._indebted + 8 * _SURVEY_COST > place.bit:
             return None
         data = octets_at(buffer, place, SURVEY_SPAN)
-        found = survey.find_marked(data, find_markers(data), self._framing)
+        found = survey.find_marked(
+            data, find_markers(data), self._framing, is_first=not self.layouts
+        )
         if not found or found.layout in self.layouts or not found.is_sure:
             self._indebted = max(self._indebted, place.bit - 8 * _MOST_CREDIT) + 8 * _SURVEY_COST
         return found
