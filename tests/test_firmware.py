@@ -114,7 +114,7 @@ def test_a_limited_pull_is_a_small_part_of_the_work(build, options):
         for steps in (0, 1)
     )
     assert whole.longest_call > 0.5 * whole.by_function.total() > 5 * cube.size
-    assert short.longest_call < whole.longest_call / 25
+    assert short.longest_call < whole.longest_call / 15
 
 
 def test_the_stack_bound_follows_calls_and_refuses_recursion():

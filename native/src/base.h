@@ -80,8 +80,8 @@ HYC_INLINE bool hyc_is_little_endian(void) {
     const union {
         uint16_t whole;
         uint8_t octets[2];
-    } probe = {1};
-    return probe.octets[0] == 1;
+    } one = {1};
+    return one.octets[0] == 1;
 }
 
 HYC_INLINE uint32_t hyc_round_up(uint32_t value, uint32_t unit) {

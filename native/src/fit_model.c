@@ -180,7 +180,11 @@ uint32_t hyc_choose_level(const hycube_encoder *encoder) {
     uint32_t fine = 0, coarse = HYC_LEVELS;
     while (coarse - fine > 1) {
         const uint32_t middle = (fine + coarse) / 2;
-        *(is_fine_enough(encoder, middle) ? &fine : &coarse) = middle;
+        if (is_fine_enough(encoder, middle)) {
+            fine = middle;
+        } else {
+            coarse = middle;
+        }
     }
     /* Every basis has a row. If even that is not worth its bits, a coarse step makes it free. */
     const int32_t strongest = encoder->memory.components[0].deviation;

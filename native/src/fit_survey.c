@@ -228,6 +228,7 @@ static void solve_weights(const totals *total, uint64_t noise, int32_t weights[H
     for (int one = HYC_TAPS - 1; one >= 0; one--) {
         int64_t rest = (int64_t)system[one][HYC_TAPS] * (1 << WEIGHT_BITS);
         for (int other = one + 1; other < HYC_TAPS; other++) {
+            /* cppcheck-suppress uninitvar ; later weights are solved for first */
             rest -= (int64_t)system[one][other] * weights[other];
         }
         weights[one] =

@@ -62,8 +62,8 @@ HYC_INLINE uint32_t hyc_scale(const hyc_basis *basis, const hyc_surroundings *ne
     const uint32_t local =
         128 * (3u * near->west.activities[row] + 3u * near->north.activities[row] +
                2u * near->northeast.activities[row]);
-    const uint32_t pull = (uint32_t)hyc_settings_of(basis, HYC_LOCALITY)[row] * (local - running);
-    return hyc_min(running + (uint32_t)((int32_t)pull >> 3), HYC_SCALE_LIMIT);
+    const uint32_t move = (uint32_t)hyc_settings_of(basis, HYC_LOCALITY)[row] * (local - running);
+    return hyc_min(running + (uint32_t)((int32_t)move >> 3), HYC_SCALE_LIMIT);
 }
 
 /* Running means adapt fast at first, then over about 32 pixels. */

@@ -3,11 +3,11 @@
 #include "state.h"
 
 /* The pixel's place in the history holds its northern neighbour, which the next pixel needs. */
-HYC_INLINE void replace(hyc_neighbour here, const hyc_patch_memory *own, uint32_t row,
+HYC_INLINE void replace(const hyc_neighbour *here, const hyc_patch_memory *own, uint32_t row,
                         int32_t value, uint32_t activity) {
-    own->corner.values[row] = here.values[row];
-    here.values[row] = value;
-    here.activities[row] = (uint16_t)activity;
+    own->corner.values[row] = here->values[row];
+    here->values[row] = value;
+    here->activities[row] = (uint16_t)activity;
     own->digests[row] = hyc_digest(own->digests[row], value);
 }
 
@@ -15,7 +15,7 @@ HYC_INLINE void replace(hyc_neighbour here, const hyc_patch_memory *own, uint32_
 void hyc_pass_over(const hyc_basis *basis, const hyc_pixel_run *run) {
     const hyc_patch_memory *own = &run->own;
     for (uint32_t row = 0; row < basis->rank; row++) {
-        replace(run->here, own, row, run->near.north.values[row], run->near.north.activities[row]);
+        replace(&run->here, own, row, run->near.north.values[row], run->near.north.activities[row]);
     }
 }
 
@@ -99,7 +99,7 @@ HYC_NOINLINE static uint64_t code_rows(hycube_encoder *encoder, const hyc_pixel_
         const int32_t guess = hyc_guess(basis, near, row), measurement = run->measurements[row];
         if (!hyc_is_measured(basis, turn, row)) {
             gap += (uint64_t)((int64_t)(measurement - guess) * (measurement - guess));
-            replace(run->here, own, row, hyc_dequantise(guess, 0, false, 0),
+            replace(&run->here, own, row, hyc_dequantise(guess, 0, false, 0),
                     near->north.activities[row]);
             continue;
         }
@@ -117,7 +117,7 @@ HYC_NOINLINE static uint64_t code_rows(hycube_encoder *encoder, const hyc_pixel_
             own->running[row] = hyc_adapt(running, activity, hyc_running_shift(patch->items));
         }
         hyc_put_value(&patch->writer, encoder->tables, index, scale);
-        replace(run->here, own, row, value, activity);
+        replace(&run->here, own, row, value, activity);
     }
     return gap >> 2 * HYC_QUARTER_BITS;
 }

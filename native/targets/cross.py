@@ -158,7 +158,12 @@ class Build:
         cls, folder: Path, target: str | None, *options: str, programs: Sequence[str] = ("all",)
     ) -> "Build":
         """`target` is None for the host. `options` go to CMake."""
-        options = ("-DHYCUBE_PROGRAMS=ON", "-DHYCUBE_WERROR=ON", "-DCMAKE_RULE_MESSAGES=OFF", *options)
+        options = (
+            "-DHYCUBE_PROGRAMS=ON",
+            "-DHYCUBE_WERROR=ON",
+            "-DCMAKE_RULE_MESSAGES=OFF",
+            *options,
+        )
         if target:
             options += (f"-DCMAKE_TOOLCHAIN_FILE={NATIVE / 'targets' / target}.cmake",)
         run(["cmake", "-S", NATIVE, "-B", folder, *options])
