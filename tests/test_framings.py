@@ -60,10 +60,10 @@ def test_damage_costs_only_the_packets_in_the_blocks_that_it_hits(name):
     assert owed <= set(read(dump)[0]) < set(made(40))
 
 
-@pytest.mark.parametrize("name", ["TM", "TM without CRC", "AOS without markers"])
+@pytest.mark.parametrize("name", ["TM", "TM without CRC", "TM of reports", "AOS without markers"])
 def test_a_good_copy_of_a_frame_makes_up_for_a_damaged_one(name):
     blocks, _ = FRAMINGS[name].wrap(made())
-    damaged = blocks[6][:30] + bytes(400) + blocks[6][430:]
+    damaged = blocks[6][:60] + bytes(400) + blocks[6][460:]
     assert set(read(b"".join([*blocks[:6], damaged, *blocks[7:], blocks[6]]))[0]) == set(made())
 
 

@@ -86,7 +86,9 @@ class Sorter:
 
     def is_broken(self, packet: bytes) -> bool:
         """Whether a packet seems to hold ours, but none that is intact."""
-        return not unwrapping.find_ours(packet) and self._damaged_guess(packet) is not None
+        if unwrapping.find_ours(packet):
+            return False
+        return unwrapping.damaged_guess(packet, is_carrier=True) is not None  # it may be the first
 
     def add_unvouched(self, packet: bytes) -> None:
         """Take what may be a packet, for what it may show of a loss or add to a tunnel."""
