@@ -40,9 +40,15 @@ class Comparison(NamedTuple):
     """One scene at one rate."""
 
     asked: float  # bits a sample
-    ours: Point
+    on_file: Point  # the encoder runs several times, to land just below the rate
+    one_pass: Point  # as in flight
     reference: Point
     ccsds: float  # recorded SNR in decibels; NaN for a scene that has none
+
+
+def geometry_plan(cube: Array, **design: Any) -> bytes:
+    """A plan that knows the cube's width, bands and type, and nothing of its content."""
+    return hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, **design)
 
 
 def round_trip(cube: Array, **design: Any) -> tuple[int, Array]:
@@ -72,30 +78,29 @@ def read_peers(path: Path) -> dict[tuple[str, float], tuple[float, float]]:
     return {(name, float(rate)): (float(ccsds), float(pca)) for name, rate, ccsds, pca in rows}
 
 
-def compared(name: str, cube: Array) -> list[Comparison]:
+def compared(name: str, cube: Array) -> Iterator[Comparison]:
     recorded = peers.recorded_ccsds_123("quality")
-    return [
-        Comparison(
-            rate, ours(cube, rate=rate), reference(cube, rate), recorded.get((name, rate), np.nan)
-        )
-        for rate in RATES
-    ]
+    for rate in RATES:
+        one_pass = ours(cube, plan=geometry_plan(cube, rate=rate, link="packets"))
+        ccsds = recorded.get((name, rate), np.nan)
+        yield Comparison(rate, ours(cube, rate=rate), one_pass, reference(cube, rate), ccsds)
 
 
-def _snr_cells(our_snr: float, their_snr: float, ccsds: float) -> list[str]:
-    lead = number(our_snr - their_snr, "+.2f")
-    return [number(our_snr), number(their_snr), lead, number(ccsds, ".1f")]
+def _snr_cells(on_file: float, one_pass: float, rival: float, ccsds: float, rate: str) -> list[str]:
+    leads = ", ".join(number(each - rival, "+.2f") for each in (on_file, one_pass))
+    return [number(on_file), number(one_pass) + rate, number(rival), leads, number(ccsds, ".1f")]
 
 
 def quality_rows(results: dict[str, list[Comparison]]) -> Iterator[list[str]]:
     figures = []
     for name, comparisons in results.items():
-        for rate, point, rival, ccsds in comparisons:
-            figures.append((point.snr, rival.snr, ccsds))
+        for rate, point, flown, rival, ccsds in comparisons:
+            figures.append((point.snr, flown.snr, rival.snr, ccsds))
+            snrs = _snr_cells(*figures[-1], f" ({flown.rate:.3f})")
             errors = (number(each.max_error, ",.0f") for each in (point, rival))
             first = scenes.title(name) if rate == RATES[0] else ""
-            yield [first, f"{rate:g}", *_snr_cells(*figures[-1]), *errors, f"{point.angle:.2f}°"]
-    yield ["Mean", "", *_snr_cells(*np.mean(figures, axis=0)), "", "", ""]
+            yield [first, f"{rate:g}", *snrs, *errors, f"{point.angle:.2f}°"]
+    yield ["Mean", "", *_snr_cells(*np.mean(figures, axis=0), ""), "", "", ""]
 
 
 def design_rows(cubes: dict[str, Array]) -> Iterator[list[object]]:
@@ -110,7 +115,7 @@ def design_rows(cubes: dict[str, Array]) -> Iterator[list[object]]:
 
 def curves(cube: Array, comparisons: list[Comparison]) -> dict[str, list[tuple[float, float]]]:
     found = {
-        "hycube": [each.ours[:2] for each in comparisons],
+        "hycube": [each.one_pass[:2] for each in comparisons],
         REFERENCE: [each.reference[:2] for each in comparisons],
     }
     if recorded := [(each.asked, each.ccsds) for each in comparisons if not np.isnan(each.ccsds)]:
@@ -133,10 +138,10 @@ def main() -> None:
         groups.append({name: scenes.scene(arguments.data, name) for name in names})
     if not (groups := [group for group in groups if group]):
         parser.error("give cubes, or --data")
-    heads = ["Scene", "Rate", "hycube", REFERENCE, "Lead", "CCSDS 123"]
+    heads = ["Scene", "Rate", "On a file", "One pass", REFERENCE, "Leads", "CCSDS 123"]
     heads += ["Our largest error", "The reference's", "Our mean angle"]
     for cubes in groups:
-        results = {name: compared(name, cube) for name, cube in cubes.items()}
+        results = {name: list(compared(name, cube)) for name, cube in cubes.items()}
         print_table(heads, quality_rows(results))
         if arguments.plot and cubes is groups[0]:
             panels = {scenes.title(name): curves(cubes[name], results[name]) for name in cubes}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import scenes
-from quality import REFERENCE, ours, reference
+from quality import REFERENCE, geometry_plan, ours, reference
 from report import number, print_table
 
 import hycube
@@ -14,11 +14,6 @@ from hycube.protocol.base import Array
 
 RATE = 0.25
 SHORT_SEGMENT = 32  # lines
-
-
-def geometry_plan(cube: Array, **design: Any) -> bytes:
-    """A plan that knows the cube's width, bands and type, and nothing of its content."""
-    return hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, **design)
 
 
 def _designs(strip: Array) -> Iterator[tuple[str, dict[str, Any]]]:

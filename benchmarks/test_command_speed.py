@@ -8,7 +8,7 @@ from itertools import count
 
 import pytest
 from figures import NUMPY_IMPORT
-from strips import geometry_plan
+from quality import geometry_plan
 from synthetic import landscape
 
 import hycube

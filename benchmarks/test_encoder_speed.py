@@ -4,7 +4,7 @@ import numpy as np
 import peers
 import pytest
 from figures import COPIES
-from strips import geometry_plan
+from quality import geometry_plan
 
 import hycube
 from hycube.encoder.backends import open_backend
