@@ -118,7 +118,8 @@ def _check_values(scene: Subject, result: hycube.Decoded, *, exact: bool, has_pi
     usual = _rms(_errors(scene, scene.clean.data)[scene.clean.mask == GOOD])
     assert usual <= _rms(scene.cube) * 10 ** (-LEAST_SNR / 20), "the clean decode is far off"
     if scene.limits is not None:
-        assert (errors <= scene.limits)[good].all(), "a good pixel breaks the bound"
+        limits = np.broadcast_to(scene.limits, scene.cube.shape)[:lines]
+        assert (errors <= limits)[good].all(), "a good pixel breaks the bound"
         expected = scene.quick_look[:lines][quick]
         assert np.array_equal(result.data[quick], expected, equal_nan=True), "wrong quick look"
     if exact and has_pilots:
