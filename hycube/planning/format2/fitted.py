@@ -72,8 +72,6 @@ class FittedDesigner:
         if rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
             fields.setdefault("rate", rate_field(rate * self.bands))
         is_subspace, measurements, window = options.matrices == "subspace", *self.pattern()
-        if is_subspace and measurements and window > 1:
-            fields.setdefault("most_rank", self.mixed_rank(measurements))
         chosen = {
             "signed": scaling.signed,
             "measurements": measurements,
