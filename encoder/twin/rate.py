@@ -13,6 +13,7 @@ from hycube.protocol.format1.entropy import LEVELS
 FINE = 256  # the level is kept in 1/256, so that small moves add up
 OCTAVE = 128 * FINE
 FARTHEST = 256  # lines: the longest horizon
+NEAREST = 16  # lines, in format 2: paying off the last of a debt would ruin a scene's last lines
 OPEN_HORIZON = 64  # lines: the horizon when the scene's end is unknown
 SLOWEST = 16  # periods over which an error is corrected
 HURRIED = 4  # the same after a period that took over twice its share
@@ -20,9 +21,11 @@ FLOOD = 4  # a period that takes this many times its share needs a leap
 
 
 class RateControl:
-    def __init__(self, downlink: Downlink, expected_lines: int, level: int, *, leaps: bool) -> None:
-        """`expected_lines` is 0 if unknown. Only format 2 `leaps`."""
-        self._downlink, self._expected_lines, self._leaps = downlink, expected_lines, leaps
+    def __init__(
+        self, downlink: Downlink, expected_lines: int, level: int, *, version: int
+    ) -> None:
+        """`expected_lines` is 0 if unknown. `version` is the plan's format."""
+        self._downlink, self._expected_lines, self._version = downlink, expected_lines, version
         self._data_bits = 0  # spent up to the last period's end, on all but messages
         self._budget = 0  # bits allowed up to there
         self.symbols = 0  # values coded in this period
@@ -38,7 +41,8 @@ class RateControl:
 
     def _horizon(self, line: int, lines: int) -> int:
         ahead = self._expected_lines - line
-        return ceil_div(min(ahead, FARTHEST) if ahead > 0 else OPEN_HORIZON, lines)
+        nearest = NEAREST if self._version > 1 else 1
+        return ceil_div(clamp(ahead, nearest, FARTHEST) if ahead > 0 else OPEN_HORIZON, lines)
 
     def wanted(self, line: int, budget: int, lines: int = 1) -> int:
         """The bits to aim at in a period of `lines` from `line`, whose own are `budget`."""
@@ -60,7 +64,7 @@ class RateControl:
             pace = HURRIED if used > 2 * wanted else SLOWEST
             inertia = max(1, min(self._horizon(line, lines) // 4, pace, self._updates))
             move = clamp(divide((used - wanted) * OCTAVE, slope * inertia), -2 * OCTAVE, 4 * OCTAVE)
-            if self._leaps and used > FLOOD * wanted > 0:
+            if self._version > 1 and used > FLOOD * wanted > 0:
                 # When rare pixels flood a line, only a much coarser step makes them ordinary again.
                 move = highest_bit(min(used // wanted, 256)) * OCTAVE * 2 // 3
             self._fine_level = clamp(self._fine_level + move, 0, FINE * LEVELS - 1)

@@ -73,14 +73,6 @@ static bool read_mean(const hyc_plan *plan, hyc_reader *reader, const hyc_tables
     return true;
 }
 
-static uint32_t length_of(const int32_t *vector, uint32_t bands) {
-    uint64_t energy = 0;
-    for (uint32_t band = 0; band < bands; band++) {
-        energy += (uint64_t)((int64_t)vector[band] * vector[band]);
-    }
-    return hyc_sqrt(energy);
-}
-
 static void rescale(int32_t *vector, uint32_t bands, uint32_t from, uint32_t to) {
     for (uint32_t band = 0; band < bands; band++) {
         int32_t size = (int32_t)(((uint64_t)hyc_abs(vector[band]) * to + from / 2) / from);
@@ -104,11 +96,11 @@ static void remove_row(int32_t *vector, const int16_t *row, uint32_t bands) {
  * a plan give weak components in two or three bits an entry without leaking strong ones. */
 static void make_unit(const hyc_bank *bank, uint32_t bands, int32_t *vector, int16_t *row,
                       uint32_t earlier) {
-    rescale(vector, bands, length_of(vector, bands) + 1, FINE_NORM);
+    rescale(vector, bands, hyc_length(vector, bands) + 1, FINE_NORM);
     for (uint32_t back = earlier; back > 0; back--) {
         remove_row(vector, row - (size_t)back * bank->width, bands);
     }
-    uint32_t length = length_of(vector, bands);
+    uint32_t length = hyc_length(vector, bands);
     bool independent = length >= LEAST_LEFT;
     rescale(vector, bands, length + 1, independent ? bank->norm : 0);
     memset(row, 0, sizeof *row * bank->width);

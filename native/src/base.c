@@ -32,3 +32,11 @@ uint8_t *hyc_store(uint8_t *bytes, uint32_t value, uint32_t size) {
     }
     return bytes + size;
 }
+
+uint32_t hyc_length(const int32_t *vector, uint32_t bands) {
+    uint64_t energy = 0;
+    for (uint32_t band = 0; band < bands; band++) {
+        energy += (uint64_t)((int64_t)vector[band] * vector[band]);
+    }
+    return hyc_sqrt(energy);
+}

@@ -106,6 +106,8 @@ HYC_INLINE uint32_t hyc_log2(uint32_t value) {
 }
 
 uint32_t hyc_sqrt(uint64_t value);
+/* A vector's Euclidean length, rounded down. Its square must fit 64 bits. */
+uint32_t hyc_length(const int32_t *vector, uint32_t bands);
 
 /* Log codes hold a size in eighths of an octave. */
 static inline uint32_t hyc_expand(uint32_t code) {

@@ -58,14 +58,6 @@ static bool read_gains(hyc_basis *basis, const hyc_tables *tables) {
     return true;
 }
 
-static uint32_t length_of(const int32_t *vector, uint32_t bands) {
-    uint64_t energy = 0;
-    for (uint32_t band = 0; band < bands; band++) {
-        energy += (uint64_t)((int64_t)vector[band] * vector[band]);
-    }
-    return hyc_sqrt(energy);
-}
-
 static void remove_row(int32_t *restrict vector, const int16_t *restrict row, uint32_t bands) {
     const int64_t half = 1 << (HYC_ROW_BITS - 1);
     int64_t product = half;
@@ -82,14 +74,14 @@ static void remove_row(int32_t *restrict vector, const int16_t *restrict row, ui
 void hyc_basis_set_row(const hyc_basis *basis, uint32_t index) {
     int32_t *vector = basis->vector;
     const uint32_t bands = basis->bands;
-    const uint32_t shift = FINE_BITS - hyc_min(hyc_log2(length_of(vector, bands) | 1), FINE_BITS);
+    const uint32_t shift = FINE_BITS - hyc_min(hyc_log2(hyc_length(vector, bands) | 1), FINE_BITS);
     for (uint32_t band = 0; band < bands; band++) {
         vector[band] = (int32_t)((uint32_t)vector[band] << shift);
     }
     for (uint32_t earlier = 0; earlier < index; earlier++) {
         remove_row(vector, hyc_row(basis, earlier), bands);
     }
-    const uint32_t length = length_of(vector, bands);
+    const uint32_t length = hyc_length(vector, bands);
     const int64_t factor = length < LEAST_LEFT ? 0 : ((int64_t)1 << (36 + HYC_ROW_BITS)) / length;
     int16_t *row = hyc_row(basis, index);
     for (uint32_t band = 0; band < basis->width; band++) {

@@ -341,7 +341,7 @@ const char *hycube_error_text(int code) {
     case HYCUBE_ERROR_PLAN:
         return "the plan is damaged or inconsistent";
     case HYCUBE_ERROR_VERSION:
-        return "the plan's format version does not allow this";
+        return "not in the plan's format version";
     case HYCUBE_ERROR_WORKSPACE:
         return "the workspace is too small";
     case HYCUBE_ERROR_BUSY:
@@ -351,7 +351,7 @@ const char *hycube_error_text(int code) {
     case HYCUBE_ERROR_LIMIT:
         return "too many lines, or a workspace of 2 GiB or more";
     case HYCUBE_ERROR_UPSET:
-        return "the workspace has been corrupted";
+        return "the workspace is corrupt";
     default:
         return code < 0 ? "unknown error" : "no error";
     }

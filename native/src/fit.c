@@ -19,12 +19,13 @@ static uint64_t matrix_size(const hyc_design *design) {
 }
 
 static uint32_t batch_size(const hyc_design *design) {
-    return (uint32_t)sizeof(int16_t) * HYC_BATCH * design->bands;
+    return (uint32_t)sizeof(int16_t) * HYC_BATCH_STRIDE * design->bands;
 }
 
 uint64_t hyc_fit_size(const hyc_design *design) {
     const uint64_t size = matrix_size(design) + batch_size(design) +
-                          sizeof(int32_t) * (HYC_SLICE * hyc_round_up(design->bands, 16) + 8);
+                          sizeof(int32_t) * HYC_SLICE * hyc_round_up(design->bands, 16) +
+                          sizeof(uint64_t) * HYC_BATCH;
     return size > hyc_survey_size(design) ? size : hyc_survey_size(design);
 }
 

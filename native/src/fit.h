@@ -31,9 +31,11 @@ enum hyc_fit_stage {
 enum {
     HYC_OCTAVE = 128, /* in a log */
     HYC_BATCH = 128,  /* pixels whose moments are added at once */
-    HYC_SLICE = 8,    /* rows of the matrix that one step adds them to */
-    HYC_TAPS = 4,     /* neighbours in a prediction; what they predict comes after them */
-    HYC_PARTS = 8,    /* runs of lines, into which the rate control cuts a segment */
+    HYC_BATCH_STRIDE =
+        HYC_BATCH + 32, /* between bands; a power of two would crowd a cache's sets */
+    HYC_SLICE = 8,      /* rows of the matrix that one step adds them to */
+    HYC_TAPS = 4,       /* neighbours in a prediction; what they predict comes after them */
+    HYC_PARTS = 8,      /* runs of lines, into which the rate control cuts a segment */
     HYC_SURVEY_PIXELS = 1024,
     HYC_RECORD_HEAD = 8, /* zeros before a record, where a carry stops */
     HYC_FINE_BITS = 4    /* of fraction in the model's energies, which are in squared codes */
@@ -98,7 +100,7 @@ static inline uint32_t hyc_record_room(const hyc_design *design) {
 typedef struct hyc_fit_memory {
     int16_t *matrix;
     int16_t *batch;    /* for each band, HYC_BATCH pixels */
-    int32_t *products; /* what the kernel gives */
+    int32_t *products; /* what the kernel gives; before that, the batch's energies */
 } hyc_fit_memory;
 
 HYC_INLINE int32_t hyc_entry(const int16_t *row, size_t width, size_t band) {

@@ -55,6 +55,12 @@ HYC_AVX2 static void subtract_rows_avx2(const hyc_basis *basis, int16_t *matrix,
 }
 #endif
 
+#ifdef HYC_AVX512
+HYC_AVX512 static void subtract_rows_wide(const hyc_basis *basis, int16_t *matrix, uint32_t shift) {
+    subtract_rows(basis, matrix, shift);
+}
+#endif
+
 /* Takes the working vector u out of the matrix, and scales up the rest. */
 static void take_out(hycube_encoder *encoder, int16_t *matrix) {
     const hyc_basis *basis = &encoder->memory.control->basis;
@@ -65,6 +71,12 @@ static void take_out(hycube_encoder *encoder, int16_t *matrix) {
     }
     const uint32_t shift = ENTRY_BITS - 1 - hyc_min(hyc_log2(peak), ENTRY_BITS - 1);
     encoder->memory.control->fit.exponent -= (int32_t)shift;
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        subtract_rows_wide(basis, matrix, shift);
+        return;
+    }
+#endif
 #ifdef HYC_AVX2
     if (encoder->fast) {
         subtract_rows_avx2(basis, matrix, shift);

@@ -9,6 +9,7 @@ enum {
     MEAN_RUNS = 64,
     PIXELS_PER_RANK = 80, /* more would gain under 0.05 dB */
     WIDEST_STRIDE = 4,    /* neighbours are alike, so a chunk gives only some of its pixels */
+    HOT_SHARE = 4,        /* a hot pixel has over a quarter of its batch's energy */
     ENTRY_BITS = 30       /* of the matrix's largest entry */
 };
 
@@ -88,28 +89,48 @@ static void gather(hycube_encoder *encoder, int16_t *batch, uint32_t runs) {
         if (!(chunk.voids >> pixel & 1)) {
             int16_t *restrict column = batch + fit->filled;
             for (size_t band = 0, bands = basis->bands; band < bands; band++) {
-                column[band * HYC_BATCH] = spectrum[band];
+                column[band * HYC_BATCH_STRIDE] = spectrum[band];
             }
             fit->filled++;
         }
     }
 }
 
-/* Centres the batch. Drops as few bits as let the batch's products fit 32 bits, and their sums fit
- * the matrix. */
+/* Centres the batch, and returns the energy above which a pixel of it is hot. Such a pixel would
+ * become a strong component that all the others must be measured on, so it is left to be rare. */
+static uint64_t centre_batch(const hycube_encoder *encoder, int16_t *restrict values,
+                             uint64_t *restrict energies) {
+    const hyc_control *control = encoder->memory.control;
+    const uint32_t filled = control->fit.filled;
+    uint64_t total = 0;
+    memset(energies, 0, sizeof *energies * HYC_BATCH);
+    for (uint32_t band = 0; band < encoder->bands; band++, values += HYC_BATCH_STRIDE) {
+        const int32_t mean = control->basis.mean[band];
+        for (size_t pixel = 0; pixel < filled; pixel++) {
+            const int32_t centred = hyc_clamp32(values[pixel] - mean, -INT16_MAX, INT16_MAX);
+            values[pixel] = (int16_t)centred;
+            energies[pixel] += (uint32_t)(centred * centred);
+        }
+    }
+    for (uint32_t pixel = 0; pixel < HYC_BATCH; pixel++) {
+        total += energies[pixel];
+        energies[pixel] = pixel < filled ? energies[pixel] : UINT64_MAX; /* so as to be cleared */
+    }
+    return filled < HYC_BATCH / 2 ? total : total / HOT_SHARE;
+}
+
+/* Drops as few bits as let the batch's products fit 32 bits, and their sums fit the matrix. */
 static void scale_batch(hycube_encoder *encoder, const hyc_fit_memory *own) {
     hyc_fit *fit = &encoder->memory.control->fit;
     const uint32_t bands = encoder->bands, width = encoder->memory.control->basis.width;
+    uint64_t *energies = (void *)own->products;
+    const uint64_t hot = centre_batch(encoder, own->batch, energies);
     uint64_t peak = 0, total_peak = 0;
     for (uint32_t band = 0; band < bands; band++) {
-        int16_t *values = own->batch + band * HYC_BATCH;
-        const int32_t mean = encoder->memory.control->basis.mean[band];
-        for (uint32_t pixel = 0, filled = fit->filled; pixel < HYC_BATCH; pixel++) {
-            const int32_t centred = hyc_clamp32(values[pixel] - mean, -INT16_MAX, INT16_MAX);
-            values[pixel] = (int16_t)(pixel < filled ? centred : 0);
-        }
+        int16_t *values = own->batch + band * HYC_BATCH_STRIDE;
         uint64_t energy = 0;
         for (uint32_t pixel = 0; pixel < HYC_BATCH; pixel++) {
+            values[pixel] = energies[pixel] > hot ? 0 : values[pixel];
             energy += (uint32_t)(values[pixel] * values[pixel]);
         }
         const uint32_t diagonal = (uint32_t)hyc_entry(own->matrix + 2 * band * width, width, band);
@@ -127,7 +148,7 @@ static void scale_batch(hycube_encoder *encoder, const hyc_fit_memory *own) {
         fit->matrix_shift++;
     }
     const uint32_t shift = fit->batch_shift;
-    for (uint32_t i = 0; shift && i < bands * HYC_BATCH; i++) {
+    for (uint32_t i = 0; shift && i < bands * HYC_BATCH_STRIDE; i++) {
         own->batch[i] = (int16_t)((own->batch[i] + (1 << shift >> 1)) >> shift);
     }
 }
@@ -137,9 +158,10 @@ static void add_slice(hycube_encoder *encoder, const hyc_fit_memory *own, uint32
     const hyc_fit *fit = &encoder->memory.control->fit;
     const uint32_t width = encoder->memory.control->basis.width;
     const uint32_t end = hyc_min(first + HYC_SLICE, encoder->bands);
-    const hyc_projection job = {.spectra = own->batch + first * HYC_BATCH,
+    const hyc_projection job = {.spectra = own->batch + first * HYC_BATCH_STRIDE,
                                 .rows = own->batch,
-                                .spectrum_stride = HYC_BATCH,
+                                .row_stride = HYC_BATCH_STRIDE,
+                                .spectrum_stride = HYC_BATCH_STRIDE,
                                 .pixels = end - first,
                                 .row_count = end,
                                 .width = HYC_BATCH,
@@ -195,7 +217,18 @@ HYC_AVX2 __attribute__((flatten)) static bool covariance_step_avx2(hycube_encode
 }
 #endif
 
+#ifdef HYC_AVX512
+HYC_AVX512 __attribute__((flatten)) static bool covariance_step_wide(hycube_encoder *encoder) {
+    return covariance_step(encoder);
+}
+#endif
+
 bool hyc_fit_covariance(hycube_encoder *encoder) {
+#ifdef HYC_AVX512
+    if (encoder->wide) {
+        return covariance_step_wide(encoder);
+    }
+#endif
 #ifdef HYC_AVX2
     if (encoder->fast) {
         return covariance_step_avx2(encoder);

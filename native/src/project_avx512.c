@@ -29,13 +29,13 @@ HYC_AVX512 void hyc_project_batch(const hyc_projection *projection) {
                 HYC_UNROLL(4)
                 for (uint32_t r = 0; r < 4; r++) {
                     const int16_t *from =
-                        job.rows + (size_t)hyc_min(row + r, job.row_count - 1) * HYC_BATCH;
+                        job.rows + (size_t)hyc_min(row + r, job.row_count - 1) * HYC_BATCH_STRIDE;
                     sums[r] = _mm512_setzero_si512();
                     HYC_UNROLL(4)
                     for (size_t at = 0; at < HYC_BATCH; at += 32) {
                         sums[r] = _mm512_dpwssd_epi32(
                             sums[r], _mm512_loadu_si512(from + at),
-                            _mm512_loadu_si512(job.spectra + which * HYC_BATCH + at));
+                            _mm512_loadu_si512(job.spectra + which * HYC_BATCH_STRIDE + at));
                     }
                 }
                 _mm_storeu_si128((void *)(job.sums + which * job.sum_stride + row),

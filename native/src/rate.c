@@ -3,6 +3,7 @@
 enum {
     OCTAVE = 128 * 256, /* of the step, in the fine level's units */
     SLOWEST = 16,       /* periods over which the level closes a small gap */
+    FEWEST_AHEAD = 16,  /* lines: paying off the last of a debt would ruin a scene's last lines */
     FLOOD = 4           /* a period that takes this many times its bits needs a leap */
 };
 
@@ -17,7 +18,8 @@ int64_t hyc_rate_wanted(const hyc_rate *rate, int64_t budget, uint32_t horizon) 
 
 uint32_t hyc_lines_ahead(const hycube_encoder *encoder) {
     const bool end_known = encoder->expected_lines > encoder->line;
-    return end_known ? hyc_min(encoder->expected_lines - encoder->line, 256) : 64;
+    const uint32_t fewest = encoder->format > 1 ? FEWEST_AHEAD : 1;
+    return end_known ? hyc_max(hyc_min(encoder->expected_lines - encoder->line, 256), fewest) : 64;
 }
 
 void hyc_control_rate(hycube_encoder *encoder, uint32_t pixel_rate, uint32_t lines, uint64_t open) {

@@ -177,7 +177,7 @@ void hyc_compare_pixel(hycube_encoder *encoder, uint32_t pixel, const int32_t *v
 
 #ifdef HYC_AVX512
 bool hyc_wide_available(void);
-/* hyc_project for spectra and rows of HYC_BATCH entries, end to end. */
+/* hyc_project for spectra and rows that are bands of the fit's batch. */
 void hyc_project_batch(const hyc_projection *job);
 /* Returns false, with the chunk not measured, if a pixel lies too far from the mean. */
 bool hyc_measure_wide(hycube_encoder *encoder, const hyc_staging *staging);

@@ -29,7 +29,7 @@ class Format1Scene:
         coder = UniformCoder if plan.family == Family.UNIFORM else HycaCoder
         self._coder = coder(plan, build_bank(plan), plan.mean_codes - self._flip, downlink.send)
         self._spectra = np.zeros((plan.samples, plan.bands), np.int16)
-        self._rate = RateControl(downlink, job.lines, plan.level, leaps=False)
+        self._rate = RateControl(downlink, job.lines, plan.level, version=1)
         self._header, _ = downlink.header_message()
         self.line = 0  # the next to be coded
         downlink.send_message(self._header)

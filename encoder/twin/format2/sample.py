@@ -18,6 +18,7 @@ from hycube.protocol.format2.plan import Plan
 RUN = 16  # pixels
 MEAN_RUNS = 64
 PIXELS_PER_RANK = 80  # in the covariance; more would gain under 0.05 dB
+HOT_SHARE = 4  # a hot pixel has over a quarter of its batch's energy
 WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
 BATCH = 128  # pixels whose moments are added at once
 BATCH_ENERGY = 31 << 26  # of one band: with its rounding, a batch's products then fit 32 bits
@@ -121,8 +122,15 @@ class Covariance:
         self.take_out(np.zeros(len(self.matrix), np.int64))
 
 
+def _without_hot_pixels(centred: Array) -> Array:
+    """One would become a strong component that all the others must be measured on."""
+    energies = (centred**2).sum(axis=1, keepdims=True)
+    is_hot = (energies > energies.sum() // HOT_SHARE) & (len(centred) >= BATCH // 2)
+    return np.where(is_hot, 0, centred)
+
+
 def covariance_of(segment: Lines, mean: Array) -> Covariance:
     covariance = Covariance(np.zeros((len(mean), len(mean)), np.int64))
     for batch in _batches(segment):
-        covariance.add((batch - mean).clip(-HIGHEST, HIGHEST))
+        covariance.add(_without_hot_pixels((batch - mean).clip(-HIGHEST, HIGHEST)))
     return covariance

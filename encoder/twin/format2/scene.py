@@ -29,7 +29,7 @@ class Format2Scene:
         self._plan, self._downlink, self._bip = plan, downlink, job.bip
         # A short header follows the first basis once more, which is always longer than a frame.
         self._header, self._repeats_header = downlink.header_message(can_repeat=not plan.basis)
-        self._rate = RateControl(downlink, job.lines, plan.level, leaps=True)
+        self._rate = RateControl(downlink, job.lines, plan.level, version=2)
         self._allowance = Allowance(plan, downlink, self._header.cost)
         self._fitter = Fitter(plan, downlink, self._rate, job.lines)
         self._coder = LineCoder(plan, downlink, self._rate, self._allowance, job.link.apid)
