@@ -1,5 +1,7 @@
 """The integer rebuild of a strip: patches first, then remainders, each checked as it is read."""
 
+import math
+import mmap
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +17,15 @@ from hycube.protocol.lanes import lane_pixels
 NO_BASIS = -1  # as an index, the entry after those of the bases
 
 
+def _mapped(shape: tuple[int, ...]) -> Array:
+    """16-bit zeros that go back to the system when freed. The C library would keep a few strips'
+    worth for each thread, and so let memory grow with the scene."""
+    memory = mmap.mmap(-1, 2 * math.prod(shape), access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # only Linux has these pages, and not always
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.uint16).reshape(shape)
+
+
 class Canvas:
     """A padded strip's codes, and what is known of each pixel. All arrays cover `box`."""
 
@@ -22,7 +33,7 @@ class Canvas:
         self._smooths = smooths  # whether each patch evens out some of its quantiser's error
         self.plan, self.box, self._strip = plan, strip.padded, strip
         shape = self.box.shape
-        self.codes = np.empty((*shape, plan.bands), np.int16 if plan.signed else np.uint16)
+        self.codes = _mapped((*shape, plan.bands)).view(np.int16 if plan.signed else np.uint16)
         self.bases: list[payloads.Basis] = []
         self.basis_of = np.full(shape, NO_BASIS, np.int32)  # each pixel's place in `bases`
         self.status = np.full(shape, payloads.ORDINARY, np.uint8)

@@ -51,9 +51,13 @@ HYC_INLINE int32_t hyg_get_value(hyc_reader *reader, const hyg_model *model, uin
         *reader = copy;
         return (int32_t)hyc_clamp(value, -(1 << 30), 1 << 30);
     }
+    /* So few bits bypass the table that long division is quicker than the processor's. */
     uint32_t size = token;
-    if (bypass) {
-        size = token << bypass | hyc_take_bits(reader, bypass);
+    reader->range >>= bypass;
+    while (bypass--) {
+        const uint64_t part = reader->range << 2 << bypass, fits = reader->offset >= part;
+        reader->offset -= part & (0 - fits);
+        size = 2 * size + (uint32_t)fits;
     }
     reader->range >>= size != 0;
     const uint64_t negative = 0 - (uint64_t)((size != 0) & (reader->offset >> 2 >= reader->range));
