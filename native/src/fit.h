@@ -2,12 +2,12 @@
  *
  *   test        Survey the basis in use on the new lines. If they look as before, keep it.
  *   mean        Average a sample of the pixels.
- *   covariance  Add up the sample's second moments.                          fit_sample.c
- *   extract     Take out the strongest direction, again and again.           fit_matrix.c
- *   gains       Under a bound, first weigh each band by its noise and limit.   fit_gains.c
- *   survey      Measure how well neighbours predict each new component.      fit_survey.c
+ *   covariance  Add up the sample's second moments.                                 fit_sample.c
+ *   extract     Under a bound, first weigh each band by its noise and limit.        fit_gains.c
+ *               Take out the strongest direction, again and again.                  fit_matrix.c
+ *   survey      Measure how well neighbours predict each new component.             fit_survey.c
  *   decide      Choose step and rank; keep the old basis if the new would not pay.  fit_model.c
- *   write       Code the record.                                             fit.c
+ *   write       Code the record.                                                    fit.c
  *   load        Expand the record as the ground will.
  *
  * Sizes are compared as logarithms. A "log" here is 128 times the base-2 logarithm. */
@@ -31,11 +31,11 @@ enum hyc_fit_stage {
 enum {
     HYC_OCTAVE = 128, /* in a log */
     HYC_BATCH = 128,  /* pixels whose moments are added at once */
-    HYC_BATCH_STRIDE =
-        HYC_BATCH + 32, /* between bands; a power of two would crowd a cache's sets */
-    HYC_SLICE = 8,      /* rows of the matrix that one step adds them to */
-    HYC_TAPS = 4,       /* neighbours in a prediction; what they predict comes after them */
-    HYC_PARTS = 8,      /* runs of lines, into which the rate control cuts a segment */
+    /* Between the bands of a batch; a power of two would crowd a cache's sets. */
+    HYC_BATCH_STRIDE = HYC_BATCH + 32,
+    HYC_SLICE = 8, /* rows of the matrix that one step adds them to */
+    HYC_TAPS = 4,  /* neighbours in a prediction; what they predict comes after them */
+    HYC_PARTS = 8, /* runs of lines, into which the rate control cuts a segment */
     HYC_SURVEY_PIXELS = 1024,
     HYC_RECORD_HEAD = 8, /* zeros before a record, where a carry stops */
     HYC_FINE_BITS = 4    /* of fraction in the model's energies, which are in squared codes */
