@@ -151,6 +151,24 @@ def test_a_frame_cut_short_anywhere_costs_only_itself(crc):
         assert [layout.length for layout in link.layouts] == [128], size
 
 
+@pytest.mark.parametrize("length", [64, 120, 223])
+@pytest.mark.parametrize("wrap", [marked, lambda frames: frames])
+def test_short_frames_after_a_damaged_start_are_not_taken_for_a_stations_gaps(length, wrap):
+    blocks, carried = wrap(tm(bare(made(60, 90)), length))
+    for hit in range(1, len(blocks) - 1):
+        damaged = [*blocks[:hit], bytes([blocks[hit][0] ^ 1]) + blocks[hit][1:], *blocks[hit + 1 :]]
+        owed = {packet for index, packet in enumerate(made(60, 90)) if index not in carried[hit]}
+        assert owed <= set(read(b"".join(damaged))[0]), hit
+
+
+@pytest.mark.parametrize("standard", [tm, aos])
+def test_short_unmarked_frames_of_two_channels_are_not_taken_for_each_others_gaps(standard):
+    other = made(key=KEY._replace(apid=9))
+    channels = standard(bare(made()), 200, channel=2), standard(bare(other), 200)
+    woven = chain(*zip_longest(*(each.blocks for each in channels), fillvalue=b""))
+    assert sorted(read(b"".join(woven))[0]) == sorted(made() + other)
+
+
 def test_a_damaged_last_frame_does_not_suggest_another_length():
     blocks, _ = marked(tm(bare(made()[:6])))
     early = MARKER + framings.with_crc(blocks[0][4:700]) + b"\x55" * 417

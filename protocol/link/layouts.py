@@ -141,7 +141,14 @@ def _stride(data: bytes, layout: Layout) -> int:
     start = data[: MARKER_SIZE if layout.is_marked else 2]
     stride = data.find(start, unit, unit + LONGEST_GAP + len(start))
     is_even = all(data.startswith(start, stride * gaps) for gaps in range(2, _EVEN_GAPS + 1))
-    return stride if stride > unit and is_even else unit
+    if stride <= unit or not is_even:
+        return unit
+    # A start that is hit, or is another channel's, makes short frames seem further apart.
+    octets = np.frombuffer(data, np.uint8)
+    for parts in range(stride // unit, 1, -1):
+        if stride % parts == 0 and 0 in _openings(octets, stride // parts, layout)[1::parts]:
+            return stride // parts
+    return stride
 
 
 def read_run(
