@@ -169,6 +169,17 @@ def test_short_unmarked_frames_of_two_channels_are_not_taken_for_each_others_gap
     assert sorted(read(b"".join(woven))[0]) == sorted(made() + other)
 
 
+@pytest.mark.parametrize("standard", [tm, aos])
+def test_two_stray_frames_without_a_check_give_the_packets_that_they_hold_whole(standard):
+    sent = made(60, 90)
+    frames = standard(bare(sent), 512, crc=False)
+    blocks, carried = marked(framings.randomised(frames, "short"))
+    found, _ = read(blocks[1] + blocks[5])
+    whole = (carried[1] - carried[0] - carried[2]) | (carried[5] - carried[4] - carried[6])
+    assert len(whole) > 4
+    assert found == [sent[index] for index in sorted(whole)]
+
+
 def test_a_damaged_last_frame_does_not_suggest_another_length():
     blocks, _ = marked(tm(bare(made()[:6])))
     early = MARKER + framings.with_crc(blocks[0][4:700]) + b"\x55" * 417

@@ -17,7 +17,7 @@ from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, NO_HEADER, ONLY_
 from hycube.protocol.link.framing import DEPTHS, LONGEST_INSERT, Framing
 from hycube.protocol.link.layouts import AOS, LONGEST_GAP, TM, Layout, counts_of, words
 from hycube.protocol.link.packets import PRIMARY_SIZE
-from hycube.protocol.link.unwrapping import TAG, size_at
+from hycube.protocol.link.unwrapping import TAG, intact_at, size_at
 
 CONTROL_FIELD = 4  # octets
 USUAL_VOTE = 2  # what a right prediction counts under the standards' options; else it counts 1
@@ -110,6 +110,16 @@ def _pointed_tags(frames: Array, layout: Layout, insert: int) -> int:
     return sum(
         bool(TAG.match(frame.tobytes(), tag)) for frame, tag in zip(voters, tags, strict=True)
     )
+
+
+def points_to_intact_packet(frames: Array, layout: Layout, margins: Margins) -> bool:
+    """Whether a pointer leads to one of our packets, whole within its frame and with a good CRC."""
+    voters = frames[:_MOST_VOTERS]
+    pointers, starts, _ = locate(voters, layout, margins)
+    for frame, start in zip(map(bytes, voters), (starts + pointers).tolist(), strict=True):
+        if TAG.match(frame, start + PRIMARY_SIZE) and intact_at(frame, start, start + PRIMARY_SIZE):
+            return True
+    return False
 
 
 def _predicted_trailers(frames: Array, layout: Layout, insert: int) -> Iterator[tuple[int, bool]]:

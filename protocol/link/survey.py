@@ -21,6 +21,7 @@ from hycube.protocol.link.data_field import (
     USUAL_VOTE,
     find_margins,
     locate,
+    points_to_intact_packet,
     usual_trailers,
 )
 from hycube.protocol.link.frames import FRAME_TAIL, MARKER, MARKER_SIZE
@@ -161,6 +162,8 @@ def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
         in_order = int(np.count_nonzero(np.diff(counts) == 1))
         is_shown = lead >= (USUAL_VOTE if in_order >= _AGREEING_HEADERS else DECISIVE_VOTES)
         is_shown |= bool(sample.framing.frame_length and in_order)
+        if not is_shown and (sample.marked or in_order >= _AGREEING_HEADERS):
+            is_shown = points_to_intact_packet(own, layout, margins)  # too few frames for a chain
         if sample.marked:
             is_shown = is_shown or lead > 0 or len(own) >= _AGREEING_HEADERS
         elif not layout.randomiser:
