@@ -162,8 +162,11 @@ def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
         in_order = int(np.count_nonzero(np.diff(counts) == 1))
         is_shown = lead >= (USUAL_VOTE if in_order >= _AGREEING_HEADERS else DECISIVE_VOTES)
         is_shown |= bool(sample.framing.frame_length and in_order)
-        if not is_shown and (sample.marked or in_order >= _AGREEING_HEADERS):
-            is_shown = points_to_intact_packet(own, layout, margins)  # too few frames for a chain
+        # A packet's CRC proves all but the length, so behind markers it is the last resort, and
+        # only needed where a randomiser hides whole packets from the search.
+        is_last_resort = layout.randomiser is not None and sample.needed == 1
+        if not is_shown and (is_last_resort if sample.marked else in_order >= _AGREEING_HEADERS):
+            is_shown = points_to_intact_packet(own, layout, margins)
         if sample.marked:
             is_shown = is_shown or lead > 0 or len(own) >= _AGREEING_HEADERS
         elif not layout.randomiser:
