@@ -90,7 +90,7 @@ def test_the_build_for_fixed_plans_is_small_and_refuses_others(build):
     fitted, _, fixed, _, format1, _ = made_up_cases()[:6]
     assert built.encode([fixed])[0].dump == fixed.on_host()
     for case in (fitted, format1):
-        with pytest.raises(RuntimeError, match="format version does not allow"):
+        with pytest.raises(RuntimeError, match="not in the plan's format version"):
             built.encode([case])
 
 
