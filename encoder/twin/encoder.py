@@ -64,5 +64,5 @@ class TwinEncoder:
 
     def _format2(self) -> Format2Scene:
         if isinstance(self._scene, Format1Scene):
-            raise HycubeError("encoder: the plan's format version does not allow this")
+            raise HycubeError("encoder: not in the plan's format version")
         return self._scene
