@@ -94,7 +94,10 @@ def find_margins(frames: Array, layout: Layout, framing: Framing) -> Verdict:
             elif is_confirmed and _end_is_open(layout, framing) and trailer <= _LONGEST_TRAILER:
                 votes[Margins(insert, trailer)] += 1
     stated = min(framing.insert_zone or 0, longest_insert(layout))
-    likeliest = max([stated, *inserts], key=lambda insert: _pointed_tags(frames, layout, insert))
+    likeliest = max(
+        [stated, *inserts],
+        key=lambda insert: len(_pointed_packets(frames, layout, Margins(insert))),
+    )
     guess = Margins(likeliest, usual[0])
     (best, most), (_, second), *_ = [*votes.most_common(2), (guess, 0), (guess, 0)]
     if best.trailer not in usual and most - second < DECISIVE_VOTES:
@@ -102,24 +105,18 @@ def find_margins(frames: Array, layout: Layout, framing: Framing) -> Verdict:
     return Verdict(best, most - second)
 
 
-def _pointed_tags(frames: Array, layout: Layout, insert: int) -> int:
-    """In how many frames the pointer leads to one of our packets. That needs no chain."""
+def _pointed_packets(frames: Array, layout: Layout, margins: Margins) -> list[tuple[bytes, int]]:
+    """The frames whose pointer leads to one of our packets, and its start. That needs no chain."""
     voters = frames[:_MOST_VOTERS]
-    pointers, starts, _ = locate(voters, layout, Margins(insert))
-    tags = (starts + pointers + PRIMARY_SIZE).tolist()
-    return sum(
-        bool(TAG.match(frame.tobytes(), tag)) for frame, tag in zip(voters, tags, strict=True)
-    )
+    pointers, starts, _ = locate(voters, layout, margins)
+    pointed = zip(map(bytes, voters), (starts + pointers).tolist(), strict=True)
+    return [(frame, start) for frame, start in pointed if TAG.match(frame, start + PRIMARY_SIZE)]
 
 
 def points_to_intact_packet(frames: Array, layout: Layout, margins: Margins) -> bool:
     """Whether a pointer leads to one of our packets, whole within its frame and with a good CRC."""
-    voters = frames[:_MOST_VOTERS]
-    pointers, starts, _ = locate(voters, layout, margins)
-    for frame, start in zip(map(bytes, voters), (starts + pointers).tolist(), strict=True):
-        if TAG.match(frame, start + PRIMARY_SIZE) and intact_at(frame, start, start + PRIMARY_SIZE):
-            return True
-    return False
+    pointed = _pointed_packets(frames, layout, margins)
+    return any(intact_at(frame, start, start + PRIMARY_SIZE) for frame, start in pointed)
 
 
 def _predicted_trailers(frames: Array, layout: Layout, insert: int) -> Iterator[tuple[int, bool]]:
