@@ -85,7 +85,7 @@ def require_scenes(catalogue: Catalogue, dump: Dump = ()) -> None:
     found += [counted(link.frames, "frame"), f"{foreign} (APID {apids})" if apids else foreign]
     lack = "no intact hycube packets" if catalogue.damaged_packets else "no hycube packets"
     counts = f"{', '.join(found)} and {link.unrecognised_octets:,} unrecognised bytes"
-    sentences = [f"{lack} in {link.octets:,} bytes: found {counts}", *link_warnings(catalogue)]
+    sentences = [f"{lack} in {link.octets:,} bytes: found {counts}", *link.doubts()]
     raise HycubeError("; ".join(sentences))
 
 
@@ -94,11 +94,6 @@ def _envi_header(path: Path) -> str | None:
     names = (f"{path.stem}.hdr", f"{path.name}.hdr")
     is_data = path.suffix.lower() in ("", ".img", ".dat", ".raw", ".bil", ".bip", ".bsq")
     return next((name for name in names if is_data and (path.parent / name).is_file()), None)
-
-
-def link_warnings(catalogue: Catalogue) -> list[str]:
-    """What the reader had to guess or could not read, with the options that settle it."""
-    return catalogue.link.doubts()
 
 
 def describe_link(link: LinkStatistics, ours: Counter[int] | None = None) -> dict[str, Any]:
@@ -215,7 +210,7 @@ def inspect(dump: Dump, *, framing: Framing | None = None) -> dict[str, Any]:
             return {"plan": plan_summary(read_any_plan(start))}
     with Catalogue(chain([start], chunks), framing) as catalogue:
         require_scenes(catalogue, dump)
-        scenes, warnings = [], link_warnings(catalogue)
+        scenes, warnings = [], catalogue.link.doubts()
         for key, scene in assemble(catalogue, None):
             if isinstance(scene, str):
                 scenes.append(

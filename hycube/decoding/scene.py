@@ -138,7 +138,7 @@ class SceneDecoder:
             *(text for text, holds in conditions.items() if holds),
             *self._method.warnings(self._tally.total("rare_pixels")),
             *scene.warnings,
-            *inspection.link_warnings(self._catalogue),
+            *self._catalogue.link.doubts(),
         ]
 
     def _is_complete(self, flagged: int) -> bool:
