@@ -82,7 +82,9 @@ def main() -> int:
     arguments = parser.parse_args()
     cube, scenes, size = synthetic.landscape(0, SHAPE), [], 0
     while 8e-6 * size < arguments.mbits * arguments.seconds:
-        scenes.append(datagrams_of(cube, len(scenes), arguments.rate))
+        # Equal scenes would share most frames, and the station would mend one from another.
+        own = np.roll(cube, len(scenes), axis=0)
+        scenes.append(datagrams_of(own, len(scenes), arguments.rate))
         size += sum(map(len, scenes[-1]))
     stream = [datagram for datagrams in scenes for datagram in datagrams]
     cut = len(stream) // 2 + len(scenes[0]) // 3  # within a scene
