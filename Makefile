@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml build_native.py $(wildcard native/src/* native/include/* native/ground/*)
-C_FILES := $(wildcard native/*/*.[ch] native/targets/leon3/*.[ch])
+SOURCES := pyproject.toml build_native.py $(wildcard native/src/*/* native/include/* native/ground/*)
+C_FILES := $(wildcard native/*/*.[ch] native/src/*/*.[ch] native/targets/leon3/*.[ch])
 DATA ?= ../shared/data
 
 .PHONY: demo test lint cross sizes wheel bench fuzz yamcs clean
@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 cross: $(VENV)/.dev sizes
-	HYCUBE_REQUIRE_TOOLS=1 $(BIN)/pytest -n 2 --dist worksteal tests/test_firmware.py tests/test_native.py
+	HYCUBE_REQUIRE_TOOLS=1 $(BIN)/pytest -n 2 --dist worksteal tests/native
 
 sizes: $(VENV)/.dev
 	$(BIN)/python native/targets/budget.py
@@ -25,12 +25,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typing && mkdir -p build/typing/hycube
-	ln -s $(addprefix $(CURDIR)/,$(wildcard hycube/*) protocol encoder decoder) build/typing/hycube
+	ln -s $(addprefix $(CURDIR)/,$(wildcard src/hycube/*) protocol encoder decoder) build/typing/hycube
 	cd build/typing && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml \
 		--cache-dir $(CURDIR)/.mypy_cache -p hycube
 	clang-format --dry-run -Werror $(C_FILES)
 	cppcheck --quiet --error-exitcode=1 --std=c11 --enable=warning,style,performance,portability \
-		--inline-suppr -Inative/include -Inative/src native/src native/ground native/examples
+		--inline-suppr -Inative/include native/src/*/ native/ground native/examples
 
 wheel: $(VENV)/.dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel
@@ -42,11 +42,11 @@ bench: $(VENV)/.dev
 fuzz: $(VENV)/.dev
 	$(BIN)/python benchmarks/damage.py --dumps 10000 --fuzz 5000 --jobs 2
 	$(BIN)/python native/targets/upsets.py
-	HYCUBE_FUZZ_SECONDS=120 $(BIN)/pytest tests/test_native.py -k fuzz
+	HYCUBE_FUZZ_SECONDS=120 $(BIN)/pytest tests/native -k fuzz
 
 yamcs: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[yamcs]"
-	HYCUBE_YAMCS=1 $(BIN)/pytest tests/test_yamcs.py
+	HYCUBE_YAMCS=1 $(BIN)/pytest tests/station/test_yamcs.py
 
 clean:
 	rm -rf build dist hycube-demo $(VENV)

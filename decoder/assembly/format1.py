@@ -5,9 +5,10 @@ import numpy as np
 from hycube.decoder.assembly.arrivals import Arrivals
 from hycube.decoder.assembly.common import BaseScene, named_columns
 from hycube.protocol.base import Array
-from hycube.protocol.format1.entropy import LEVELS
+from hycube.protocol.coding.entropy import LEVELS
+from hycube.protocol.coding.prediction import MOST_ITEMS
 from hycube.protocol.format1.matrices import kept
-from hycube.protocol.format1.pixels import MOST_ITEMS, read_pilots
+from hycube.protocol.format1.pixels import read_pilots
 from hycube.protocol.format1.plan import LARGEST_ENERGY_CODE, Family, Plan
 from hycube.protocol.lanes import lane_pixels
 from hycube.protocol.link.packets import Kind

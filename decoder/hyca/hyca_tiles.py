@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hycube.decoder import masks
 from hycube.decoder.assembly.format1 import Scene
 from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.decoder.hyca.solver import Measured, Prior, linear_estimate, solve_hyca
 from hycube.decoder.hyca.spectral_model import SpectralModel, build_model
 from hycube.decoder.solvers.convergence import Convergence
 from hycube.decoder.solvers.inpaint import filled
+from hycube.protocol import masks
 from hycube.protocol.base import Array
 from hycube.protocol.format1 import pixels
 from hycube.protocol.format1.matrices import group_map

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from hycube.decoder import masks
 from hycube.decoder.boxes import Box
 from hycube.decoder.rebuild.strips import PatchUnit, Strip
+from hycube.protocol import masks
 from hycube.protocol.base import Array, HycubeError
 from hycube.protocol.format2 import payloads
 from hycube.protocol.format2.plan import Plan

@@ -16,9 +16,9 @@ from hycube.decoder.effort import Effort
 from hycube.decoder.hyca.selection import choose_prior, equivalent_weight, prior_summary
 from hycube.decoder.hyca.solver import Prior, solve_hyca
 from hycube.decoder.hyca.synthesis import synthesise
+from hycube.decoder.rebuild.basis_view import BasisView
 from hycube.decoder.rebuild.canvas import NO_BASIS, Canvas
 from hycube.decoder.rebuild.choices import Choices
-from hycube.decoder.rebuild.stretch import Stretch
 from hycube.decoder.rebuild.strips import Strip
 from hycube.decoder.solvers.inpaint import filled
 from hycube.protocol.base import Array
@@ -52,10 +52,10 @@ def _basis_of_lines(canvas: Canvas, strip: Strip) -> Array:
     return np.asarray(own[known[np.maximum(before, 0)]])
 
 
-def _estimate_linearly(stretch: Stretch, box: Box) -> tuple[Array, Effort]:
+def _estimate_linearly(view: BasisView, box: Box) -> tuple[Array, Effort]:
     """Each known pixel's components from its own values, and smooth ones for the others."""
-    reading = stretch.read(box)
-    return filled(stretch.estimate(box, reading), reading.known), Effort()
+    reading = view.read(box)
+    return filled(view.estimate(box, reading), reading.known), Effort()
 
 
 def _smoothed_inside_holes(solution: Array, solved_from: Array, smooth: Array) -> Array:
@@ -65,41 +65,41 @@ def _smoothed_inside_holes(solution: Array, solved_from: Array, smooth: Array) -
     return np.asarray(smooth + (around / 8).astype(np.float32) * (solution - smooth))
 
 
-def _prior(stretch: Stretch, trial: Box, choices: Choices) -> Prior:
-    measured = stretch.measured(trial, stretch.anchored(trial, stretch.read(trial)))
-    prior = choose_prior(stretch.model, measured, Prior(weight=choices.weight), choices.prior)
+def _prior(view: BasisView, trial: Box, choices: Choices) -> Prior:
+    measured = view.measured(trial, view.anchored(trial, view.read(trial)))
+    prior = choose_prior(view.model, measured, Prior(weight=choices.weight), choices.prior)
     if choices.solver == "hyca" and choices.weight is None:
-        return replace(prior, weight=equivalent_weight(stretch.model, measured, prior))
+        return replace(prior, weight=equivalent_weight(view.model, measured, prior))
     return prior
 
 
-def _solve(stretch: Stretch, prior: Prior, box: Box) -> tuple[Array, Effort]:
-    reading = stretch.read(box)
-    linear, anchored = stretch.estimate(box, reading), stretch.anchored(box, reading)
+def _solve(view: BasisView, prior: Prior, box: Box) -> tuple[Array, Effort]:
+    reading = view.read(box)
+    linear, anchored = view.estimate(box, reading), view.anchored(box, reading)
     if not anchored.known.any():
         return filled(linear, reading.known), Effort()
-    measured = replace(stretch.measured(box, anchored), linear=linear)
-    components, record, _ = solve_hyca(stretch.model, measured, prior)
+    measured = replace(view.measured(box, anchored), linear=linear)
+    components, record, _ = solve_hyca(view.model, measured, prior)
     if prior.weight is None:  # HYCA is given as it is, since its weight says how far to smooth
-        components = stretch.consistent(box, reading, components)
+        components = view.consistent(box, reading, components)
     if not reading.known.all():
         smooth = filled(np.where(anchored.known, components, linear), reading.known)
         components = _smoothed_inside_holes(components, anchored.known, smooth)
     return components, Effort(0, record, prior_summary(prior), record.converged)
 
 
-def _solve_stretch(
-    stretch: Stretch, wanted: Array, choices: Choices
+def _solve_view(
+    view: BasisView, wanted: Array, choices: Choices
 ) -> Iterator[tuple[Box, Array, Effort]]:
     """Each box, the codes of its wanted pixels, and what they took."""
-    basis, scaling = stretch.basis, Scaling(stretch.basis.plan.signed)
-    boxes = list(_boxes_around(wanted, stretch.margin, tile_side(basis.rank)))
-    solve: Callable[[Box], tuple[Array, Effort]] = partial(_estimate_linearly, stretch)
+    basis, scaling = view.basis, Scaling(view.basis.plan.signed)
+    boxes = list(_boxes_around(wanted, view.margin, tile_side(basis.rank)))
+    solve: Callable[[Box], tuple[Array, Effort]] = partial(_estimate_linearly, view)
     if choices.solver != "linear":
         largest = max(boxes, key=lambda box: wanted[box.area].size)
-        solve = partial(_solve, stretch, _prior(stretch, stretch.padded(largest), choices))
+        solve = partial(_solve, view, _prior(view, view.padded(largest), choices))
     for box in boxes:
-        padded = stretch.padded(box)
+        padded = view.padded(box)
         components, effort = solve(padded)
         chosen = components[:, *box.within(padded)][:, wanted[box.area]]
         codes = synthesise(chosen, basis.mean, basis.components, scaling, scaling.dtype)
@@ -116,7 +116,7 @@ def refine(canvas: Canvas, strip: Strip, unsettled: Array, choices: Choices) -> 
         return Effort()
     for place in np.unique(places[everywhere.any(axis=1)]).tolist():
         wanted = everywhere & (places == place)[:, None]
-        parts = _solve_stretch(Stretch(canvas, place), wanted, choices)
+        parts = _solve_view(BasisView(canvas, place), wanted, choices)
         solved += [(box, wanted[box.area].copy(), codes, effort) for box, codes, effort in parts]
     total = Effort()
     for box, here, codes, effort in solved:  # only now, so that every box saw the rebuild

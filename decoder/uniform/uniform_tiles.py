@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hycube.decoder import masks
 from hycube.decoder.assembly.tiling import SolvedTile, Tile
 from hycube.decoder.hyca.spectral_model import zero_code
 from hycube.decoder.solvers.convergence import Convergence
@@ -19,8 +18,9 @@ from hycube.decoder.uniform.separation import (
     ss_l1,
     ss_tv,
 )
+from hycube.protocol import masks
 from hycube.protocol.base import Array
-from hycube.protocol.format1.entropy import step_at
+from hycube.protocol.coding.entropy import step_at
 from hycube.protocol.format1.matrices import arrangement
 from hycube.protocol.format1.plan import Plan, size_of_code
 from hycube.protocol.format1.tiles import read_tile

@@ -8,7 +8,7 @@ aim. An even step gives the least error, so it moves gently.
 from hycube.encoder.twin.arithmetic import clamp, divide, highest_bit
 from hycube.encoder.twin.downlink import Downlink
 from hycube.protocol.base import ceil_div
-from hycube.protocol.format1.entropy import LEVELS
+from hycube.protocol.coding.entropy import LEVELS
 
 FINE = 256  # the level is kept in 1/256, so that small moves add up
 OCTAVE = 128 * FINE

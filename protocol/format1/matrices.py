@@ -15,31 +15,19 @@ from functools import lru_cache
 import numpy as np
 
 from hycube.protocol.base import MOST_BANDS, Array, ceil_div
+from hycube.protocol.coding.seeded import (
+    ORDER,
+    PICKS,
+    PROBES,
+    ROWS,
+    draw,
+)
 from hycube.protocol.format1.plan import PROBE_SETS, SAMPLING_ONE, Family, Plan
 from hycube.protocol.jit import inlined, kernel
-
-# Each use of seeded numbers draws from a stream of its own. The last two are format 2's.
-ROWS, PROBES, ORDER, PICKS, PILOTS, MIXING, RUNS = range(1, 8)
 
 FINE_NORM = 1 << 26  # a vector is worked on at this length, where rounding does no harm
 _LEAST_LEFT = FINE_NORM // 256  # one that shrinks below this lies in the earlier rows' span
 _SHARE_BITS = 12  # of fraction, in the share of a row that is taken out of a vector
-_GOLDEN = 0x9E3779B9  # 2**32 over the golden ratio: its multiples keep the streams far apart
-
-
-@inlined
-def mix(value: int) -> int:
-    """A 32-bit hash, in which every bit of the value moves about half of the result's."""
-    value &= 0xFFFFFFFF
-    value = ((value ^ (value >> 16)) * 0x7FEB352D) & 0xFFFFFFFF
-    value = ((value ^ (value >> 15)) * 0x846CA68B) & 0xFFFFFFFF
-    return value ^ (value >> 16)
-
-
-@inlined
-def draw(seed: int, stream: int, index: int) -> int:
-    """A seeded 32-bit number. It is a function of its position, so it needs no state."""
-    return mix(mix(seed + stream * _GOLDEN) + index)
 
 
 @kernel

@@ -10,26 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from hycube.protocol.base import FORMAT_VERSION, MOST_BANDS, MOST_SAMPLES, Array, require
-from hycube.protocol.format1.entropy import LEVELS, TableReader, TableWriter
+from hycube.protocol.coding.entropy import LEVELS, TableReader, TableWriter
+from hycube.protocol.coding.settings import (
+    LARGEST_LOG_CODE,
+    check_settings,
+)
 
 MAGIC = b"HYCP"
 VERSION = 1
 MOST_BYTES = 1 << 23
 MOST_ROWS = 8192  # of the bank; it bounds the encoder's workspace
 PROBE_SETS = 4  # lines take them in turn, so that no spectrum hides from the probes for long
-LARGEST_LOG_CODE = 215  # 15 x 2**23: above any residual, and within 32 bits
 LARGEST_ENERGY_CODE = 400  # 2**50: above the square of any measurement
-WEIGHT_LIMIT = 120  # of a row's four weights' magnitudes, so that a prediction fits 32 bits
 SAMPLING_ONE = 65536  # the unit of `sampling`
-
-# The rows of `Plan.settings`, which has a column for each measurement:
-#   WEST to NORTHEAST  the neighbours' weights in a prediction, in 1/32
-#   LOCALITY           in 1/8: how far a scale follows the neighbours, not the running mean
-#   ROUNDING           in 1/32 of a step: 16 rounds to nearest, and less widens the zero bin
-#   START_SCALE        log code of a measurement's magnitude, for a pixel with no neighbour
-#   ACTIVITY           log code of a residual's magnitude, where a packet's running mean starts
-# In the uniform scheme the last two are the peak and the mean below which a tile lacks a source.
-WEST, NORTH, NORTHWEST, NORTHEAST, LOCALITY, ROUNDING, START_SCALE, ACTIVITY = range(8)
 
 _FIXED = struct.Struct(">BB5H6B6H4I")
 _NUMBERS = (
@@ -242,16 +235,6 @@ def _check_fields(family: int, flags: int, numbers: dict[str, int]) -> None:
         and (pitch == 1 or pitch % window == 0)
         and (family < Family.MATCHED or numbers["rank"] == rows),
         "the plan's fields contradict each other",
-    )
-
-
-def check_settings(settings: Array) -> None:
-    """Refuse settings that either format forbids."""
-    highest = np.array([8, 16, LARGEST_LOG_CODE, LARGEST_LOG_CODE])[:, None]
-    require(
-        abs(settings[:LOCALITY]).sum(axis=0).max() <= WEIGHT_LIMIT
-        and ((settings[LOCALITY:] >= 0) & (settings[LOCALITY:] <= highest)).all(),
-        "the plan has a row setting out of range",
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.format1.entropy import (
+from hycube.protocol.coding.entropy import (
     WINDOW,
     end_writer,
     expand,
@@ -13,7 +13,7 @@ from hycube.protocol.format1.entropy import (
     put_value,
     start_reader,
 )
-from hycube.protocol.format1.pixels import MOST_ITEMS
+from hycube.protocol.coding.prediction import MOST_ITEMS
 from hycube.protocol.jit import kernel
 
 

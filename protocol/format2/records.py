@@ -3,7 +3,7 @@
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.format1.entropy import TableWriter
+from hycube.protocol.coding.entropy import TableWriter
 
 FIELD_BITS = 9
 

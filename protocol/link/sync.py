@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hycube.protocol.link import survey
+from hycube.protocol.link import layout_trials
 from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import MARKER, MARKER_SIZE
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.layouts import Layout, Run, read_run
-from hycube.protocol.link.rhythm import LONGEST_STRIDE
+from hycube.protocol.link.markerless import LONGEST_STRIDE
 from hycube.protocol.link.search import SEARCH_ERRORS, find_headers, find_markers
 from hycube.protocol.link.statistics import LinkStatistics
 from hycube.protocol.link.virtual_channels import VirtualChannels
@@ -84,7 +84,7 @@ class Synchroniser:
         for layout, places in zip(unmarked, found, strict=True):
             is_explained |= int(np.sum(np.diff(places) % layout.unit_size == 0)) >= _STREAK
         if not is_explained and self._framing.frames != "none":
-            finding = survey.find_unmarked(data, self._framing)
+            finding = layout_trials.find_unmarked(data, self._framing)
             if finding and finding.layout not in unmarked:
                 self._learn(finding)
                 found.append(find_headers(data, finding.layout))
@@ -193,7 +193,7 @@ class Synchroniser:
         if layout in self._unsure:
             self._unsure[layout] -= len(run.frames)
 
-    def _learn(self, found: survey.Finding) -> None:
+    def _learn(self, found: layout_trials.Finding) -> None:
         self._prefer(found.layout)
         self._unsure = {key: left for key, left in self._unsure.items() if key in self.layouts}
         self._unsure.pop(found.layout, None)
@@ -238,21 +238,21 @@ class Synchroniser:
     def _question(self, buffer: bytes, place: Place) -> None:
         """Look again at a layout that was only a way to get packets through."""
         layout, data = self.layouts[0], octets_at(buffer, place, SURVEY_SPAN)
-        self._learn(survey.Finding(layout, is_sure=False))
+        self._learn(layout_trials.Finding(layout, is_sure=False))
         markers = find_markers(data) if layout.is_marked else []
-        found = survey.find_marked(data, markers, self._framing) if markers else None
+        found = layout_trials.find_marked(data, markers, self._framing) if markers else None
         if not layout.is_marked:
-            found = survey.find_unmarked(data, self._framing)
+            found = layout_trials.find_unmarked(data, self._framing)
         if found and found.is_sure and (found.layout.depth or not layout.has_crc):
             self.layouts.remove(layout)
             self._learn(found)
 
-    def _survey(self, buffer: bytes, place: Place) -> survey.Finding | None:
+    def _survey(self, buffer: bytes, place: Place) -> layout_trials.Finding | None:
         """Surveys are slow, so a stream of markers without frames gets only so many."""
         if self._indebted + 8 * _SURVEY_COST > place.bit:
             return None
         data = octets_at(buffer, place, SURVEY_SPAN)
-        found = survey.find_marked(
+        found = layout_trials.find_marked(
             data, find_markers(data), self._framing, is_first=not self.layouts
         )
         if not found or found.layout in self.layouts or not found.is_sure:

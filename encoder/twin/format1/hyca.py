@@ -16,10 +16,13 @@ import numpy as np
 from hycube.encoder.twin.downlink import CODE_END
 from hycube.encoder.twin.format1.project import Send, project
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1 import entropy, pixels
-from hycube.protocol.format1.matrices import PILOTS, Bank, draw, group_of, row_norm
+from hycube.protocol.coding import entropy, prediction
+from hycube.protocol.coding.seeded import PILOTS, draw
+from hycube.protocol.coding.settings import ACTIVITY, ROUNDING
+from hycube.protocol.format1 import pixels
+from hycube.protocol.format1.matrices import Bank, group_of, row_norm
 from hycube.protocol.format1.pixels import ORDINARY, RARE, VOID, Geometry
-from hycube.protocol.format1.plan import ACTIVITY, PROBE_SETS, ROUNDING, Plan
+from hycube.protocol.format1.plan import PROBE_SETS, Plan
 from hycube.protocol.jit import inlined, kernel
 from hycube.protocol.link.packets import Kind, overhead
 
@@ -73,7 +76,7 @@ def _code_pixel(
         lane["first_line"], lane["first_column"], lane["first_level"] = line, column, level
         lane["status"] = lane["status_scale"] = lane["outside"] = lane["measured"] = 0
         for row in range(geometry.measurements):
-            running[index, row] = pixels.planned_scale(settings[ACTIVITY, row], level)
+            running[index, row] = prediction.planned_scale(settings[ACTIVITY, row], level)
     writer = (lane["low"], lane["span"], lane["size"])
     if geometry.has_levels and lane["items"] and lane["line"] != line:
         writer = entropy.put_value(writer, output, level - lane["level"], entropy.SCALE_ONE)
@@ -92,7 +95,7 @@ def _code_pixel(
         writer = entropy.put_value(writer, output, change, lane["status_scale"])
         lane["status"], lane["status_scale"] = (
             status,
-            entropy.adapt(lane["status_scale"], change, pixels.STATUS_SHIFT),
+            entropy.adapt(lane["status_scale"], change, prediction.STATUS_SHIFT),
         )
 
     width = min(geometry.block, geometry.samples - left)
@@ -102,18 +105,20 @@ def _code_pixel(
     for run in range(2):
         start, end, reach = pixels.run_of(geometry, run)
         above = here - reach * geometry.samples + (len(history) if slot < reach else 0)
-        near = pixels.neighbours(here, above, column - left, depth, first, width, reach)
+        near = prediction.neighbours(here, above, column - left, depth, first, width, reach)
         for row in range(start, end):
             if void:
-                pixels.pass_over(history, here, near[1], row)
+                prediction.pass_over(history, here, near[1], row)
                 continue
-            guess, scale = pixels.expect(history, near, settings, row, running[index, row], level)
+            guess, scale = prediction.expect(
+                history, near, settings, row, running[index, row], level
+            )
             steps = entropy.quantise(
                 values[column, row] - guess, reciprocal, settings[ROUNDING, row]
             )
             writer = entropy.put_value(writer, output, steps, scale)
-            history[here, row, pixels.VALUE] = pixels.rebuild(guess, steps, level)
-            running[index, row], history[here, row, pixels.SIZE] = pixels.learn(
+            history[here, row, prediction.VALUE] = prediction.rebuild(guess, steps, level)
+            running[index, row], history[here, row, prediction.SIZE] = prediction.learn(
                 running[index, row], steps, shift, near[0] < 0
             )
     lane["low"], lane["span"], lane["size"] = writer
@@ -134,7 +139,7 @@ def _code_pixels(
             index, place = first_lane + column % pitch, _Place(line, column, left, slot)
             _code_pixel(state, index, values, voids[column], place, quantiser)
             lane = state.lanes[index]
-            if lane["size"] >= state.packet_bytes or lane["items"] == pixels.MOST_ITEMS:
+            if lane["size"] >= state.packet_bytes or lane["items"] == prediction.MOST_ITEMS:
                 return column + 1, index
     return end, -1
 

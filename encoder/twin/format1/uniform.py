@@ -9,9 +9,10 @@ import numpy as np
 
 from hycube.encoder.twin.format1.project import Send, project
 from hycube.protocol.base import Array
-from hycube.protocol.format1 import entropy
+from hycube.protocol.coding import entropy
+from hycube.protocol.coding.settings import ACTIVITY, ROUNDING, START_SCALE
 from hycube.protocol.format1.matrices import Bank, arrangement, blocks_of
-from hycube.protocol.format1.plan import ACTIVITY, ROUNDING, START_SCALE, Plan
+from hycube.protocol.format1.plan import Plan
 from hycube.protocol.format1.tiles import write_tile
 from hycube.protocol.jit import kernel
 from hycube.protocol.link.packets import Kind

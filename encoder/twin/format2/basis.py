@@ -16,9 +16,9 @@ import numpy as np
 from hycube.encoder.twin.arithmetic import clamp, highest_bit, rounded, wrap16, wrap32
 from hycube.encoder.twin.format2.writer import WORD
 from hycube.protocol.base import Array, require
-from hycube.protocol.format1.entropy import TableReader, expand, log_code
-from hycube.protocol.format1.matrices import MIXING, draw
-from hycube.protocol.format1.plan import LOCALITY, START_SCALE, check_settings
+from hycube.protocol.coding.entropy import TableReader, expand, log_code
+from hycube.protocol.coding.seeded import MIXING, draw
+from hycube.protocol.coding.settings import LOCALITY, START_SCALE, check_settings
 from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
 from hycube.protocol.format2.records import FIELD_BITS
 

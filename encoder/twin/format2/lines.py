@@ -12,7 +12,7 @@ from hycube.encoder.twin.format2.patch import Patch
 from hycube.encoder.twin.format2.remainder import RemainderCoder
 from hycube.encoder.twin.rate import RateControl
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1.pixels import MOST_ITEMS
+from hycube.protocol.coding.prediction import MOST_ITEMS
 from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.link.packets import FIELDS, Kind
 

@@ -22,7 +22,7 @@ from hycube.encoder.twin.format2.costs import (
 )
 from hycube.encoder.twin.format2.gains import Gains
 from hycube.encoder.twin.format2.survey import Survey
-from hycube.protocol.format1.entropy import log_code
+from hycube.protocol.coding.entropy import log_code
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
 
 # A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few

@@ -11,10 +11,10 @@ from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.basis import QUARTER_BITS, Basis
 from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
 from hycube.protocol.base import Array
-from hycube.protocol.format1 import entropy, pixels
-from hycube.protocol.format1.matrices import mix
-from hycube.protocol.format1.pixels import VALUE
-from hycube.protocol.format1.plan import ACTIVITY, NORTH, ROUNDING
+from hycube.protocol.coding import entropy, prediction
+from hycube.protocol.coding.prediction import VALUE
+from hycube.protocol.coding.seeded import mix
+from hycube.protocol.coding.settings import ACTIVITY, NORTH, ROUNDING
 from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.jit import kernel
 
@@ -38,20 +38,20 @@ def _code_rows(
     (settings, history, running), (here, near) = model, place
     skipped = 0
     for row in range(len(running)):
-        guess, scale = pixels.expect(history, near, settings, row, running[row], level)
+        guess, scale = prediction.expect(history, near, settings, row, running[row], level)
         residual, index = measurements[row] - guess, 0
         if is_measured[row]:
             index = entropy.quantise(
                 residual, entropy.reciprocal_at(level), settings[ROUNDING, row]
             )
             writer = entropy.put_value(writer, output, index, scale)
-            running[row], history[here, row, pixels.SIZE] = pixels.learn(
+            running[row], history[here, row, prediction.SIZE] = prediction.learn(
                 running[row], index, shift, near[NORTH] < 0
             )
         else:
-            pixels.pass_over(history, here, near[NORTH], row)
+            prediction.pass_over(history, here, near[NORTH], row)
             skipped += residual * residual
-        history[here, row, VALUE] = pixels.rebuild(guess, index, level)
+        history[here, row, VALUE] = prediction.rebuild(guess, index, level)
     return writer, skipped >> 2 * QUARTER_BITS
 
 
@@ -80,7 +80,7 @@ class Patch:
         # A ring that goes back to the north-western neighbour.
         self._history = np.zeros((self._across + 2, basis.rank, 2), np.int64)
         self._running = np.array(
-            [pixels.planned_scale(code, level) for code in basis.settings[ACTIVITY]]
+            [prediction.planned_scale(code, level) for code in basis.settings[ACTIVITY]]
         )
         self._row_digests = np.zeros(basis.rank, np.int64)  # of the rebuilt values
         self._digest = 0  # of the void flags and the rare pixels' indices
@@ -133,7 +133,7 @@ class Patch:
             measurements,
             is_measured,
             self._level,
-            min(pixels.SLOWEST_SHIFT, (self.items + (1 << FIRST_SHIFT)).bit_length() - 1),
+            min(prediction.SLOWEST_SHIFT, (self.items + (1 << FIRST_SHIFT)).bit_length() - 1),
         )
         return skipped
 

@@ -14,8 +14,8 @@ from hycube.encoder.twin.arithmetic import clamp, highest_bit
 from hycube.encoder.twin.format2.basis import HIGHEST, QUARTER_BITS, Basis
 from hycube.encoder.twin.format2.writer import WORD, Writer
 from hycube.protocol.base import Array
-from hycube.protocol.format1 import entropy
-from hycube.protocol.format1.entropy import SCALE_ONE
+from hycube.protocol.coding import entropy
+from hycube.protocol.coding.entropy import SCALE_ONE
 from hycube.protocol.format2.plan import Plan
 from hycube.protocol.jit import kernel
 

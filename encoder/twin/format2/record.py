@@ -10,7 +10,7 @@ from hycube.encoder.twin.format2.model import Model
 from hycube.encoder.twin.format2.survey import Survey
 from hycube.encoder.twin.format2.writer import Writer
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1.entropy import VALUE_BYTES
+from hycube.protocol.coding.entropy import VALUE_BYTES
 from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.format2.records import FIELD_BITS
 

@@ -17,9 +17,9 @@ from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST
 from hycube.encoder.twin.format2.limits import Limits
 from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
 from hycube.protocol.base import Array
-from hycube.protocol.format1 import entropy
-from hycube.protocol.format1.entropy import ACTIVITY_LIMIT, SCALE_LIMIT, SCALE_ONE
-from hycube.protocol.format1.pixels import MOST_ITEMS
+from hycube.protocol.coding import entropy
+from hycube.protocol.coding.entropy import ACTIVITY_LIMIT, SCALE_LIMIT, SCALE_ONE
+from hycube.protocol.coding.prediction import MOST_ITEMS
 from hycube.protocol.format2.plan import Plan
 from hycube.protocol.jit import kernel
 from hycube.protocol.link.packets import Kind

@@ -12,7 +12,7 @@ import numpy as np
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, highest_bit, log, rounded, wrap16, wrap32
 from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.format1.matrices import RUNS, draw
+from hycube.protocol.coding.seeded import RUNS, draw
 from hycube.protocol.format2.plan import Plan
 
 RUN = 16  # pixels

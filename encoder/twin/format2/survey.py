@@ -19,9 +19,9 @@ from hycube.encoder.twin.format2.costs import (
 from hycube.encoder.twin.format2.least_squares import SOLVING_BITS, TAPS, solve_weights
 from hycube.encoder.twin.format2.sample import Lines
 from hycube.protocol.base import Array
-from hycube.protocol.format1.entropy import step_at
-from hycube.protocol.format1.pixels import WEIGHT_BITS
-from hycube.protocol.format1.plan import LARGEST_LOG_CODE, NORTH, WEIGHT_LIMIT, WEST
+from hycube.protocol.coding.entropy import step_at
+from hycube.protocol.coding.prediction import WEIGHT_BITS
+from hycube.protocol.coding.settings import LARGEST_LOG_CODE, NORTH, WEIGHT_LIMIT, WEST
 from hycube.protocol.format2.plan import Goal
 
 RUNS = 64

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.format1 import entropy
-from hycube.protocol.format1.matrices import mix
+from hycube.protocol.coding import entropy
+from hycube.protocol.coding.seeded import mix
 
 WORD = 0xFFFFFFFF  # digests and checks are 32 bits wide
 DIGEST_FACTOR = 33  # odd, so that no change of one value can vanish; a shift and an add in C

@@ -1,0 +1,1 @@
+"""What every format codes with: the range coder, prediction, and seeded numbers."""

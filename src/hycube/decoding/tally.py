@@ -1,0 +1,94 @@
+"""Adds up what the tiles report, in bounded memory."""
+
+from typing import Any
+
+import numpy as np
+
+from hycube.decoder.effort import Effort
+from hycube.decoding.method import DecodedTile
+from hycube.protocol import masks
+from hycube.protocol.base import Array, ceil_div
+
+MOST_LISTED = 100  # rare pixels whose places are given
+MOST_BINS = 100  # along the strip: enough for a chart, and few enough to read as JSON
+SHORTEST_BIN = 8  # lines; a unit spans more than this, so finer bins would show nothing new
+_FLAGGED = {
+    "missing_pixels": masks.MISSING,
+    "corrupt_pixels": masks.CORRUPT,
+    "quick_look_pixels": masks.QUICK_LOOK,
+    "dropped_pixels": masks.DROPPED,
+}
+
+
+class Tally:
+    """Takes tiles placed within the `lines` decoded, and reports in the scene's own numbering."""
+
+    def __init__(self, lines: range) -> None:
+        self._first = lines.start
+        self._bin = max(ceil_div(len(lines), MOST_BINS), SHORTEST_BIN)
+        self._edges = np.array([*lines[:: self._bin], lines.stop])
+        self._counts = {
+            name: np.zeros(len(self._edges) - 1, np.int64) for name in (*_FLAGGED, "rare_pixels")
+        }
+        self._rank_sums, self._ranked = np.zeros((2, len(self._edges) - 1), np.int64)
+        self._runs: list[list[int]] = []  # first and last of each run of lines with a flag
+        self.rare_at: list[list[int]] = []
+        self.tiles, self.effort = 0, Effort()
+
+    def add(self, tile: DecodedTile) -> None:
+        top, left, bottom, _ = tile.core
+        bins = np.arange(top, bottom) // self._bin
+        flags = {name: tile.mask == value for name, value in _FLAGGED.items()}
+        for name, pixels in (flags | {"rare_pixels": tile.rare}).items():
+            np.add.at(self._counts[name], bins, pixels.sum(axis=1))
+        np.add.at(self._rank_sums, bins, tile.ranks)
+        np.add.at(self._ranked, bins, tile.ranks > 0)
+        places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
+        self.rare_at += (places + np.array([self._first + top, left])).tolist()
+        edges = np.flatnonzero(np.diff(tile.mask.any(axis=1), prepend=False, append=False))
+        self._runs += (edges.reshape(-1, 2) + self._first + top - [0, 1]).tolist()
+        self.tiles += 1
+        self.effort += tile.effort
+
+    def total(self, name: str) -> int:
+        return int(self._counts[name].sum())
+
+    def losses(self) -> dict[str, Any]:
+        runs: list[list[int]] = []
+        for first, last in sorted(self._runs):
+            if runs and first <= runs[-1][1] + 1:
+                runs[-1][1] = max(runs[-1][1], last)
+            else:
+                runs.append([first, last])
+        return {name: self.total(name) for name in _FLAGGED} | {"lines": runs}
+
+    def solving(self) -> dict[str, Any]:
+        """The residuals are those of the solve that took longest."""
+        effort = self.effort
+        return effort.prior | {
+            "constraints": sorted(effort.constraints),
+            "tiles": self.tiles,
+            "solved_pixels": effort.pixels,
+            "converged": effort.converged,
+            "iterations": effort.slowest.iterations,
+            "primal_residuals": list(effort.slowest.primal),
+            "dual_residuals": list(effort.slowest.dual),
+        }
+
+    def _octets(self, units: Array) -> Array:
+        """The payload in each bin. A unit counts evenly over its lines."""
+        units = units[(units["line"] < self._edges[-1]) & (units["last_line"] >= self._first)]
+        starts, heights = units["line"].copy(), units["last_line"] - units["line"] + 1
+        per_line = units["size"] / heights
+        return np.diff([per_line @ (edge - starts).clip(0, heights) for edge in self._edges])
+
+    def profile(self, units: tuple[Array, ...], line_samples: int) -> dict[str, Any]:
+        """Rate, mean rank and flagged pixels along the strip."""
+        lines, bits = np.diff(self._edges), 8 * sum(map(self._octets, units))
+        ranks = zip(self._rank_sums.tolist(), self._ranked.tolist(), strict=True)
+        return {
+            "first_line": self._edges[:-1].tolist(),
+            "lines": lines.tolist(),
+            "bits_per_sample": (bits / (lines * line_samples)).tolist(),
+            "rank": [total / count if count else None for total, count in ranks],
+        } | {name: counts.tolist() for name, counts in self._counts.items()}

@@ -1,0 +1,168 @@
+"""From a cube to its plan and its dump."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+
+from hycube.conditioning.conditioner import Conditioner
+from hycube.conditioning.guard import Guard
+from hycube.conditioning.intake import Intake, check_fit, take_in
+from hycube.conditioning.one_pass import NeedsSurveyError, presume
+from hycube.encoder.job import Job
+from hycube.files.cube import Source, ignore_value, line_ranges
+from hycube.files.envi import scene_fields
+from hycube.files.origin import fingerprint
+from hycube.planning.options import Options, given
+from hycube.planning.planner import Planner, bound_of
+from hycube.planning.trials import CodedCube, block_lines
+from hycube.planning.workspace import has_native_encoder
+from hycube.protocol.base import allow
+from hycube.protocol.bound import Bound
+from hycube.protocol.format2 import plan as format2
+from hycube.protocol.link.frames import Link
+from hycube.protocol.metadata import SceneMetadata
+from hycube.protocol.plans import AnyPlan, read_any_plan
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A cube with its plan settled, ready to be coded."""
+
+    plan: AnyPlan
+    cube: CodedCube
+    conditioner: Conditioner
+    remarks: list[str]
+
+    def chunks(self, backend: str | None = None) -> Iterator[bytes]:
+        self.conditioner.clipped.clear()
+        return replace(self.cube, backend=backend or self.cube.backend).encode(self.plan)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Complete once the chunks have been read."""
+        clipping = clipping_warnings(sum(self.conditioner.clipped.values()))
+        return [*self.conditioner.source.warnings, *self.remarks, *clipping]
+
+
+@dataclass(frozen=True)
+class Written:
+    """What went into a dump."""
+
+    plan: AnyPlan
+    scene: int
+    lines: int
+    dtype: np.dtype[Any]
+    warnings: list[str]
+
+
+def clipping_warnings(count: int) -> list[str]:
+    text = (
+        f"{count:,} samples lay outside the plan's 16-bit range and were clipped; "
+        "if they mean no data, give their value as --ignore-value"
+    )
+    return [text] if count else []
+
+
+def prepare(
+    source: Source,
+    options: Options,
+    link: Link,
+    *,
+    plan: bytes | None = None,
+    scene: int | None = None,
+    backend: str = "native",
+    for_reuse: bool = False,
+    presuming: bool = False,
+    progress: Callable[[int, int], None] = lambda _done, _total: None,
+) -> Encoding:
+    """With `presuming`, a `plan` takes the cube in one pass, or raises NeedsSurveyError."""
+    chosen = None if plan is None else read_any_plan(plan)
+    if chosen is None:
+        bound = bound_of(options, source.shape[2])
+        intake = take_in(source, bound=bound, uniform=options.scheme == "uniform")
+    else:
+        allow(not given(options), f"a plan already fixes {', '.join(given(options))}")
+        check_fit(source, chosen)
+        bound = Bound.of(chosen)
+        if presuming:
+            intake = presume(source, chosen, min(block_lines(chosen), source.shape[0]))
+        else:
+            intake = take_in(source, plan=chosen, bound=bound)
+    _check_remainder_route(link, bound)
+    conditioner, remarks = intake.conditioner, intake.wild_warnings + intake.other_warnings
+    metadata = _metadata(source, conditioner, bound, presuming=presuming)
+    job = Job(b"", metadata, scene or 0, source.shape[0], link=link)
+    cube = CodedCube(conditioner.read, source.shape, job, backend, progress)
+    if chosen is None:
+        planner = Planner(intake, cube, for_reuse, remarks)
+        chosen, cube = planner.plan(options), planner.cube
+    conditioner.guard = _guard(chosen, intake)
+    if scene is None:  # by content, so that dumps are repeatable and can still be mixed
+        content = chosen.encoded[:-4] + metadata + source.shape[0].to_bytes(4) + repr(link).encode()
+        scene = zlib.crc32(content, conditioner.survey.checksum)
+    return Encoding(chosen, replace(cube, job=replace(cube.job, scene=scene)), conditioner, remarks)
+
+
+def _check_remainder_route(link: Link, bound: Bound | None) -> None:
+    allow(
+        bound or (link.remainder_apid, link.remainder_channel) == (None, None),
+        "only a scene with an error bound has a remainder to give its own APID or channel",
+    )
+
+
+def _metadata(
+    source: Source, conditioner: Conditioner, bound: Bound | None, *, presuming: bool
+) -> bytes:
+    found, is_lossless = conditioner.survey, bound is not None and bound.is_lossless
+    return SceneMetadata(
+        conditioner.scaling.type_name(source.dtype),
+        scene_fields(source.metadata),
+        found.constants,
+        found.void,
+        () if presuming else conditioner.holes(signed_zeros=is_lossless),
+        fingerprint(source),
+    ).pack()
+
+
+def _guard(plan: AnyPlan, intake: Intake) -> Guard | None:
+    bound, source = Bound.of(plan), intake.conditioner.source
+    if bound is None or not isinstance(plan, format2.Plan):
+        return None
+    guard = Guard(plan, bound, ignore_value(source.metadata, source.dtype))
+    if intake.limits and intake.limits.least:
+        advice = f"the least bound possible is a max error of {intake.limits.least}"
+        return replace(guard, advice=advice)
+    return guard
+
+
+def write_dump(
+    file: IO[bytes], source: Source, options: Options, link: Link, **settings: Any
+) -> Written:
+    """Code a cube into an empty file that can be rewound. `settings` are those of `prepare`."""
+
+    def written(*, presuming: bool) -> Written:
+        encoding = prepare(source, options, link, presuming=presuming, **settings)
+        file.writelines(encoding.chunks())
+        scene = encoding.cube.job.scene
+        return Written(encoding.plan, scene, source.shape[0], source.dtype, encoding.warnings)
+
+    if settings.get("plan") is not None and source.dtype.kind != "f":
+        with suppress(NeedsSurveyError):
+            return written(presuming=True)
+        file.seek(0)
+        file.truncate()
+    return written(presuming=False)
+
+
+def plan_from(source: Source, options: Options, link: Link) -> tuple[AnyPlan, list[str]]:
+    """A plan for other scenes like this one, and the warnings."""
+    backend = "native" if has_native_encoder() else "numba"
+    encoding = prepare(source, options, link, backend=backend, for_reuse=True)
+    if encoding.conditioner.guard:  # a bound that fails even on this cube is refused now
+        for start, stop in line_ranges(source.shape):
+            encoding.conditioner.read(start, stop)
+    return encoding.plan, [*source.warnings, *encoding.remarks]
