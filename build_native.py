@@ -7,7 +7,17 @@ from pathlib import Path
 from cffi import FFI
 
 # What the ground's readers share with the encoder.
-_SHARED = "base basis crc design entropy project project_arm project_avx2 project_blocked rebuild"
+_SHARED = (
+    "base/*.c",
+    "entropy/*.c",
+    "basis/basis.c",
+    "basis/plan.c",
+    "basis/rebuild.c",
+    "kernels/project.c",
+    "kernels/project_arm.c",
+    "kernels/project_avx2.c",
+    "kernels/project_blocked.c",
+)
 
 
 def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
@@ -19,8 +29,8 @@ def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
         name,
         f'#include "{header.name}"',
         sources=sorted(path.as_posix() for path in sources),
-        depends=sorted(path.as_posix() for path in Path("native").glob("*/*.h")),
-        include_dirs=["native/include", "native/src", "native/ground"],
+        depends=sorted(path.as_posix() for path in Path("native").rglob("*.h")),
+        include_dirs=["native/include", "native/ground"],
         extra_compile_args=(
             ["/std:c11"] if sys.platform == "win32" else ["-std=c11", "-O3", "-fvisibility=hidden"]
         ),
@@ -29,13 +39,13 @@ def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
 
 
 encoder = _extension(
-    "hycube.encoder._native", Path("native/include/hycube.h"), [*Path("native/src").glob("*.c")]
+    "hycube.encoder._native", Path("native/include/hycube.h"), [*Path("native/src").glob("*/*.c")]
 )
 ground = _extension(
     "hycube.protocol.format2._ground",
     Path("native/ground/ground.h"),
     [
         *Path("native/ground").glob("*.c"),
-        *(Path(f"native/src/{name}.c") for name in _SHARED.split()),
+        *(path for pattern in _SHARED for path in Path("native/src").glob(pattern)),
     ],
 )

@@ -1,6 +1,6 @@
 #include "model.h"
 
-#include "project.h"
+#include "../src/kernels/project.h"
 
 static uint32_t vector_size(const hyc_design *design) {
     return (uint32_t)sizeof(int32_t) * hyc_round_up(design->bands, 16);

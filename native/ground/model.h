@@ -2,8 +2,8 @@
 #ifndef HYCUBE_GROUND_MODEL_H
 #define HYCUBE_GROUND_MODEL_H
 
+#include "../src/pixels/remainder_model.h"
 #include "ground.h"
-#include "remainder_model.h"
 
 enum { HYG_GUIDE_SHIFT = 7 };
 

@@ -2,7 +2,7 @@
 #ifndef SEAL_H
 #define SEAL_H
 
-#include "../src/crc.h"
+#include "../src/base/crc.h"
 
 static inline void seal(uint8_t *plan, uint32_t size) {
     hyc_store(plan + 5, size, 3);

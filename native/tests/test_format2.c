@@ -1,5 +1,5 @@
 /* The promises of hycube.h, for plans of format 2. What a dump decodes to is tested from Python. */
-#include "../src/link.h"
+#include "../src/link/link.h"
 #include "check.h"
 #include "hycube.h"
 

@@ -2,7 +2,7 @@
 #ifndef UPSET_H
 #define UPSET_H
 
-#include "../src/base.h"
+#include "../src/base/base.h"
 
 /* Much of a workspace is idle at any moment, so most aims narrow the choice to what is live. */
 enum aim {

@@ -1,0 +1,163 @@
+/* The pixels of rows.c that need nothing unusual, with AVX-512: sixteen rows at a time, and a run
+ * of pixels without leaving the loop. */
+#include "../api/state.h"
+#include "entropy_avx512.h"
+
+#ifdef HYC_AVX512
+HYC_AVX512 HYC_INLINE __m512i setting(const int16_t *settings, size_t slots, int which,
+                                      __mmask16 live) {
+    return _mm512_cvtepi16_epi32(_mm256_maskz_loadu_epi16(live, settings + (size_t)which * slots));
+}
+
+HYC_AVX512 HYC_INLINE __m512i activity_at(const uint16_t *activities, __mmask16 live) {
+    return _mm512_cvtepu16_epi32(_mm256_maskz_loadu_epi16(live, activities));
+}
+
+/* What sixteen rows carry along a run. */
+typedef struct rows {
+    __m512i settings[HYC_ROUNDING + 1];
+    __m512i running, digests;
+    __m512i west, west_activity, corner;
+} rows;
+
+HYC_AVX512 HYC_INLINE __m512i quantise(__m512i distance, __m512i rounding,
+                                       hyc_quantiser quantiser) {
+    const __m512i reciprocal = HYC_ALL(quantiser.reciprocal);
+    const __m512i even = _mm512_srli_epi64(_mm512_mul_epu32(distance, reciprocal), 27);
+    const __m512i odd =
+        _mm512_slli_epi64(_mm512_mul_epu32(_mm512_srli_epi64(distance, 32), reciprocal), 5);
+    return _mm512_srli_epi32(_mm512_add_epi32(_mm512_mask_blend_epi32(0xAAAA, even, odd), rounding),
+                             5);
+}
+
+/* code_rows for sixteen of one pixel's rows, as far as the queue. `east` is the distance in the
+ * history to the north-eastern neighbour. */
+HYC_AVX512 HYC_INLINE void predict(rows *state, hyc_neighbour here, size_t east, bool has_north,
+                                   __m512i measurement, hyc_quantiser quantiser, uint32_t shift,
+                                   __mmask16 live, hyc_wide_queue *queue, uint32_t at) {
+    const __m512i replaced = _mm512_maskz_loadu_epi32(live, here.values);
+    __m512i north = state->west, northwest = north, northeast = north;
+    __m512i north_activity = state->west_activity, northeast_activity = north_activity;
+    if (has_north) {
+        north = replaced;
+        northwest = state->corner;
+        northeast = _mm512_maskz_loadu_epi32(live, here.values + east);
+        north_activity = activity_at(here.activities, live);
+        northeast_activity = activity_at(here.activities + east, live);
+    }
+    const __m512i above = _mm512_add_epi32(
+        _mm512_add_epi32(_mm512_mullo_epi32(state->settings[HYC_NORTH], north),
+                         _mm512_mullo_epi32(state->settings[HYC_NORTHWEST], northwest)),
+        _mm512_mullo_epi32(state->settings[HYC_NORTHEAST], northeast));
+    const __m512i guess = _mm512_srai_epi32(
+        _mm512_add_epi32(above, _mm512_mullo_epi32(state->settings[HYC_WEST], state->west)), 5);
+    const __m512i residual = _mm512_sub_epi32(measurement, guess), zero = _mm512_setzero_si512();
+    const __mmask16 negative = _mm512_cmplt_epi32_mask(residual, zero);
+    const __m512i size =
+        quantise(_mm512_abs_epi32(residual), state->settings[HYC_ROUNDING], quantiser);
+    const __m512i change = _mm512_srli_epi32(
+        _mm512_add_epi32(_mm512_mullo_epi32(size, HYC_ALL(quantiser.step)), HYC_ALL(8)), 4);
+    __m512i value = _mm512_mask_sub_epi32(_mm512_add_epi32(guess, change), negative, guess, change);
+    value = _mm512_max_epi32(_mm512_min_epi32(value, HYC_ALL(HYC_VALUE_LIMIT)),
+                             HYC_ALL(-HYC_VALUE_LIMIT));
+
+    const __m512i nearest = _mm512_add_epi32(state->west_activity, north_activity);
+    const __m512i all = _mm512_add_epi32(nearest, northeast_activity);
+    const __m512i local =
+        _mm512_slli_epi32(_mm512_add_epi32(nearest, _mm512_add_epi32(all, all)), 7);
+    const __m512i pull =
+        _mm512_mullo_epi32(state->settings[HYC_LOCALITY], _mm512_sub_epi32(local, state->running));
+    const __m512i scale = _mm512_min_epu32(
+        _mm512_add_epi32(state->running, _mm512_srai_epi32(pull, 3)), HYC_ALL(HYC_SCALE_LIMIT));
+    const __m512i activity = _mm512_min_epu32(size, HYC_ALL(HYC_ACTIVITY_LIMIT));
+    const __m512i drift = _mm512_sub_epi32(_mm512_slli_epi32(activity, 10), state->running);
+    state->running = _mm512_add_epi32(state->running, _mm512_srav_epi32(drift, HYC_ALL(shift)));
+    state->digests = _mm512_add_epi32(
+        _mm512_add_epi32(_mm512_slli_epi32(state->digests, 5), state->digests), value);
+    state->west = value;
+    state->west_activity = activity;
+    state->corner = replaced;
+    _mm512_mask_storeu_epi32(here.values, live, value);
+    _mm256_mask_storeu_epi16(here.activities, live, _mm512_cvtepi32_epi16(activity));
+    hyc_enqueue_wide(queue, at, live, _mm512_mask_sub_epi32(size, negative, zero, size), size,
+                     scale);
+}
+
+HYC_AVX512 HYC_INLINE void load_rows(rows *state, const hyc_basis *basis, const hyc_pixel_run *run,
+                                     uint32_t first) {
+    const __mmask16 live = hyc_live(basis->rank - first);
+    for (int which = 0; which <= HYC_ROUNDING; which++) {
+        state->settings[which] = setting(basis->settings + first, basis->slots, which, live);
+    }
+    state->running = _mm512_maskz_loadu_epi32(live, run->own.running + first);
+    state->digests = _mm512_maskz_loadu_epi32(live, run->own.digests + first);
+    state->west = _mm512_maskz_loadu_epi32(live, run->near.west.values + first);
+    state->west_activity = activity_at(run->near.west.activities + first, live);
+    state->corner = _mm512_maskz_loadu_epi32(live, run->near.northwest.values + first);
+}
+
+HYC_AVX512 HYC_INLINE void store_rows(const rows *state, const hyc_basis *basis,
+                                      const hyc_pixel_run *run, uint32_t first) {
+    const __mmask16 live = hyc_live(basis->rank - first);
+    _mm512_mask_storeu_epi32(run->own.running + first, live, state->running);
+    _mm512_mask_storeu_epi32(run->own.digests + first, live, state->digests);
+    _mm512_mask_storeu_epi32(run->own.corner.values + first, live, state->corner);
+}
+
+/* With a constant number of `groups` of sixteen rows, their state stays in registers. */
+HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel_run *run,
+                                        uint32_t groups) {
+    const hyc_basis basis = encoder->memory.control->basis;
+    const hyc_quantiser quantiser = encoder->quantiser;
+    const hyc_tables *tables = encoder->tables;
+    const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
+    const bool has_north = run->patch->items >= run->across;
+    const size_t reach = hyc_pitch(&encoder->design) * basis.slots;
+    const uint32_t first_item = run->patch->items;
+    hyc_writer *writer = &run->patch->writer;
+    uint64_t words[HYC_WAITING_WORDS];
+    hyc_wide_writer wide = {writer->low, writer->range, words};
+    uint32_t rare_scale = run->patch->rare_scale, done = 0;
+    hyc_neighbour here = run->here;
+    rows states[HYC_MOST_RANK / 16];
+    hyc_wide_queue queue;
+    queue.escapes = queue.bypassing = 0;
+    for (uint32_t group = 0; group < groups; group++) {
+        load_rows(&states[group], &basis, run, 16 * group);
+    }
+    for (bool goes_on = true; goes_on; here.values += basis.slots, here.activities += basis.slots) {
+        const size_t east = run->place + done + 1 < run->across ? reach : 0;
+        const int32_t *measurements = run->measurements + (size_t)done * basis.slots;
+        hyc_prefetch(encoder, encoder->column);
+        for (uint32_t group = 0, first = 0; group < groups; group++, first += 16) {
+            const __mmask16 live = hyc_live(basis.rank - first);
+            predict(&states[group], (hyc_neighbour){here.values + first, here.activities + first},
+                    east, has_north, _mm512_maskz_loadu_epi32(live, measurements + first),
+                    quantiser, hyc_running_shift(first_item + done), live, &queue, first);
+        }
+        hyc_flush_wide(&queue, basis.rank, tables, &wide, words, writer);
+        if (is_bounded) {
+            hyc_compare_pixel(encoder, encoder->column - encoder->memory.control->chunk.column,
+                              here.values);
+            hyc_remainder_code(encoder, false);
+        } else {
+            hyc_put_zero_wide(&wide, tables, rare_scale);
+            rare_scale = hyc_adapt(rare_scale, 0, HYC_FLAG_SHIFT);
+        }
+        encoder->column++;
+        goes_on = ++done < run->count && 4 * (wide.word - words) < run->full - writer->next &&
+                  !(is_bounded && encoder->memory.control->remainder.is_full);
+    }
+    for (uint32_t group = 0; group < groups; group++) {
+        store_rows(&states[group], &basis, run, 16 * group);
+    }
+    hyc_settle_words(&wide, words, writer);
+    run->patch->rare_scale = rare_scale;
+    return done;
+}
+
+HYC_AVX512 uint32_t hyc_code_run_wide(hycube_encoder *encoder, const hyc_pixel_run *run) {
+    const uint32_t groups = hyc_divide_up(encoder->memory.control->basis.rank, 16);
+    return groups == 1 ? code_run(encoder, run, 1) : code_run(encoder, run, groups);
+}
+#endif
