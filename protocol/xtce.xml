@@ -84,6 +84,30 @@
           <LinearAdjustment slope="8" intercept="-120"/>
         </DynamicValue></SizeInBits></BinaryDataEncoding>
       </BinaryParameterType>
+      <BinaryParameterType name="Pattern2Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-120"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Gas2Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-120"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Repair2Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-120"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Tie2Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-120"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
       <BinaryParameterType name="Fragment2Payload">
         <BinaryDataEncoding><SizeInBits><DynamicValue>
           <ParameterInstanceRef parameterRef="PKT_LEN"/>
@@ -101,7 +125,7 @@
       <Parameter name="PKT_LEN" parameterTypeRef="U16" shortDescription="packet octets less 7"/>
       <Parameter name="SIGNATURE" parameterTypeRef="U8" shortDescription="72, the letter H"/>
       <Parameter name="FORMAT_VERSION" parameterTypeRef="U4" shortDescription="of the packet: 1 or 2"/>
-      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap"/>
+      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap, 10 pattern, 11 gas, 12 repair, 13 tie"/>
       <Parameter name="SCENE" parameterTypeRef="U32" shortDescription="tells scenes apart"/>
       <Parameter name="PLAN_CHECK" parameterTypeRef="U16" shortDescription="low half of the plan's CRC"/>
       <Parameter name="HEADER_SIZE_LESS_ONE" parameterTypeRef="U24" shortDescription="octets of the whole scene header, less one"/>
@@ -137,6 +161,10 @@
       <Parameter name="PATCH2_PAYLOAD" parameterTypeRef="Patch2Payload"/>
       <Parameter name="REMAINDER2_PAYLOAD" parameterTypeRef="Remainder2Payload"/>
       <Parameter name="TIMES2_PAYLOAD" parameterTypeRef="Times2Payload"/>
+      <Parameter name="PATTERN2_PAYLOAD" parameterTypeRef="Pattern2Payload"/>
+      <Parameter name="GAS2_PAYLOAD" parameterTypeRef="Gas2Payload"/>
+      <Parameter name="REPAIR2_PAYLOAD" parameterTypeRef="Repair2Payload"/>
+      <Parameter name="TIE2_PAYLOAD" parameterTypeRef="Tie2Payload"/>
       <Parameter name="FRAGMENT2_PAYLOAD" parameterTypeRef="Fragment2Payload"/>
     </ParameterSet>
     <ContainerSet>
@@ -413,6 +441,54 @@
           <RestrictionCriteria><ComparisonList>
             <Comparison parameterRef="PART" value="3"/>
             <Comparison parameterRef="KIND" value="9"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Pattern2">
+        <EntryList>
+          <ParameterRefEntry parameterRef="PATTERN2_PAYLOAD"/>
+          <ParameterRefEntry parameterRef="CRC"/>
+        </EntryList>
+        <BaseContainer containerRef="Version2">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="10"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Gas2">
+        <EntryList>
+          <ParameterRefEntry parameterRef="GAS2_PAYLOAD"/>
+          <ParameterRefEntry parameterRef="CRC"/>
+        </EntryList>
+        <BaseContainer containerRef="Version2">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="11"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Repair2">
+        <EntryList>
+          <ParameterRefEntry parameterRef="REPAIR2_PAYLOAD"/>
+          <ParameterRefEntry parameterRef="CRC"/>
+        </EntryList>
+        <BaseContainer containerRef="Version2">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="12"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Tie2">
+        <EntryList>
+          <ParameterRefEntry parameterRef="TIE2_PAYLOAD"/>
+          <ParameterRefEntry parameterRef="CRC"/>
+        </EntryList>
+        <BaseContainer containerRef="Version2">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="13"/>
           </ComparisonList></RestrictionCriteria>
         </BaseContainer>
       </SequenceContainer>

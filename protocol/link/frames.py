@@ -22,6 +22,7 @@ ONLY_IDLE = 0x7FE  # and of one that holds idle data
 PACKET_STATUS = 0x1800  # packets in order, and segment length 11: 132.0-B 4.1.2.7.5.2
 
 KINDS = ("frames", "packets", "cadu")  # in the order of the C enumeration
+MOST_REPAIR = 100  # per cent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,9 @@ class Link:
 
     `max_packet` caps every packet, in octets. `secondary_header` follows each packet's primary
     header. The remainder of a bounded scene may take its own APID and its own virtual channel.
+
+    `repair` adds that many per cent of repair packets, from which the ground rebuilds lost ones.
+    It needs a plan of format 3.
     """
 
     kind: str = "frames"
@@ -46,6 +50,7 @@ class Link:
     secondary_header: bytes = b""
     remainder_apid: int | None = None
     remainder_channel: int | None = None
+    repair: int = 0
 
     def __post_init__(self) -> None:
         require(self.kind in KINDS, f"the link is {self.kind!r}, not packets, frames or cadu")
@@ -61,6 +66,10 @@ class Link:
         require(len(self.secondary_header) <= 64, "a secondary header has at most 64 octets")
         require(0 <= (self.remainder_apid or 0) < IDLE_APID, "the APID must be 0 to 2046")
         require(0 <= (self.remainder_channel or 0) <= 7, "the virtual channel must be 0 to 7")
+        require(
+            self.repair in range(MOST_REPAIR + 1),
+            f"the repair must be a whole number of per cent, 0 to {MOST_REPAIR}",
+        )
         length = frame_length(self)
         require(SHORTEST_FRAME <= length <= LONGEST_FRAME, "the frame length must be 32 to 2048")
         require(

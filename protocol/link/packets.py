@@ -38,6 +38,10 @@ class Kind(IntEnum):
     REMAINDER = 7
     TIMES = 8
     GAP = 9
+    PATTERN = 10  # this and the later kinds belong to format 3
+    GAS = 11
+    REPAIR = 12
+    TIE = 13
 
 
 class Part(IntEnum):
@@ -49,7 +53,7 @@ class Part(IntEnum):
     WHOLE = 3
 
 
-LAST_KINDS = {1: Kind.END, 2: Kind.GAP}  # by version
+LAST_KINDS = {1: Kind.END, 2: max(Kind)}  # by version
 
 # Octets of each field that opens a unit.
 FIELDS: dict[Kind, tuple[int, ...]] = {
@@ -63,6 +67,10 @@ FIELDS: dict[Kind, tuple[int, ...]] = {
     Kind.REMAINDER: (2, 3, 2, 2, 4),  # the scene's main APID, line, column, count, check
     Kind.TIMES: (),
     Kind.GAP: (3, 3),  # first line, lines
+    Kind.PATTERN: (),
+    Kind.GAS: (),
+    Kind.REPAIR: (),
+    Kind.TIE: (),
 }
 
 

@@ -32,7 +32,7 @@ def test_the_example():
 
 
 def test_the_page_gives_every_kind_its_fields():
-    rows = re.findall(r"^\| (\d), ([a-z]+) \| (.*?) \|", PAGE.read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| (\d+), ([a-z]+) \| (.*?) \|", PAGE.read_text(), re.MULTILINE)
     table = {
         Kind[name.upper()]: (int(number), tuple(map(int, re.findall(r"\((\d)\)", fields))))
         for number, name, fields in rows

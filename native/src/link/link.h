@@ -25,7 +25,11 @@ enum hyc_kind {
     HYC_KIND_PATCH,
     HYC_KIND_REMAINDER,
     HYC_KIND_TIMES,
-    HYC_KIND_GAP
+    HYC_KIND_GAP,
+    HYC_KIND_PATTERN,
+    HYC_KIND_GAS,
+    HYC_KIND_REPAIR,
+    HYC_KIND_TIE
 };
 
 /* A virtual channel, with the frame that it is filling. */
