@@ -56,7 +56,7 @@ def pages(tmp_path_factory):
                 "Abundances",
                 "Convergence",
                 "Packets by APID",
-                "were filled",
+                "were estimated",
             ],
         ),
         ("compare", ["False colour", "RMS error", "SNR per band", "Best", "Median", "Worst"]),
@@ -127,7 +127,7 @@ def test_a_clean_scene_says_so_and_has_no_empty_map(tmp_path, design):
 
 @pytest.fixture(scope="module")
 def troubled():
-    """A bounded strip with times, in which every value of the mask occurs."""
+    """A bounded strip with times, in which every kind of loss occurs."""
     cube, times = landscape((96, 30, 24)), 1000 + 25 * np.arange(96)
     plan = hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, max_error=2, segment=16)
     encoder = hycube.Encoder(plan, link="packets")

@@ -12,7 +12,8 @@ class Decoded:
     """A decoded scene.
 
     mask: for each pixel, 0 if all of its data arrived, 1 if some is missing, 2 if some was corrupt,
-        3 if it is a quick look outside the error bound, and 4 if the sensor dropped its line.
+        3 if it is a quick look outside the error bound, 4 if the sensor dropped its line, and 5 if
+        it was marked as cloud and sent only coarsely.
     abundances: lines x samples x `endmember_names`, or None.
     times: each line's time in the flight software's own unit, as uint64; 2**64 - 1 for a line that
         has none. None if no line has one.

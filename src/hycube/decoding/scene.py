@@ -126,10 +126,10 @@ class SceneDecoder:
         lost = losses["missing_pixels"] + losses["corrupt_pixels"]
         quick, dropped = losses["quick_look_pixels"], losses["dropped_lines"]
         conditions = {
-            f"{lost:,} of {pixels:,} pixels lost some or all of their data, and were filled": lost,
+            f"{lost:,} of {pixels:,} pixels lost some or all of their data, and were estimated": lost,
             f"{quick:,} of {pixels:,} pixels are a quick look, outside the error bound: "
             "their remainders have not arrived": quick,
-            f"the sensor dropped {dropped:,} of the lines, which were filled": dropped,
+            f"the sensor dropped {dropped:,} of the lines, which were estimated": dropped,
             "the scene's end was lost, so it may have had more lines": not scene.length_known,
             "the scene's metadata was lost": scene.metadata is None,
         }
@@ -161,7 +161,7 @@ class SceneDecoder:
             bound = {
                 "max_error": list(limit) if isinstance(limit, tuple) else limit,
                 "relative_error": self._bound.relative_error or None,
-                "pixels_outside": flagged + losses["dropped_pixels"],
+                "pixels_outside": flagged + losses["dropped_pixels"] + losses["cloud_pixels"],
             }
         times = None if self.times is None else self.times.tolist()
         return {

@@ -12,11 +12,13 @@ from hycube.protocol.base import Array, ceil_div
 MOST_LISTED = 100  # rare pixels whose places are given
 MOST_BINS = 100  # along the strip: enough for a chart, and few enough to read as JSON
 SHORTEST_BIN = 8  # lines; a unit spans more than this, so finer bins would show nothing new
-_FLAGGED = {
+# The mask's values, by the report's name for the number of pixels that have them.
+FLAGGED = {
     "missing_pixels": masks.MISSING,
     "corrupt_pixels": masks.CORRUPT,
     "quick_look_pixels": masks.QUICK_LOOK,
     "dropped_pixels": masks.DROPPED,
+    "cloud_pixels": masks.CLOUD,
 }
 
 
@@ -28,24 +30,25 @@ class Tally:
         self._bin = max(ceil_div(len(lines), MOST_BINS), SHORTEST_BIN)
         self._edges = np.array([*lines[:: self._bin], lines.stop])
         self._counts = {
-            name: np.zeros(len(self._edges) - 1, np.int64) for name in (*_FLAGGED, "rare_pixels")
+            name: np.zeros(len(self._edges) - 1, np.int64) for name in (*FLAGGED, "rare_pixels")
         }
         self._rank_sums, self._ranked = np.zeros((2, len(self._edges) - 1), np.int64)
-        self._runs: list[list[int]] = []  # first and last of each run of lines with a flag
+        self._runs: list[list[int]] = []  # first and last of each run of lines with a loss
         self.rare_at: list[list[int]] = []
         self.tiles, self.effort = 0, Effort()
 
     def add(self, tile: DecodedTile) -> None:
         top, left, bottom, _ = tile.core
         bins = np.arange(top, bottom) // self._bin
-        flags = {name: tile.mask == value for name, value in _FLAGGED.items()}
+        flags = {name: tile.mask == value for name, value in FLAGGED.items()}
         for name, pixels in (flags | {"rare_pixels": tile.rare}).items():
             np.add.at(self._counts[name], bins, pixels.sum(axis=1))
         np.add.at(self._rank_sums, bins, tile.ranks)
         np.add.at(self._ranked, bins, tile.ranks > 0)
         places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
         self.rare_at += (places + np.array([self._first + top, left])).tolist()
-        edges = np.flatnonzero(np.diff(tile.mask.any(axis=1), prepend=False, append=False))
+        has_loss = ((tile.mask != masks.ARRIVED) & (tile.mask != masks.CLOUD)).any(axis=1)
+        edges = np.flatnonzero(np.diff(has_loss, prepend=False, append=False))
         self._runs += (edges.reshape(-1, 2) + self._first + top - [0, 1]).tolist()
         self.tiles += 1
         self.effort += tile.effort
@@ -60,7 +63,7 @@ class Tally:
                 runs[-1][1] = max(runs[-1][1], last)
             else:
                 runs.append([first, last])
-        return {name: self.total(name) for name in _FLAGGED} | {"lines": runs}
+        return {name: self.total(name) for name in FLAGGED} | {"lines": runs}
 
     def solving(self) -> dict[str, Any]:
         """The residuals are those of the solve that took longest."""

@@ -23,10 +23,19 @@ _MASK_MEANINGS = {
     masks.CORRUPT: "data for it failed a check, so it was estimated",
     masks.QUICK_LOOK: "roughly right, but the error bound does not hold for it",
     masks.DROPPED: "the sensor skipped its line, so it was never measured",
+    masks.CLOUD: "it was marked as cloud on board, so it was sent only coarsely",
 }
 # A reduced map shows the gravest pixel of each cell. These are in rising order; None is a rare
 # pixel that arrived.
-_GRAVITY = (masks.ARRIVED, None, masks.QUICK_LOOK, masks.DROPPED, masks.MISSING, masks.CORRUPT)
+_GRAVITY = (
+    masks.ARRIVED,
+    masks.CLOUD,
+    None,
+    masks.QUICK_LOOK,
+    masks.DROPPED,
+    masks.MISSING,
+    masks.CORRUPT,
+)
 _GRAVITY_OF_MASK = np.array([_GRAVITY.index(value) for value in _MASK_MEANINGS])
 _MAP_COLOURS = np.array(
     [RARE_COLOUR if value is None else MASK_COLOURS[value] for value in _GRAVITY], np.uint8

@@ -21,7 +21,14 @@ STOPS = (
 )
 NO_VALUE = (200, 200, 200)
 # For each mask value. They differ in brightness too, so colour blindness does not merge them.
-MASK_COLOURS = ((236, 239, 244), (230, 159, 0), (180, 20, 40), (130, 200, 240), (60, 60, 70))
+MASK_COLOURS = (
+    (236, 239, 244),
+    (230, 159, 0),
+    (180, 20, 40),
+    (130, 200, 240),
+    (60, 60, 70),
+    (145, 120, 195),
+)
 RARE_COLOUR = (0, 135, 100)
 
 

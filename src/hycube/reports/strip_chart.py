@@ -5,22 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from hycube.decoding.tally import FLAGGED
 from hycube.protocol import masks
 from hycube.reports import page
 from hycube.reports.palette import MASK_COLOURS
 
-_LOSSES = {
-    masks.MISSING: "missing_pixels",
-    masks.CORRUPT: "corrupt_pixels",
-    masks.QUICK_LOOK: "quick_look_pixels",
-    masks.DROPPED: "dropped_pixels",
-}
 _LINE_COLOUR = "#1f5fa8"
 
 
 def _draw_losses(axes: Any, profile: Mapping[str, Any], edges: Any, samples: int) -> None:
     floor = np.zeros(len(edges) - 1)
-    for value, key in _LOSSES.items():
+    for key, value in FLAGGED.items():
         if any(profile[key]):
             top = floor + 100 * np.array(profile[key]) / (np.diff(edges) * samples)
             colour = np.divide(MASK_COLOURS[value], 255)
@@ -28,8 +23,8 @@ def _draw_losses(axes: Any, profile: Mapping[str, Any], edges: Any, samples: int
                 top, edges, baseline=floor, fill=True, color=colour, label=masks.MEANINGS[value]
             )
             floor = top
-    axes.set(ylabel="losses\n(% of pixels)", ylim=(0, 1.05 * floor.max()))
-    axes.legend(frameon=False, ncols=len(_LOSSES), loc="lower right", bbox_to_anchor=(1, 0.95))
+    axes.set(ylabel="flagged\n(% of pixels)", ylim=(0, 1.05 * floor.max()))
+    axes.legend(frameon=False, ncols=len(FLAGGED), loc="lower right", bbox_to_anchor=(1, 0.95))
 
 
 def strip_chart(profile: Mapping[str, Any], samples: int) -> str:
@@ -38,7 +33,7 @@ def strip_chart(profile: Mapping[str, Any], samples: int) -> str:
     curves = {"rate\n(bit/sample)": np.array(profile["bits_per_sample"], float)}
     if any(profile["rank"]):
         curves["rank\n(components)"] = np.array(profile["rank"], float)  # None leaves a gap
-    lossy = any(any(profile[key]) for key in _LOSSES.values())
+    lossy = any(any(profile[key]) for key in FLAGGED)
     count = len(curves) + lossy
     figure = page.new_figure(11, 0.6 + 1.35 * count)
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]

@@ -62,10 +62,10 @@ def _cautions(report: Report) -> Iterator[str]:
 
 def verdict(report: Report) -> Verdict:
     bound, cautions = report["bound"], list(_cautions(report))
+    pixels = decoded_lines(report) * report["scene"]["samples"]
     if not report["complete"]:
         faults = list(_faults(report)) or ["part of what describes the scene was lost"]
         text = f"Incomplete: {listed(faults + cautions)}"
-        pixels = decoded_lines(report) * report["scene"]["samples"]
         if bound and bound["pixels_outside"] < pixels:
             text += f"; where the mask is 0, every sample is {bound_words(bound)}"
         return Verdict(text + ".", good=False)
@@ -74,7 +74,9 @@ def verdict(report: Report) -> Verdict:
         text += " for lines {} to {}".format(report["part"][0], report["part"][1] - 1)
     if cautions:
         text += f", but {listed(cautions)}"
+    if clouds := report["losses"]["cloud_pixels"]:
+        text += f"; {share(clouds, pixels)} of the pixels are cloud, and were sent only coarsely"
     if bound:
-        text += "; every other" if cautions else ", and every"
+        text += "; every other" if cautions or clouds else ", and every"
         text += f" sample is {bound_words(bound)}"
     return Verdict(text + ".", good=not cautions)

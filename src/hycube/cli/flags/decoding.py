@@ -49,7 +49,7 @@ def add_decoding(commands: Any) -> None:
         "--mask",
         type=Path,
         metavar="M.hdr",
-        help="0 arrived, 1 missing, 2 corrupt, 3 quick look, 4 dropped by the sensor",
+        help="0 arrived, 1 missing, 2 corrupt, 3 quick look, 4 dropped by the sensor, 5 cloud",
     )
     add("--abundances", type=Path, metavar="A.hdr", help="one band for each endmember")
     add(
