@@ -56,7 +56,7 @@ def pages(tmp_path_factory):
                 "Abundances",
                 "Convergence",
                 "Packets by APID",
-                "were estimated",
+                "were filled",
             ],
         ),
         ("compare", ["False colour", "RMS error", "SNR per band", "Best", "Median", "Worst"]),

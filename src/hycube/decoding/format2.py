@@ -22,7 +22,7 @@ class Format2Method:
         allow(
             restorer.bound is None or options.solver in (None, "linear"),
             f"the {solver} solver would move pixels, and could break this dump's error bound; "
-            "leave the solver to its default, which estimates only the pixels that were lost",
+            "leave the solver to its default, which fills only the pixels that were lost",
         )
         self._scene, self._restorer = scene, restorer
         units = scene.received

@@ -126,10 +126,10 @@ class SceneDecoder:
         lost = losses["missing_pixels"] + losses["corrupt_pixels"]
         quick, dropped = losses["quick_look_pixels"], losses["dropped_lines"]
         conditions = {
-            f"{lost:,} of {pixels:,} pixels lost some or all of their data, and were estimated": lost,
+            f"{lost:,} of {pixels:,} pixels lost some or all of their data, and were filled": lost,
             f"{quick:,} of {pixels:,} pixels are a quick look, outside the error bound: "
             "their remainders have not arrived": quick,
-            f"the sensor dropped {dropped:,} of the lines, which were estimated": dropped,
+            f"the sensor dropped {dropped:,} of the lines, which were filled": dropped,
             "the scene's end was lost, so it may have had more lines": not scene.length_known,
             "the scene's metadata was lost": scene.metadata is None,
         }

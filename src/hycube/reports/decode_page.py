@@ -19,8 +19,8 @@ MOST_MAPS = 48
 STRIP_SHAPE = 2.5  # lines for each pixel of a line, beyond which a picture lies on its side
 _MASK_MEANINGS = {
     masks.ARRIVED: "all its data is here",
-    masks.MISSING: "data for it did not arrive, so it was estimated",
-    masks.CORRUPT: "data for it failed a check, so it was estimated",
+    masks.MISSING: "data for it did not arrive, so it was filled from its neighbours",
+    masks.CORRUPT: "data for it failed a check, so it was filled from its neighbours",
     masks.QUICK_LOOK: "roughly right, but the error bound does not hold for it",
     masks.DROPPED: "the sensor skipped its line, so it was never measured",
     masks.CLOUD: "it was marked as cloud on board, so it was sent only coarsely",
