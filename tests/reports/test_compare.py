@@ -133,7 +133,7 @@ def test_files_of_limits_as_people_write_them(tmp_path, text):
         ("1\nnan\n3\n4\n", "band 2 has the limit nan"),
         ("band,limit\n1,\n2,\n3,\n4,\n", "has no limits"),
         ("band,limit\n1,#DIV/0!\n2,6\n3,7\n4,8\n", "line 2: '#DIV/0!' is not a number"),
-        ("2,5\n1,6\n4,7\n3,8\n", "in rising order"),
+        ("2,5\n1,6\n4,7\n3,8\n", "in order or under a heading"),
         ("band,limit\n1,5\n2,\n3,7\n4,8\n", "line 3: a value is missing"),
     ],
 )

@@ -33,7 +33,7 @@ def compare(
     the samples outside that limit.
     """
     first, second = as_source(original), as_source(decoded)
-    bound = Bound.of(max_error, relative_error, first.shape[2])
+    bound = Bound.of(max_error, relative_error, first)
     quality = measure_quality(first, second, bound=bound)
     warn_of(first.warnings + second.warnings)
     return quality

@@ -17,7 +17,7 @@ from hycube.reports.strict_json import json_text
 def run(arguments: Namespace, console: Console) -> int:
     kind = report_kind(arguments.report)
     original, decoded = source_of(arguments), open_cube(arguments.decoded)
-    bound = Bound.of(arguments.max_error, arguments.relative_error, original.shape[2])
+    bound = Bound.of(arguments.max_error, arguments.relative_error, original)
     limits = [arguments.max_error] if isinstance(arguments.max_error, Path) else []
     with Outputs([*original.paths, *decoded.paths, *limits]) as outputs:
         if kind:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hycube.conditioning.full_scan import Survey
+from hycube.conditioning.full_scan import Scan
 from hycube.conditioning.missing import NoData
 from hycube.conditioning.ranges import ROOMY_CODES, is_own_code, own_scaling, scaled
 from hycube.files.cube import Source, ignore_value
@@ -64,10 +64,10 @@ def _in_codes(bound: Bound, limits: Array, share: float, **rest: Any) -> CodeLim
     return CodeLimits(bound, (*whole.tolist(),), int(share * RELATIVE_ONE), **rest)
 
 
-def budget(no_data: NoData, survey: Survey, bound: Bound) -> tuple[Scaling, CodeLimits]:
+def budget(no_data: NoData, scan: Scan, bound: Bound) -> tuple[Scaling, CodeLimits]:
     """Refuses a bound that 16-bit codes cannot keep, and names the least that they can."""
     source, dtype = no_data.source, no_data.source.dtype
-    low, high, is_float = survey.low, survey.high, dtype.kind == "f"
+    low, high, is_float = scan.low, scan.high, dtype.kind == "f"
     require(math.isfinite(2.0 * (high - low)), "the cube's values span too wide a range to scale")
     magnitude, limits = max(-low, high), np.atleast_1d(bound.max_error).astype(np.float64)
     precision = float(np.finfo(dtype).eps) if is_float else 0.0
@@ -77,14 +77,14 @@ def budget(no_data: NoData, survey: Survey, bound: Bound) -> tuple[Scaling, Code
         else 0.0
     )
     share = max(bound.relative_error / 100 - precision, bound.relative_error / 200)
-    step = _ignore_step(source, survey)
-    fits_unscaled = high - low <= 65535 - (survey.void is not None)
-    if is_own_code(dtype) or (fits_unscaled and _holds_whole_numbers(no_data, survey)):
+    step = _ignore_step(source, scan)
+    fits_unscaled = high - low <= 65535 - (scan.void is not None)
+    if is_own_code(dtype) or (fits_unscaled and _holds_whole_numbers(no_data, scan)):
         errors = _GroundErrors(step)
         if precision * (magnitude + limits.max()) > 2:  # some whole numbers are not floats
             errors = _GroundErrors(step, cast, precision)
         middle = (int(low) + int(high) + 1) // 2
-        scaling = own_scaling(dtype, survey) if is_own_code(dtype) else scaled(1.0, middle, survey)
+        scaling = own_scaling(dtype, scan) if is_own_code(dtype) else scaled(1.0, middle, scan)
         return scaling, _in_codes(bound, errors.room(limits), share, slack=int(step > 0))
 
     inexact = DOUBLE_ROUNDING * magnitude if is_float or magnitude > EXACT_IN_DOUBLE else 0
@@ -95,7 +95,7 @@ def budget(no_data: NoData, survey: Survey, bound: Bound) -> tuple[Scaling, Code
     least = errors.bound_for(finest / 2) if is_float else math.ceil(errors.certain) + finest // 2
     least = _rounded_up(least) if is_float else least
     rooms = errors.room(limits) if is_float else np.floor(errors.room(limits))
-    tightest = float(np.broadcast_to(rooms, survey.live.shape)[survey.live].min())
+    tightest = float(np.broadcast_to(rooms, scan.live.shape)[scan.live].min())
     # The width of the run of values that may come back as one.
     width = 2 * min(tightest, high - low) + (not is_float)
     require(
@@ -111,7 +111,7 @@ def budget(no_data: NoData, survey: Survey, bound: Bound) -> tuple[Scaling, Code
     in_codes = _in_codes(
         bound, (rooms - rounding) / gain, share, slack=min(slack, 255), least=least
     )
-    return scaled(float(gain), float(offset), survey), in_codes
+    return scaled(float(gain), float(offset), scan), in_codes
 
 
 def _gain_for(width: float, finest: float, *, is_whole: bool) -> float:
@@ -128,22 +128,22 @@ def _rounded_up(value: float) -> float:
     return float(f"{(math.floor(value / unit) + 1) * unit:.3g}")
 
 
-def _ignore_step(source: Source, survey: Survey) -> float:
+def _ignore_step(source: Source, scan: Scan) -> float:
     """How far the ground's step off the ignore value can take a sample from its original."""
     ignore = ignore_value(source.metadata, source.dtype)
-    if ignore is None or not (survey.high > ignore if ignore > 0 else survey.low < ignore):
+    if ignore is None or not (scan.high > ignore if ignore > 0 else scan.low < ignore):
         return 0.0  # it is towards all the data
     return float(np.spacing(abs(ignore))) if source.dtype.kind == "f" else 1.0
 
 
-def _holds_whole_numbers(no_data: NoData, survey: Survey) -> bool:
+def _holds_whole_numbers(no_data: NoData, scan: Scan) -> bool:
     source = no_data.source
-    if source.dtype.kind != "f" or not survey.live.any():
+    if source.dtype.kind != "f" or not scan.live.any():
         return True
-    if max(-survey.low, survey.high) > EXACT_IN_DOUBLE:
+    if max(-scan.low, scan.high) > EXACT_IN_DOUBLE:
         return False
     for _, block in source.blocks():
-        fractional = (block != np.rint(block)) & survey.live
+        fractional = (block != np.rint(block)) & scan.live
         if (fractional & ~np.asarray(no_data.where(block))).any():
             return False
     return True

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hycube.conditioning.full_scan import Survey
+from hycube.conditioning.full_scan import Scan
 from hycube.conditioning.guard import Guard
-from hycube.conditioning.missing import NoData, equals, fill_smoothly, list_holes
+from hycube.conditioning.missing import NoData, equals, list_holes, stand_in_codes
 from hycube.files.cube import Source, line_ranges
 from hycube.protocol.base import Array
 from hycube.protocol.metadata import Holes
@@ -27,18 +27,22 @@ def mark_voids(codes: Array, voids: Array, scaling: Scaling) -> None:
 class Conditioner:
     source: Source
     no_data: NoData
-    survey: Survey
+    scan: Scan
     scaling: Scaling
     typical: Array  # a spectrum of codes, which stands in for bands that are not coded
     unlisted: tuple[Any, ...] = ()  # special values that come back as estimates
     guard: Guard | None = None  # of a bounded plan
     clipped: dict[int, int] = field(default_factory=dict)  # by first line, for repeated passes
 
+    @property
+    def survey(self) -> Scan:
+        return self.scan
+
     def voids(self, values: Array) -> Array:
         """The pixels that the encoder will skip."""
-        if self.scaling.void_code is None or self.survey.void is None:
+        if self.scaling.void_code is None or self.scan.void is None:
             return np.zeros(values.shape[:-1], np.bool_)
-        return np.asarray(equals(values, self.survey.void).all(axis=-1))
+        return np.asarray(equals(values, self.scan.void).all(axis=-1))
 
     def read(self, start: int, stop: int) -> Array:
         """The codes of these lines. Scaling needs wide temporaries, so it goes block by block."""
@@ -51,31 +55,31 @@ class Conditioner:
         values = self.source.read(start, stop)
         codes, self.clipped[start], _ = self.convert(values)
         if self.guard:
-            invalid, live = self._invalid(values), self.survey.live
+            invalid, live = self._invalid(values), self.scan.live
             self.guard.check(values, codes, live if invalid is None else live & ~invalid)
         return codes
 
     def _invalid(self, values: Array) -> Array | None:
-        return self.no_data.where(values) if self.survey.has_invalid else None
+        return self.no_data.where(values) if self.scan.has_invalid else None
 
     def convert(self, values: Array) -> tuple[Array, int, Array | bool]:
         """The codes, the number of samples clipped, and the pixels that have data."""
-        survey, scaling, invalid = self.survey, self.scaling, self._invalid(values)
+        scan, scaling, invalid = self.scan, self.scaling, self._invalid(values)
         codes, clipped = scaling.codes(values)
         count = 0
         if clipped is not None and clipped.any():
-            count = int((clipped & survey.live & (True if invalid is None else ~invalid)).sum())
-        if invalid is None and not survey.unusable.any() and scaling.void_code is None:
+            count = int((clipped & scan.live & (True if invalid is None else ~invalid)).sum())
+        if invalid is None and not scan.unusable.any() and scaling.void_code is None:
             return codes, count, True
         codes, voids = codes.copy(order="K"), self.voids(values)
-        codes[..., survey.unusable] = self.typical[survey.unusable]
+        codes[..., scan.unusable] = self.typical[scan.unusable]
         has_data: Array | bool = True
         if invalid is not None:
-            known = ~invalid & ~survey.unusable
-            invalid &= ~survey.unusable
+            known = ~invalid & ~scan.unusable
+            invalid &= ~scan.unusable
             has_data = np.asarray(known.any(axis=-1))
             if (invalid.any(axis=-1) & ~voids).any():
-                codes = fill_smoothly(codes, invalid, known, self.typical)
+                codes = stand_in_codes(codes, invalid, known, self.typical)
         mark_voids(codes, voids, scaling)
         return codes, count, has_data
 
@@ -84,10 +88,10 @@ class Conditioner:
 
         With `signed_zeros`, also the places of -0.0, whose sign no code carries.
         """
-        source, survey = self.source, self.survey
+        source, scan = self.source, self.scan
         signed_zeros &= source.dtype.kind == "f"
-        specials = [each for each in survey.specials if each not in self.unlisted]
-        specials = specials if survey.has_invalid else []
+        specials = [each for each in scan.specials if each not in self.unlisted]
+        specials = specials if scan.has_invalid else []
         if not specials and not signed_zeros:
             return ()
 
@@ -100,10 +104,10 @@ class Conditioner:
 
     def hole_places(self, block: Array, specials: list[Any]) -> Iterator[Array]:
         """For each special value, where it must be listed for the ground to put it back."""
-        source, survey = self.source, self.survey
+        source, scan = self.source, self.scan
         implied = np.zeros(source.shape[2], source.dtype)
-        implied[list(survey.constants)] = list(survey.constants.values())
-        is_empty = self.no_data.where(implied) & ~survey.live
+        implied[list(scan.constants)] = list(scan.constants.values())
+        is_empty = self.no_data.where(implied) & ~scan.live
         counted, skipped = source.good_bands | is_empty, self.voids(block)[..., None]
         for special in specials:
             here = equals(block, special) & ~skipped
@@ -111,11 +115,11 @@ class Conditioner:
             yield listed | here.all(axis=-1, keepdims=True)
 
 
-def typical_codes(no_data: NoData, survey: Survey, scaling: Scaling, lines: Array) -> Array:
+def typical_codes(no_data: NoData, scan: Scan, scaling: Scaling, lines: Array) -> Array:
     """The mean of each band's valid samples; the code of zero where there are none."""
     spectra = lines[:, :: 1 + lines.shape[1] // 64]
     invalid = no_data.where(spectra)
-    valid = ~survey.unusable & (np.ones(spectra.shape, np.bool_) if invalid is None else ~invalid)
+    valid = ~scan.unusable & (np.ones(spectra.shape, np.bool_) if invalid is None else ~invalid)
     codes, counts = scaling.codes(spectra)[0], valid.sum(axis=(0, 1))
     means = codes.sum(axis=(0, 1), dtype=np.float64, where=valid) / np.maximum(counts, 1)
     return np.where(counts, means.round(), scaling.codes(np.zeros(1))[0]).astype(scaling.dtype)

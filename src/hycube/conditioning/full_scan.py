@@ -18,7 +18,7 @@ def checksum(lines: Array, start: int = 0) -> int:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scan:
     low: float  # of the valid samples in live bands; an int for an integer cube
     high: float
     live: Array  # bands that vary and are not marked bad
@@ -56,7 +56,7 @@ class _Emptiness:
         return self.specials[self._voids.most_common(1)[0][0]] if self._voids.total() else None
 
 
-def survey(source: Source, no_data: NoData) -> Survey:
+def full_scan(source: Source, no_data: NoData) -> Scan:
     bands, good, emptiness = source.shape[2], source.good_bands, _Emptiness(no_data.values)
     kind = np.dtype("u1") if source.dtype.kind == "b" else source.dtype
     limits: Any = np.finfo(kind) if kind.kind == "f" else np.iinfo(kind)
@@ -81,7 +81,7 @@ def survey(source: Source, no_data: NoData) -> Survey:
     # Adding zero clears the sign of -0.0, which stands for both zeros only by chance.
     constants = np.where(low == high, low + kind.type(0), first_pixel)
     constants[low < high] = (means if kind.kind == "f" else means.round())[low < high]
-    return Survey(
+    return Scan(
         low=low[live].min().item() if live.any() else 0,
         high=high[live].max().item() if live.any() else 0,
         live=live,

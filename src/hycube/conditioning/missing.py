@@ -1,4 +1,4 @@
-"""Samples that hold no data: how they are recognised, filled for coding, and listed."""
+"""Samples that hold no data: how they are recognised, stood in for, and listed."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -18,25 +18,46 @@ def equals(values: Array, special: Any) -> Array:
 
 
 @dataclass(frozen=True)
+class SoundRange:
+    """Samples outside this range are wild, and are coded as if they held no data."""
+
+    low: float
+    high: float
+    bands: Array | None  # those that it applies to; None if one wild sample spoils its whole pixel
+
+    def outside(self, spectra: Array) -> Array:
+        found = (spectra < self.low) | (spectra > self.high)
+        return np.asarray(found if self.bands is None else found & self.bands)
+
+
+@dataclass(frozen=True)
 class NoData:
-    """The values that mean "no data" in a cube: its ignore value, NaN, infinities and `fills`."""
+    """The samples that are not coded: a cube's ignore value, NaN, infinities and wild values."""
 
     source: Source
-    fills: tuple[Any, ...] = ()  # values that plainly mean it, though the cube does not say so
+    undeclared: tuple[Any, ...] = ()  # values that mean "no data", though the cube does not say so
+    sound: SoundRange | None = None
 
     @property
     def values(self) -> list[Any]:
+        """Those that the ground can put back."""
         ignore = ignore_value(self.source.metadata, self.source.dtype)
         declared = [] if ignore is None else [ignore.item()]
         floats = [np.nan, np.inf, -np.inf] if self.source.dtype.kind == "f" else []
-        return [*declared, *self.fills, *floats]
+        return [*declared, *self.undeclared, *floats]
 
     def where(self, values: Array) -> Array | None:
         """None if no sample can be missing."""
         found = self.source.invalid(values)
-        for fill in self.fills:
-            found = values == fill if found is None else found | (values == fill)
-        return found
+        for value in self.undeclared:
+            found = values == value if found is None else found | (values == value)
+        if self.sound is None:
+            return found
+        found = np.zeros(values.shape, np.bool_) if found is None else found
+        wild = self.sound.outside(values) & ~found
+        if self.sound.bands is None:
+            wild = (wild & self.source.good_bands).any(axis=-1, keepdims=True)
+        return np.asarray(found | wild)
 
 
 def _carry_forward(values: Array, valid: Array, axis: int) -> Array:
@@ -48,7 +69,7 @@ def _carry_forward(values: Array, valid: Array, axis: int) -> Array:
     return np.take_along_axis(np.where(valid, values, 0), taken, axis)
 
 
-def fill_smoothly(codes: Array, invalid: Array, known: Array, typical: Array) -> Array:
+def stand_in_codes(codes: Array, invalid: Array, known: Array, typical: Array) -> Array:
     """Codes for the `invalid` samples that cost few bits and disturb no basis.
 
     A pixel's offset from the `typical` spectrum is carried along its bands, from those that are
@@ -74,7 +95,7 @@ def list_holes(
             found.append(changes + start * block[0].size)
         require(
             sum(len(part) for found in edges for part in found) <= 2 * MOST_HOLES,
-            f"the cube has over {MOST_HOLES:,} scattered missing samples; mark their bands bad",
+            f"the cube has over {MOST_HOLES:,} scattered holes; mark their bands bad",
         )
     for value, found in zip(values, edges, strict=True):
         if (runs := np.concatenate(found).reshape(-1, 2).T).size:

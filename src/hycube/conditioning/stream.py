@@ -1,4 +1,4 @@
-"""The codes of lines that come one after another, with no chance to survey them first.
+"""The codes of lines that come one after another, with no chance to scan them first.
 
 The scene header has gone by then, so missing samples cannot be listed: only whole pixels can be
 empty, and only under a plan that marks void pixels.

@@ -1,85 +1,66 @@
 """Wild values, which would take the range of the codes and most of the bits from the real ones.
 
-Two kinds are recognised, in lines spread over the cube. A *fill* is one value, often repeated,
-that stands well apart from all others: a no-data value that the file does not declare. A *wild
-column* is a detector column that lies far outside every other column's range in most lines.
+They are sought in lines spread over the cube. A *wild column* is a detector column that lies far
+outside every other column's range in most lines. *Wild bands* and *wild pixels* lie still farther
+outside the range of the others, and jump about as no scenery does.
 """
 
-import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hycube.conditioning.missing import NoData
+from hycube.conditioning.missing import NoData, SoundRange
 from hycube.files.cube import Source
 from hycube.protocol.base import Array
-
-MOST_RANKED = 100_000  # samples that are sorted in the search for a fill
-FILL_SHARE = 0.002  # of the samples; anything rarer is sent as a rare pixel at little cost
-FILL_GAP = 0.5  # of the other values' range; -9999 lies one whole range below 0 to 10,000
-FEWEST_VALUES = 64  # among fewer distinct values, as in a map of classes, gaps are ordinary
-LISTING_BITS = 0.02  # a sample: the most that listing the places of a fill may cost
 
 WILD_COLUMN_SHARE = 0.02  # of the columns; a wider bright stripe is taken to be scenery
 WILD_REACH = 2.0  # times the other columns' range, beyond either end of it
 FEWEST_ACROSS = 8  # lines, and columns, to judge a column by
 
-
-@dataclass(frozen=True)
-class Fill:
-    value: Any
-    is_scattered: bool  # so widely that its places are too dear to list
-
-    def warning(self, *, is_listed: bool) -> str:
-        fate = "comes back as it was" if is_listed else "comes back as an estimate"
-        value = self.value if isinstance(self.value, int) else f"{self.value:.9g}"
-        return (
-            f"the value {value} is frequent and far from all others, so it was taken for "
-            f"no data and {fate}; declare it with --ignore-value or the data ignore value"
-        )
+WILD_SHARE = 0.25  # the most that may be wild, of the bands or of the pixels
+RARE_SHARE = 0.005  # of the pixels; values in fewer are simply clipped, or sent as rare pixels
+# Times the range of the others. A cloud over the sea is a hundred times as bright as most pixels.
+BAND_REACH, PIXEL_REACH = 16.0, 1000.0
+JUMP = 0.25  # of a wild value: how much it usually differs from its neighbours, at least
+MOST_NAMED = 12  # bands or columns, in a warning
 
 
-def find_fills(lines: Array, no_data: NoData) -> list[Fill]:
-    """`lines` holds live bands only."""
-    stride = lines.size // MOST_RANKED + 1
-    while np.gcd(stride, lines[0].size) > 1:  # or some columns or bands would never be met
-        stride += 1
-    ranked = lines.flat[::stride]
-    if (invalid := no_data.where(ranked)) is not None:
-        ranked = ranked[~invalid]
-    values, counts = np.unique(ranked, return_counts=True)
-    if len(values) < FEWEST_VALUES:
-        return []
-    # Rarer values beyond a fill, such as a hot pixel's, must not hide it.
-    least = max(FILL_SHARE * len(ranked), 2)
-    first, last = np.searchsorted(counts.cumsum(), [least, len(ranked) - least + 1])
-    if last - first < FEWEST_VALUES // 2:
-        return []
-    low, high = float(values[first + 1]), float(values[last - 1])
-    gaps = {first: low - float(values[first]), last: float(values[last]) - high}
-    return [
-        Fill(values[at].item(), _is_scattered(lines == values[at]))
-        for at, gap in gaps.items()
-        if counts[at] >= least / 2 and gap > FILL_GAP * (high - low)
-    ]
+def listed(numbers: Array) -> str:
+    names = ", ".join(map(str, numbers[:MOST_NAMED].tolist()))
+    more = f" and {len(numbers) - MOST_NAMED} more" if len(numbers) > MOST_NAMED else ""
+    return f"{names}{more} (counted from 0)"
 
 
-def _is_scattered(places: Array) -> bool:
-    partial = places & ~places.all(axis=-1, keepdims=True)  # whole pixels are void, and cheap
-    runs = np.diff(np.flatnonzero(np.diff(partial.ravel(), prepend=False)))
-    return 8 * len(zlib.compress(runs.astype("u4").tobytes())) > LISTING_BITS * places.size + 800
+def extremes(lines: Array, usable: Array, axis: int | tuple[int, ...]) -> tuple[Array, Array]:
+    """The lowest and highest usable samples along an axis. Without any, lowest > highest."""
+    kind: Any = np.finfo(lines.dtype) if lines.dtype.kind == "f" else np.iinfo(lines.dtype)
+    where = True if usable.all() else usable  # which is several times quicker
+    lowest = lines.min(axis, initial=kind.max, where=where).astype(np.float64)
+    return lowest, lines.max(axis, initial=kind.min, where=where).astype(np.float64)
+
+
+def without_detector_faults(lines: Array, usable: Array) -> Array:
+    """The usable samples, less those that an encoder which learns the pattern deals with itself.
+
+    These are the saturated samples, and the elements that vary no more than most, wherever their
+    level lies: stuck elements, and those with a large offset.
+    """
+    usable = usable & (lines != extremes(lines, usable, (0, 1, 2))[1])
+    lowest, highest = extremes(lines, usable, 0)
+    usual = np.quantile(highest, 1 - WILD_SHARE) - np.quantile(lowest, WILD_SHARE)
+    is_steady = highest - lowest <= usual
+    is_apart = abs(highest - np.median(highest)) > WILD_REACH * usual
+    return np.asarray(usable & ~(is_steady & is_apart))
 
 
 def find_wild_elements(lines: Array, usable: Array) -> Array:
     """Samples x bands: the detector elements that are wild, judging by the `usable` samples."""
     count, samples, bands = lines.shape
     wild = np.zeros((samples, bands), np.bool_)
-    if min(count, samples) < FEWEST_ACROSS or lines.dtype.kind == "b":
+    if min(count, samples) < FEWEST_ACROSS:
         return wild
-    kind: Any = np.finfo(lines.dtype) if lines.dtype.kind == "f" else np.iinfo(lines.dtype)
-    lowest = lines.min(axis=2, initial=kind.max, where=usable).astype(np.float64)
-    highest = lines.max(axis=2, initial=kind.min, where=usable).astype(np.float64)
+    lowest, highest = extremes(lines, usable, 2)
     has_data = lowest <= highest
     seen, spared = has_data.any(axis=0), max(int(WILD_COLUMN_SHARE * samples), 1)
     if seen.sum() < max(FEWEST_ACROSS, 4 * spared):
@@ -98,10 +79,9 @@ def find_wild_elements(lines: Array, usable: Array) -> Array:
 
 
 def wild_columns_warning(wild: Array) -> str:
-    columns = np.flatnonzero(wild.any(axis=1)).tolist()
     return (
-        f"wild values in column {', '.join(map(str, columns))} (from 0) were replaced by those of "
-        "the next column, to protect the rest; --max-error keeps them, and --ignore-value "
+        f"wild values in column {listed(np.flatnonzero(wild.any(axis=1)))} were replaced by those "
+        "of the next column, to protect the rest; --max-error keeps them, and --ignore-value "
         "declares a value that means no data"
     )
 
@@ -121,3 +101,50 @@ def mended(source: Source, wild: Array, no_data: NoData) -> Source:
         return block
 
     return replace(source, read=read)
+
+
+def _jumps_about(lines: Array, strays: Array, middle: float) -> bool:
+    """Whether the `strays` are unlike both the next band and the next pixel.
+
+    A bright object resembles its next band, and a band in other units its next pixel. One value
+    repeated exactly from pixel to pixel is no scenery either.
+    """
+    line, column, band = np.nonzero(strays)
+    values = lines[strays].astype(np.float64)
+    next_pixel, next_band = (
+        np.median(np.nan_to_num(abs(values - lines[place]) / abs(values - middle), nan=1))
+        for place in ((line, abs(column - 1), band), (line, column, abs(band - 1)))
+    )
+    return bool(next_band > JUMP and (next_pixel > JUMP or next_pixel == 0))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def find_sound_range(lines: Array, usable: Array) -> SoundRange | None:
+    """The range that tells wild bands, or else wild pixels, from the rest. None if none is wild."""
+    if min(lines.shape[1:]) < FEWEST_ACROSS:
+        return None
+    for by_pixel, axis, reach in ((False, (0, 1), BAND_REACH), (True, 2, PIXEL_REACH)):
+        lowest, highest = extremes(lines, usable, axis)
+        if not (seen := lowest <= highest).any():
+            return None
+        low = np.quantile(lowest[seen], WILD_SHARE, method="lower")
+        high = np.quantile(highest[seen], 1 - WILD_SHARE, method="higher")
+        floor, ceiling = low - reach * (high - low), high + reach * (high - low)
+        if low >= high or (floor <= lowest.min() and highest.max() <= ceiling):
+            continue
+        strays = usable & ((lines < floor) | (lines > ceiling))
+        if strays.any(axis=2).mean() > RARE_SHARE and _jumps_about(lines, strays, (low + high) / 2):
+            if by_pixel:
+                return SoundRange(floor, ceiling, None)
+            margin = WILD_REACH * (high - low)
+            return SoundRange(low - margin, high + margin, strays.any(axis=(0, 1)))
+    return None
+
+
+def wild_range_warning(sound: SoundRange) -> str:
+    span = f"outside {sound.low:.3g} to {sound.high:.3g}"
+    if sound.bands is None:
+        found = f"pixels with wild values, {span},"
+    else:
+        found = f"wild values in band {listed(np.flatnonzero(sound.bands))}, {span},"
+    return f"{found} were replaced by estimates, to protect the rest; --max-error keeps them"

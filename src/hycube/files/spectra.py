@@ -21,7 +21,7 @@ _WAVELENGTH = re.compile(
 _INDEX = re.compile(r"(?i)^\W*((band|channel|index)s?\W*(n\w*)?\W*)?$")
 
 
-def _nanometres(wavelengths: Array) -> Array:
+def in_nanometres(wavelengths: Array) -> Array:
     """No imaging spectrometer works below 100 nm, or above 100 micrometres."""
     largest = np.nanmax(wavelengths)
     return np.asarray(wavelengths * (1e9 if largest < 1e-4 else 1e3 if largest < 100 else 1))
@@ -37,7 +37,7 @@ def wavelengths_of(metadata: Metadata) -> Array | None:
         return None
     if not (np.isfinite(values) & (values > 0)).all():
         return None
-    return 1e7 / values if units == "wavenumber" else _nanometres(values)
+    return 1e7 / values if units == "wavenumber" else in_nanometres(values)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Library:
         given += [""] * (len(spectra) - len(given))
         labels = (name.strip() or f"endmember {index}" for index, name in enumerate(given, 1))
         spectra = np.where(spectra > DELETED, spectra, np.nan)
-        return cls(spectra, (*labels,), None if wavelengths is None else _nanometres(wavelengths))
+        return cls(spectra, (*labels,), None if wavelengths is None else in_nanometres(wavelengths))
 
     def on_bands(self, bands: int, wavelengths: Array | None, live: Array) -> "Library":
         """Resample if both sides state wavelengths; otherwise the band counts must agree."""
@@ -92,13 +92,17 @@ class Library:
 
 
 def looks_like_wavelengths(values: Array, *, evenly: bool = True) -> bool:
-    """Mostly rising steps over a spectrometer's range; AVIRIS steps back between detectors."""
+    """Steps that mostly rise, or mostly fall, over a spectrometer's range.
+
+    PRISMA's wavelengths fall, and AVIRIS's step back between its detectors.
+    """
     if len(values) < 3 or not np.isfinite(values).all() or values.min() <= 0:
         return False
-    steps, nanometres = np.diff(values), _nanometres(values)
-    usual = abs(steps / (np.median(steps) or 1) - 1) < 0.25 if evenly else steps > 0
-    rising = usual.mean() >= 0.8 and np.median(steps) > 0
-    return bool(rising and nanometres.min() >= 200 and nanometres.max() <= 20000)
+    steps, nanometres = np.diff(values), in_nanometres(values)
+    if not (usual_step := np.median(steps)):
+        return False
+    usual = abs(steps / usual_step - 1) < 0.25 if evenly else steps / usual_step > 0
+    return bool(usual.mean() >= 0.8 and nanometres.min() >= 200 and nanometres.max() <= 20000)
 
 
 def _from_columns(columns: Array, heads: list[str] | None) -> Library:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hycube.files.cube import Source
 from hycube.files.limits import Limits, band_limits
 from hycube.protocol.base import Array, allow
 
@@ -38,11 +39,12 @@ class Bound:
     percent: float | None
 
     @classmethod
-    def of(cls, max_error: Limits | None, percent: float | None, bands: int) -> "Bound | None":
+    def of(cls, max_error: Limits | None, percent: float | None, cube: Source) -> "Bound | None":
         if max_error is None and percent is None:
             return None
         allow(percent is None or 0 <= percent < np.inf, "relative_error must be 0 or more percent")
-        absolute = None if max_error is None else band_limits(max_error, bands)
+        bands, metadata = cube.shape[2], cube.metadata
+        absolute = None if max_error is None else band_limits(max_error, bands, metadata)
         return cls(absolute, None if percent is None else float(percent))
 
     def stated(self) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def endmembers_of(source: Source, count: int | None, method: str) -> tuple[Array
 
 def abundance_blocks(conditioner: Conditioner, endmembers: Array) -> Iterator[tuple[int, Array]]:
     """Each block's first line, and its lines x samples x endmembers; NaN where there is no data."""
-    scaling, used = conditioner.scaling, usable_bands(conditioner.survey.live, len(endmembers))
+    scaling, used = conditioner.scaling, usable_bands(conditioner.scan.live, len(endmembers))
     for start, values in conditioner.source.blocks():
         codes, _, has_data = conditioner.convert(values)
         spectra = codes[..., used].reshape(-1, used.sum()) * scaling.gain + scaling.offset
