@@ -8,15 +8,16 @@ frames or a tunnel of foreign packets carry is a stream again, and gets a reader
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from hycube.protocol.link import kiss, packets
+from hycube.protocol.link import packets
 from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.carriers.sorter import MOST_TUNNELS, PacketSorter
+from hycube.protocol.link.channels.virtual_channels import VirtualChannels
 from hycube.protocol.link.framing import Framing
-from hycube.protocol.link.search import FOREIGN_CHAIN, opens_chain
-from hycube.protocol.link.sorter import MOST_TUNNELS, Sorter
-from hycube.protocol.link.starts import Start, Starts
+from hycube.protocol.link.scanning import kiss
+from hycube.protocol.link.scanning.search import FOREIGN_CHAIN, opens_chain
+from hycube.protocol.link.scanning.starts import Start, Starts
 from hycube.protocol.link.statistics import LinkStatistics
-from hycube.protocol.link.sync import Synchroniser
-from hycube.protocol.link.virtual_channels import VirtualChannels
+from hycube.protocol.link.transfer.sync import Synchroniser
 
 CHUNK = 1 << 19  # octets that are gathered before they are read; their copies still fit a cache
 LOOKAHEAD = 70_000  # octets; more than the longest packet
@@ -39,7 +40,7 @@ class DumpReader:
         self.statistics: LinkStatistics = outer.statistics if outer else LinkStatistics()
         self._found: list[tuple[bytes, bool]] = outer._found if outer else []
         self._framing, self._batch = framing or Framing(), batch or CHUNK
-        self._sorter = Sorter(self.statistics, self._found, most_tunnels)
+        self._sorter = PacketSorter(self.statistics, self._found, most_tunnels)
         self._channels = VirtualChannels(self._framing, self.statistics, self._sorter)
         self._frames = Synchroniser(self._framing, self.statistics, self._channels)
         self._inner: dict[int, DumpReader] = {}

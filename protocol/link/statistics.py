@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from hycube.protocol.link.layouts import Layout
+from hycube.protocol.link.transfer.layouts import Layout
 
 Address: TypeAlias = tuple[int, int]  # spacecraft, virtual channel
 

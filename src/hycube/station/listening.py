@@ -27,7 +27,7 @@ from hycube.station.reception import Reception
 from hycube.station.recording import Recording
 from hycube.station.scene_folders import SceneFolders
 from hycube.station.settings import ListenOptions
-from hycube.station.sorting import OpenScene, Sorter
+from hycube.station.sorting import OpenScene, SceneSorter
 
 POLL_SECONDS = 0.2
 STEP = 8 << 20  # the most bytes read between two bookmarks
@@ -78,7 +78,7 @@ class Station:
         self._recording = Recording(folder / "raw")
         self._disk = Disk(folder, self._recording.folder, options.max_disk)
         self._reader = LiveReader(framing)
-        self._sorter = Sorter(folder, options, self._deliver)
+        self._sorter = SceneSorter(folder, options, self._deliver)
         self._folders = SceneFolders(
             folder, options, decoding, self._claim, lambda _done, _total: self._attend()
         )

@@ -25,7 +25,7 @@ class OpenScene:
     size: int = 0  # bytes
 
 
-class Sorter:
+class SceneSorter:
     """Calls `deliver` with each scene that is closed, and the reason."""
 
     def __init__(

@@ -23,10 +23,10 @@ from support import DATA, cli, dump_of, landscape, needs_data
 
 import hycube
 from hycube import HycubeError, Link
-from hycube.protocol.link import crc16
 from hycube.protocol.link import dump as dump_module
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.frames import KINDS, FrameWriter
+from hycube.protocol.link.transfer import crc16
 from hycube.protocol.plans import read_any_plan
 
 MARKER = bytes.fromhex("1ACFFC1D")
@@ -236,8 +236,10 @@ def test_other_missions_packets_are_counted_and_passed_over(kind):
 def test_interleaved_scenes_on_two_channels_become_numbered_files(tmp_path):
     links = [Link(frame_length=200), Link(frame_length=200, virtual_channel=3)]
     dumps = [hycube.encode(landscape(seed=n), link=link, rate=1) for n, link in enumerate(links)]
-    woven = [unit for pair in zip_longest(*map(split_units, dumps), fillvalue=b"") for unit in pair]
-    (tmp_path / "pass").write_bytes(b"".join(woven))
+    interleaved = [
+        unit for pair in zip_longest(*map(split_units, dumps), fillvalue=b"") for unit in pair
+    ]
+    (tmp_path / "pass").write_bytes(b"".join(interleaved))
     assert cli("decode", tmp_path / "pass", "-o", tmp_path / "out.hdr") == 0
     for number, dump in enumerate(dumps, 1):
         written = hycube.read_cube(tmp_path / f"out-{number}.hdr").data

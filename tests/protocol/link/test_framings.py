@@ -11,11 +11,12 @@ from framings import FRAMINGS, MARKER, Framed, aos, bare, kiss, marked, space_pa
 from link_faults import inverted, shifted
 
 from hycube import HycubeError
-from hycube.protocol.link import crc16, packets
+from hycube.protocol.link import packets
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.live import LiveReader
 from hycube.protocol.link.packets import Kind, SceneKey
+from hycube.protocol.link.transfer import crc16
 
 KEY = SceneKey(100, 7, 0xBEEF)
 
@@ -72,8 +73,8 @@ def test_a_good_copy_of_a_frame_makes_up_for_a_damaged_one(name):
 def test_channels_that_take_turns_and_differ_in_their_options(standard, wrap):
     other = made(20, key=KEY._replace(apid=9))
     channels = standard(bare(made()), 300, channel=2), standard(bare(other), 300, control=True)
-    woven = chain(*zip_longest(*(wrap(each).blocks for each in channels), fillvalue=b""))
-    found, link = read(b"".join(woven))
+    interleaved = chain(*zip_longest(*(wrap(each).blocks for each in channels), fillvalue=b""))
+    found, link = read(b"".join(interleaved))
     assert sorted(found) == sorted(made() + other)
     assert sorted(link.channels.values()) == sorted(len(each.blocks) for each in channels)
 
@@ -84,8 +85,8 @@ def test_replayed_aos_frames_are_kept_apart_from_live_ones_of_their_channel():
         lambda _, frame: framings.with_crc(frame[:5] + b"\x80" + frame[6:-2])
     )
     channels = marked(aos(bare(made()), 100)).blocks, marked(replayed).blocks
-    woven = chain(*zip_longest(*channels, fillvalue=b""))
-    assert sorted(read(b"".join(woven))[0]) == sorted(made() + earlier)
+    interleaved = chain(*zip_longest(*channels, fillvalue=b""))
+    assert sorted(read(b"".join(interleaved))[0]) == sorted(made() + earlier)
 
 
 def test_idle_aos_frames_are_counted():
@@ -165,8 +166,8 @@ def test_short_frames_after_a_damaged_start_are_not_taken_for_a_stations_gaps(le
 def test_short_unmarked_frames_of_two_channels_are_not_taken_for_each_others_gaps(standard):
     other = made(key=KEY._replace(apid=9))
     channels = standard(bare(made()), 200, channel=2), standard(bare(other), 200)
-    woven = chain(*zip_longest(*(each.blocks for each in channels), fillvalue=b""))
-    assert sorted(read(b"".join(woven))[0]) == sorted(made() + other)
+    interleaved = chain(*zip_longest(*(each.blocks for each in channels), fillvalue=b""))
+    assert sorted(read(b"".join(interleaved))[0]) == sorted(made() + other)
 
 
 @pytest.mark.parametrize("standard", [tm, aos])

@@ -5,9 +5,9 @@ from itertools import repeat
 import numpy as np
 
 from hycube.protocol.link import packets, unwrapping
+from hycube.protocol.link.carriers.tunnels import Tunnel, cut_start
 from hycube.protocol.link.packets import IDLE_APID, SECONDARY_FLAG, is_untouched
 from hycube.protocol.link.statistics import LinkStatistics
-from hycube.protocol.link.tunnels import Tunnel, cut_start
 
 MOST_TUNNELS = 8
 _IDLE_START = IDLE_APID.to_bytes(2)
@@ -16,7 +16,7 @@ _MOST_UNVOUCHED = 64  # packets in a row; beyond that, the chain is taken for ch
 _WRAPPER_TAIL = 8  # octets that may follow our packet in one that is plainly its wrapper
 
 
-class Sorter:
+class PacketSorter:
     """Appends (packet, intact) to `found`, and what tunnels carry to `tunnelled`, by APID."""
 
     def __init__(

@@ -6,14 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link import data_field, layouts
-from hycube.protocol.link.data_field import DECISIVE_VOTES, Margins
+from hycube.protocol.link.carriers.sorter import PacketSorter
+from hycube.protocol.link.channels import data_field
+from hycube.protocol.link.channels.data_field import DECISIVE_VOTES, Margins
+from hycube.protocol.link.channels.reassembly import Reassembler
 from hycube.protocol.link.frames import NO_HEADER, ONLY_IDLE
 from hycube.protocol.link.framing import Framing
-from hycube.protocol.link.layouts import TM, Layout
-from hycube.protocol.link.reassembly import Reassembler
-from hycube.protocol.link.sorter import Sorter
 from hycube.protocol.link.statistics import Address, LinkStatistics
+from hycube.protocol.link.transfer import layouts
+from hycube.protocol.link.transfer.layouts import TM, Layout
 from hycube.protocol.link.unwrapping import find_ours
 
 MOST_CHANNELS = 64
@@ -24,7 +25,7 @@ _REPLAY = 1 << 16  # added to a channel's name: replayed AOS frames have counts 
 
 
 class _Channel:
-    def __init__(self, layout: Layout, framing: Framing, sorter: Sorter) -> None:
+    def __init__(self, layout: Layout, framing: Framing, sorter: PacketSorter) -> None:
         self.layout = layout
         self.margins = data_field.stated_margins(layout, framing)
         self.reassembler = Reassembler(sorter.is_broken)
@@ -44,7 +45,7 @@ def _address(name: int, standard: str) -> Address:
 
 
 class VirtualChannels:
-    def __init__(self, framing: Framing, statistics: LinkStatistics, sorter: Sorter) -> None:
+    def __init__(self, framing: Framing, statistics: LinkStatistics, sorter: PacketSorter) -> None:
         self._framing, self._statistics, self._sorter = framing, statistics, sorter
         self._channels: dict[tuple[int, int], _Channel] = {}  # by name and content size
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link import channel, crc16, layouts
-from hycube.protocol.link.data_field import (
+from hycube.protocol.link import channel
+from hycube.protocol.link.channels.data_field import (
     DECISIVE_VOTES,
     USUAL_VOTE,
     find_margins,
@@ -33,8 +33,13 @@ from hycube.protocol.link.framing import (
     STANDARDS,
     Framing,
 )
-from hycube.protocol.link.layouts import TM, Layout
-from hycube.protocol.link.markerless import LONGEST_STRIDE, MOST_WOVEN, find_recurrences
+from hycube.protocol.link.transfer import crc16, layouts
+from hycube.protocol.link.transfer.layouts import TM, Layout
+from hycube.protocol.link.transfer.markerless import (
+    LONGEST_STRIDE,
+    MOST_INTERLEAVED,
+    find_recurrences,
+)
 
 WITNESSES = 8  # frames on which a CRC or parity is tried
 _MOST_FRAMES = 256  # for headers and chains; their counts do not repeat among so many
@@ -153,7 +158,9 @@ def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
     if layout.standard == TM:
         sensible &= layouts.says_packets(frames)
     best = None
-    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(MOST_WOVEN):
+    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(
+        MOST_INTERLEAVED
+    ):
         own = frames[sensible & (layouts.words(frames, 0) == name)]
         counts = layouts.counts_of(own, layout.standard)
         if len(set(counts.tolist())) <= len(own) // 2 or len(own) < sample.needed:
@@ -281,7 +288,7 @@ def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
 
 def _strides(data: bytes, first: int, distance: int) -> Iterator[int]:
     """Other channels' frames may lie between two of one, with the same version and spacecraft."""
-    for turns in range(MOST_WOVEN, 0, -1):
+    for turns in range(MOST_INTERLEAVED, 0, -1):
         stride, rest = divmod(distance, turns)
         is_even = not rest and len(set(data[first : first + distance : max(stride, 1)])) == 1
         if is_even and SHORTEST_FRAME <= stride <= LONGEST_STRIDE:

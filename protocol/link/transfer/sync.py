@@ -3,7 +3,7 @@
 Once a frame has been read, the next is expected right behind it, and a marker with several wrong
 bits will do there. When that fails, the reader searches for a nearly exact marker at any bit and in
 either polarity, or for the header of a known layout that has no markers. There the known layouts
-are tried, latest first; if none fits, `survey` works out a new one from the frames ahead. A frame
+are tried, latest first; if none fits, `layout_trials` works out a new one from the frames ahead. A frame
 takes its octets out of the search only if its own check, or the next frame's start, shows it whole.
 So a slip or a cut costs the frame that it hits and no other, and noise yields no frames.
 """
@@ -14,25 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hycube.protocol.link import layout_trials
 from hycube.protocol.link.bits import Place, octets_at
+from hycube.protocol.link.channels.virtual_channels import VirtualChannels
 from hycube.protocol.link.frames import MARKER, MARKER_SIZE
 from hycube.protocol.link.framing import Framing
-from hycube.protocol.link.layouts import Layout, Run, read_run
-from hycube.protocol.link.markerless import LONGEST_STRIDE
-from hycube.protocol.link.search import SEARCH_ERRORS, find_headers, find_markers
+from hycube.protocol.link.scanning.search import SEARCH_ERRORS, find_headers, find_markers
 from hycube.protocol.link.statistics import LinkStatistics
-from hycube.protocol.link.virtual_channels import VirtualChannels
+from hycube.protocol.link.transfer import layout_trials
+from hycube.protocol.link.transfer.layouts import Layout, Run, read_run
+from hycube.protocol.link.transfer.markerless import LONGEST_STRIDE
 
-SURVEY_SPAN = 1 << 16  # octets ahead from which a layout is learned
+TRIAL_SPAN = 1 << 16  # octets ahead from which a layout is learned
 _MOST_LAYOUTS = 4
 _FIRST_BATCH = 16  # frames; a run that has just begun may soon end
 _GROWTH = 32  # each batch may have so many times the frames of the last
 _CHECKED_TAIL = 20  # frames; as many as a long packet spans
 _LEAST_TRUSTED = 200  # frames; for fewer, leaving out their checks saves too little
 _STREAK = 4  # damaged frames in a row that suggest another layout
-_SURVEY_COST = SURVEY_SPAN // 16  # octets of the stream that pay for one survey in vain
-_MOST_CREDIT = 16 * _SURVEY_COST
+_TRIAL_COST = TRIAL_SPAN // 16  # octets of the stream that pay for one trial in vain
+_MOST_CREDIT = 16 * _TRIAL_COST
 
 
 class Taken(NamedTuple):
@@ -55,7 +55,7 @@ class Synchroniser:
         self._passed_over: Place | None = None  # the first marker met before any layout was known
         self._last_run = 0  # frames
         self._trust_from = 0  # frames read, after which a clean run is hoped for again
-        self._indebted = -8 * _MOST_CREDIT  # in bits, up to where surveys in vain are paid for
+        self._indebted = -8 * _MOST_CREDIT  # in bits, up to where trials in vain are paid for
 
     def forget(self, octets: int) -> None:
         """The buffer has lost so many octets from its start."""
@@ -174,7 +174,7 @@ class Synchroniser:
         if (run.whole and place.bit == self._framed) or self._channels.knows(run.frames, layout):
             return True
         # A channel's first frame may stand alone, and its rhythm show only later.
-        ahead = octets_at(buffer, place, SURVEY_SPAN)
+        ahead = octets_at(buffer, place, TRIAL_SPAN)
         channel = re.escape(ahead[:2])
         pair = b"%b.{%d}%b" % (channel, layout.unit_size - 2, channel)
         return re.search(pair, ahead, re.DOTALL) is not None
@@ -223,7 +223,7 @@ class Synchroniser:
         is_whole = run is not None and run.whole > 0
         if run and is_whole and run.intact.any():
             return current
-        found = self._survey(buffer, place) if is_marked else None
+        found = self._try_layouts(buffer, place) if is_marked else None
         if found and current and not found.layout.is_checked:
             # A frame that is cut short looks like the first of a shorter layout without a check.
             found = found if read_run(buffer, place, found.layout, 2).whole == 2 else None
@@ -237,7 +237,7 @@ class Synchroniser:
 
     def _question(self, buffer: bytes, place: Place) -> None:
         """Look again at a layout that was only a way to get packets through."""
-        layout, data = self.layouts[0], octets_at(buffer, place, SURVEY_SPAN)
+        layout, data = self.layouts[0], octets_at(buffer, place, TRIAL_SPAN)
         self._learn(layout_trials.Finding(layout, is_sure=False))
         markers = find_markers(data) if layout.is_marked else []
         found = layout_trials.find_marked(data, markers, self._framing) if markers else None
@@ -247,16 +247,16 @@ class Synchroniser:
             self.layouts.remove(layout)
             self._learn(found)
 
-    def _survey(self, buffer: bytes, place: Place) -> layout_trials.Finding | None:
-        """Surveys are slow, so a stream of markers without frames gets only so many."""
-        if self._indebted + 8 * _SURVEY_COST > place.bit:
+    def _try_layouts(self, buffer: bytes, place: Place) -> layout_trials.Finding | None:
+        """Trials are slow, so a stream of markers without frames gets only so many."""
+        if self._indebted + 8 * _TRIAL_COST > place.bit:
             return None
-        data = octets_at(buffer, place, SURVEY_SPAN)
+        data = octets_at(buffer, place, TRIAL_SPAN)
         found = layout_trials.find_marked(
             data, find_markers(data), self._framing, is_first=not self.layouts
         )
         if not found or found.layout in self.layouts or not found.is_sure:
-            self._indebted = max(self._indebted, place.bit - 8 * _MOST_CREDIT) + 8 * _SURVEY_COST
+            self._indebted = max(self._indebted, place.bit - 8 * _MOST_CREDIT) + 8 * _TRIAL_COST
         return found
 
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link import channel, layouts
+from hycube.protocol.link import channel
 from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, MARKER, MARKER_SIZE
 from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SHORTEST, SIGNATURE
+from hycube.protocol.link.transfer import layouts
 from hycube.protocol.link.unwrapping import (
     LONGEST_HEADER,
     LONGEST_SECONDARY,

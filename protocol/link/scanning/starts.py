@@ -4,11 +4,11 @@ from bisect import bisect_left, insort
 from enum import IntEnum
 from itertools import pairwise
 
-from hycube.protocol.link import kiss, search
 from hycube.protocol.link.bits import Place
+from hycube.protocol.link.carriers.sorter import PacketSorter
 from hycube.protocol.link.framing import LONGEST_FRAME, Framing
-from hycube.protocol.link.sorter import Sorter
-from hycube.protocol.link.sync import Synchroniser
+from hycube.protocol.link.scanning import kiss, search
+from hycube.protocol.link.transfer.sync import Synchroniser
 
 _STRETCH = 1 << 16  # octets that are searched at once
 _MARGIN = 1 << 14  # octets beyond, so that frames near its end show their rhythm
@@ -24,7 +24,7 @@ class Start(IntEnum):
 
 
 class Starts:
-    def __init__(self, framing: Framing, frames: Synchroniser, sorter: Sorter) -> None:
+    def __init__(self, framing: Framing, frames: Synchroniser, sorter: PacketSorter) -> None:
         self.end = 0  # in bits, of the stretch that is listed
         self.in_kiss = bool(framing.kiss)  # once true, every delimiter is worth a try
         self._framing, self._frames, self._sorter = framing, frames, sorter

@@ -15,8 +15,8 @@ from hycube.protocol.base import Array
 from hycube.protocol.link import channel
 from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, NO_HEADER, ONLY_IDLE
 from hycube.protocol.link.framing import DEPTHS, LONGEST_INSERT, Framing
-from hycube.protocol.link.layouts import AOS, LONGEST_GAP, TM, Layout, counts_of, words
 from hycube.protocol.link.packets import PRIMARY_SIZE
+from hycube.protocol.link.transfer.layouts import AOS, LONGEST_GAP, TM, Layout, counts_of, words
 from hycube.protocol.link.unwrapping import TAG, intact_at, size_at
 
 CONTROL_FIELD = 4  # octets

@@ -10,10 +10,12 @@ import numpy as np
 from hycube.protocol.base import Array
 from hycube.protocol.link.frames import FRAME_HEAD
 from hycube.protocol.link.framing import LONGEST_FRAME, SHORTEST_FRAME
-from hycube.protocol.link.layouts import LONGEST_GAP
+from hycube.protocol.link.transfer.layouts import LONGEST_GAP
 
 LONGEST_STRIDE = LONGEST_FRAME + LONGEST_GAP  # octets from one frame's start to the next's
-MOST_WOVEN = 8  # virtual channels that take turns, and so multiply the distance between headers
+MOST_INTERLEAVED = (
+    8  # virtual channels that take turns, and so multiply the distance between headers
+)
 _MOST_RECURRENCES = 64  # that are worth trying in one stretch of data
 # For TM and for AOS: the bits of a header that recur, and the octet of its count, which does not.
 _HEADERS = (((255, 255, 0, 0, 0xF8), 3), ((255, 255, 255), 4))
@@ -41,7 +43,7 @@ def _recurrences(
             keys = keys << 8 | octets[at : at + count] & mask
     keys = np.sort(keys * _LOW + np.arange(count))
     distances = np.diff(keys)  # beyond any limit where the header's bits change
-    near = (distances >= SHORTEST_FRAME) & (distances <= MOST_WOVEN * LONGEST_STRIDE)
+    near = (distances >= SHORTEST_FRAME) & (distances <= MOST_INTERLEAVED * LONGEST_STRIDE)
     keys, distances = keys[:-1][near], distances[near]
     places = keys % _LOW
     changed = octets[places + counter] ^ octets[places + distances + counter]

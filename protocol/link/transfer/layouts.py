@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link import channel, crc16
+from hycube.protocol.link import channel
 from hycube.protocol.link.bits import Place, array_at, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, FRAME_TAIL, MARKER, MARKER_SIZE
+from hycube.protocol.link.transfer import crc16
 
 TM, AOS = "tm", "aos"
 LOCKED_ERRORS = 8  # bits, in a marker where one is expected; the frame's own checks still decide

@@ -1,0 +1,1 @@
+"""Packet captures: from a pcap or pcapng file to the bytes that its UDP and TCP flows carried."""

@@ -1,0 +1,1 @@
+"""Tells our packets from others, and opens those that carry ours: whole, cut, or as a file."""

@@ -1,0 +1,1 @@
+"""Finds transfer frames in a stream, and undoes their channel coding."""
