@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml build_native.py $(wildcard native/src/*/* native/include/* native/ground/*)
-C_FILES := $(wildcard native/*/*.[ch] native/src/*/*.[ch] native/targets/leon3/*.[ch])
+C_FILES := $(wildcard native/*/*.[ch] native/src/*.c native/src/*/*.[ch] native/targets/leon3/*.[ch])
 DATA ?= ../shared/data
 
 .PHONY: demo test lint cross sizes wheel bench fuzz yamcs clean

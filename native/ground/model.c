@@ -2,17 +2,17 @@
 
 #include "../src/kernels/project.h"
 
-static uint32_t vector_size(const hyc_design *design) {
-    return (uint32_t)sizeof(int32_t) * hyc_round_up(design->bands, 16);
+static uint32_t vector_size(const hyc_plan *plan) {
+    return (uint32_t)sizeof(int32_t) * hyc_round_up(plan->bands, 16);
 }
 
-int32_t hyg_model_size(const uint8_t *plan, uint32_t plan_size) {
-    hyc_design design;
-    if (hyc_design_read(&design, plan, plan_size) < 0) {
+int32_t hyg_model_size(const uint8_t *bytes, uint32_t plan_size) {
+    hyc_plan plan;
+    if (hyc_plan_read(&plan, bytes, plan_size) < 0) {
         return -1;
     }
-    return (int32_t)(4 * HYC_ALIGNMENT + sizeof(hyg_model) + hyc_basis_size(&design) +
-                     vector_size(&design));
+    return (int32_t)(4 * HYC_ALIGNMENT + sizeof(hyg_model) + hyc_basis_size(&plan) +
+                     vector_size(&plan));
 }
 
 static void build_guides(hyg_model *model) {
@@ -28,26 +28,25 @@ static void build_guides(hyg_model *model) {
     }
 }
 
-hyg_model *hyg_model_load(void *memory, const uint8_t *plan, uint32_t plan_size,
+hyg_model *hyg_model_load(void *memory, const uint8_t *bytes, uint32_t plan_size,
                           const uint8_t *record, uint32_t record_size, int mixes) {
-    const int32_t size = hyg_model_size(plan, plan_size);
+    const int32_t size = hyg_model_size(bytes, plan_size);
     if (size < 0) {
         return NULL;
     }
     memset(memory, 0, (size_t)size);
     hyc_arena arena = {(uint8_t *)memory + (size_t)(0 - (uintptr_t)memory) % HYC_ALIGNMENT, 0};
     hyg_model *model = hyc_take(&arena, sizeof *model);
-    hyc_design_read(&model->design, plan, plan_size);
-    void *rows = hyc_take(&arena, hyc_basis_size(&model->design));
-    hyc_basis_place(&model->basis, &model->design, rows,
-                    hyc_take(&arena, vector_size(&model->design)));
+    hyc_plan_read(&model->plan, bytes, plan_size);
+    void *rows = hyc_take(&arena, hyc_basis_size(&model->plan));
+    hyc_basis_place(&model->basis, &model->plan, rows, hyc_take(&arena, vector_size(&model->plan)));
     hyc_tables_build(&model->tables);
     build_guides(model);
     model->fast = hyc_fast_available();
     int result = record_size != 0;
     hyc_basis_open(&model->basis, record, record_size);
     while (result > 0 && (mixes || !hyc_basis_is_read(&model->basis))) {
-        result = hyc_basis_load(&model->basis, &model->design, &model->tables);
+        result = hyc_basis_load(&model->basis, &model->plan, &model->tables);
     }
     model->check = hyc_basis_check(&model->basis);
     return result < 0 ? NULL : model;

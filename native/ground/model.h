@@ -8,7 +8,7 @@
 enum { HYG_GUIDE_SHIFT = 7 };
 
 struct hyg_model {
-    hyc_design design;
+    hyc_plan plan;
     hyc_basis basis;
     hyc_tables tables;
     /* For each table and each slice of its range, the first token that can lie there. */
@@ -23,10 +23,10 @@ typedef struct hyg_geometry {
     uint32_t first; /* the first pixel's place in its line */
 } hyg_geometry;
 
-static inline hyg_geometry hyg_geometry_of(const hyc_design *design, uint32_t column) {
-    const uint32_t pitch = hyc_pitch(design), left = column - column % design->block;
+static inline hyg_geometry hyg_geometry_of(const hyc_plan *plan, uint32_t column) {
+    const uint32_t pitch = hyc_pitch(plan), left = column - column % plan->block;
     const uint32_t start = left + (column - left) % pitch;
-    const uint32_t end = hyc_min(left + design->block, design->samples);
+    const uint32_t end = hyc_min(left + plan->block, plan->samples);
     return (hyg_geometry){pitch, start, hyc_divide_up(end - start, pitch),
                           (column - start) / pitch};
 }

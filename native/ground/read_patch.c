@@ -62,7 +62,7 @@ static int32_t read_flag(const hyg_model *model, reading *state, uint32_t *scale
 
 static void read_rare(const hyg_model *model, reading *state, uint32_t item,
                       const hyg_pixels *pixels) {
-    const uint32_t bands = model->design.bands;
+    const uint32_t bands = model->plan.bands;
     const uint32_t code = hyc_get_bits(&state->reader, HYC_RARE_STEP_BITS);
     const uint32_t is_chained = hyc_get_bits(&state->reader, 1);
     uint32_t scale = 128u << hyc_get_bits(&state->reader, HYC_RARE_SCALE_BITS);
@@ -83,7 +83,7 @@ static void read_rare(const hyg_model *model, reading *state, uint32_t item,
 
 /* What comes before a pixel's measurements. Returns false if it is malformed. */
 HYC_INLINE bool read_preamble(const hyg_model *model, reading *state, bool starts_line) {
-    if (starts_line && model->design.goal == HYCUBE_GOAL_RATE) {
+    if (starts_line && model->plan.goal == HYCUBE_GOAL_RATE) {
         const uint32_t level =
             state->quantiser.level + (uint32_t)hyg_get_value(&state->reader, model, HYC_SCALE_ONE);
         if (level >= HYC_LEVELS) {
@@ -91,7 +91,7 @@ HYC_INLINE bool read_preamble(const hyg_model *model, reading *state, bool start
         }
         state->quantiser = hyc_quantiser_at(level);
     }
-    if (model->design.flags & HYC_HAS_VOID) {
+    if (model->plan.flags & HYC_HAS_VOID) {
         const int32_t changes = read_flag(model, state, &state->void_scale);
         state->is_void ^= changes != 0;
         state->digest = hyc_digest(state->digest, state->is_void);
@@ -110,7 +110,7 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
                               const hyg_pixels *pixels, uint16_t *activities) {
     const hyc_basis *basis = &model->basis;
     const uint32_t rank = basis->rank;
-    const hyg_geometry shape = hyg_geometry_of(&model->design, unit->column);
+    const hyg_geometry shape = hyg_geometry_of(&model->plan, unit->column);
     int32_t zero_values[HYC_MOST_RANK] = {0};
     uint16_t zero_activities[HYC_MOST_RANK] = {0};
     reading state = {.reader = hyc_reader_at(unit->payload, unit->size),
@@ -139,9 +139,9 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
         } else {
             const uint32_t column = shape.start + place * shape.pitch;
             read_rows(model, &state, &near, here,
-                      hyc_first_turn(basis, model->design.window, line, column),
+                      hyc_first_turn(basis, model->plan.window, line, column),
                       hyc_running_shift(item));
-            if (model->design.goal != HYCUBE_GOAL_BOUND) {
+            if (model->plan.goal != HYCUBE_GOAL_BOUND) {
                 is_rare = read_flag(model, &state, &state.rare_scale);
             }
         }
@@ -170,7 +170,7 @@ HYC_AVX2 static int32_t read_patch_avx2(const hyg_model *model, const hyg_unit *
 #endif
 
 int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels) {
-    if (!model->basis.rank || unit->column >= model->design.samples || unit->level >= HYC_LEVELS ||
+    if (!model->basis.rank || unit->column >= model->plan.samples || unit->level >= HYC_LEVELS ||
         !hyc_within(unit->count, 1, HYC_MOST_ITEMS)) {
         return -1;
     }
@@ -192,9 +192,9 @@ int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_p
 
 void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
                      const hyg_window *window) {
-    const uint32_t bands = model->design.bands;
-    const uint16_t flip = hyc_flip(&model->design);
-    const hyg_geometry shape = hyg_geometry_of(&model->design, unit->column);
+    const uint32_t bands = model->plan.bands;
+    const uint16_t flip = hyc_flip(&model->plan);
+    const hyg_geometry shape = hyg_geometry_of(&model->plan, unit->column);
     const int32_t *remainder = pixels->remainders;
     int16_t spectrum[2048];
     for (uint32_t item = 0; item < unit->count; item++) {

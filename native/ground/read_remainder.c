@@ -15,21 +15,21 @@ typedef struct reading {
 
 static bool read_opening(const hyg_model *model, reading *state) {
     state->grading = hyc_grading_start(hyc_get_bits(&state->reader, HYC_EXPERIENCE_BITS));
-    if (!hyc_get_vector(&state->reader, &model->tables, state->indices, model->design.bands)) {
+    if (!hyc_get_vector(&state->reader, &model->tables, state->indices, model->plan.bands)) {
         return false;
     }
-    for (uint32_t band = 0; band < model->design.bands; band++) {
+    for (uint32_t band = 0; band < model->plan.bands; band++) {
         if ((uint32_t)state->indices[band] >= HYC_SHARE_CODES) {
             return false;
         }
         state->shares[band] = hyc_share_of((uint32_t)state->indices[band]);
-        state->limits[band] = hyc_band_limit(&model->design, band);
+        state->limits[band] = hyc_band_limit(&model->plan, band);
     }
     return true;
 }
 
 HYC_INLINE void read_indices(const hyg_model *model, reading *state, uint32_t grade) {
-    const uint32_t bands = model->design.bands;
+    const uint32_t bands = model->plan.bands;
     const uint32_t shift =
         hyc_share_out(state->shares, bands, grade, state->grading.experience, state->scales);
     hyc_reader reader = state->reader;
@@ -45,36 +45,36 @@ HYC_INLINE void read_indices(const hyg_model *model, reading *state, uint32_t gr
 
 /* The inverse of hyc_plain_of. `codes` is null for a pixel that is not wanted. */
 static void read_plain(const hyg_model *model, reading *state, uint32_t bits, uint16_t *codes) {
-    for (uint32_t band = 0; band < model->design.bands; band++) {
+    for (uint32_t band = 0; band < model->plan.bands; band++) {
         const uint32_t plain = hyc_get_bits(&state->reader, bits);
         state->digest = hyc_digest(state->digest, (int32_t)plain);
         if (codes) {
             codes[band] =
-                (uint16_t)(hyc_flip(&model->design) ? plain : plain >> 1 ^ (0 - (plain & 1)));
+                (uint16_t)(hyc_flip(&model->plan) ? plain : plain >> 1 ^ (0 - (plain & 1)));
         }
     }
 }
 
 static void correct_relative(const hyg_model *model, reading *state, uint16_t *codes) {
-    const hyc_design *design = &model->design;
-    for (uint32_t band = 0; band < design->bands; band++) {
-        const int32_t rebuilt = (int16_t)(codes[band] ^ hyc_flip(design));
-        const uint32_t first = hyc_first_limit(design, state->limits[band], rebuilt);
+    const hyc_plan *plan = &model->plan;
+    for (uint32_t band = 0; band < plan->bands; band++) {
+        const int32_t rebuilt = (int16_t)(codes[band] ^ hyc_flip(plan));
+        const uint32_t first = hyc_first_limit(plan, state->limits[band], rebuilt);
         int32_t code = hyc_corrected(rebuilt, state->indices[band], first);
-        const uint32_t second = hyc_second_limit(design, state->limits[band], code, first);
+        const uint32_t second = hyc_second_limit(plan, state->limits[band], code, first);
         if (state->indices[band] && second < first) {
             const int32_t index =
                 hyg_get_value(&state->reader, model, hyc_second_scale(first, second));
             state->digest = hyc_digest(state->digest, index);
             code = hyc_corrected(code, index, second);
         }
-        codes[band] = (uint16_t)code ^ hyc_flip(design);
+        codes[band] = (uint16_t)code ^ hyc_flip(plan);
     }
 }
 
 HYC_INLINE void correct(const hyg_model *model, const reading *state, uint16_t *restrict codes) {
-    const uint16_t flip = hyc_flip(&model->design);
-    for (uint32_t band = 0, bands = model->design.bands; band < bands; band++) {
+    const uint16_t flip = hyc_flip(&model->plan);
+    for (uint32_t band = 0, bands = model->plan.bands; band < bands; band++) {
         const int32_t rebuilt = (int16_t)(codes[band] ^ flip);
         codes[band] =
             (uint16_t)hyc_corrected(rebuilt, state->indices[band], state->limits[band]) ^ flip;
@@ -97,25 +97,25 @@ HYC_INLINE bool read_unit(const hyg_model *model, reading *state, const hyg_unit
         state->digest = hyc_digest(state->digest, (int32_t)grade);
         if (grade > HYC_HIGHEST_GRADE) {
             read_plain(model, state, grade - HYC_HIGHEST_GRADE,
-                       is_here ? window->codes + (size_t)pixel * model->design.bands : NULL);
+                       is_here ? window->codes + (size_t)pixel * model->plan.bands : NULL);
             continue;
         }
-        if (grade && model->design.relative && !is_here) {
+        if (grade && model->plan.relative && !is_here) {
             return false;
         }
         if (grade) {
             read_indices(model, state, grade);
         }
         if (grade && is_here) {
-            uint16_t *codes = window->codes + (size_t)pixel * model->design.bands;
-            if (model->design.relative) {
+            uint16_t *codes = window->codes + (size_t)pixel * model->plan.bands;
+            if (model->plan.relative) {
                 correct_relative(model, state, codes);
             } else {
                 correct(model, state, codes);
             }
         }
     }
-    return hyc_fold(state->digest, state->digests, model->design.bands) == unit->check;
+    return hyc_fold(state->digest, state->digests, model->plan.bands) == unit->check;
 }
 
 #ifdef HYC_AVX2
@@ -143,15 +143,15 @@ static bool apply(const hyg_model *model, reading *state, const hyg_unit *unit, 
 /* The check comes last, so the pixels are saved in case they must be put back. */
 int hyg_add_remainder(const hyg_model *model, const hyg_unit *unit, const hyg_window *window,
                       const uint8_t *placed) {
-    const hyc_design *design = &model->design;
-    if (unit->column >= design->samples || !hyc_within(unit->count, 1, HYC_MOST_ITEMS) ||
-        design->goal != HYCUBE_GOAL_BOUND || window->samples != design->samples) {
+    const hyc_plan *plan = &model->plan;
+    if (unit->column >= plan->samples || !hyc_within(unit->count, 1, HYC_MOST_ITEMS) ||
+        plan->goal != HYCUBE_GOAL_BOUND || window->samples != plan->samples) {
         return 0;
     }
     const int64_t pixels = (int64_t)window->lines * window->samples;
-    const int64_t first = ((int64_t)unit->line - window->top) * design->samples + unit->column;
-    const size_t start = (size_t)hyc_clamp(first, 0, pixels) * design->bands;
-    const size_t end = (size_t)hyc_clamp(first + unit->count, 0, pixels) * design->bands;
+    const int64_t first = ((int64_t)unit->line - window->top) * plan->samples + unit->column;
+    const size_t start = (size_t)hyc_clamp(first, 0, pixels) * plan->bands;
+    const size_t end = (size_t)hyc_clamp(first + unit->count, 0, pixels) * plan->bands;
     const size_t size = sizeof *window->codes * (end - start);
     reading *state = calloc(1, sizeof *state);
     uint16_t *saved = malloc(size + 1);

@@ -28,7 +28,7 @@ static int32_t strength_of(const hyc_basis *basis, uint32_t row) {
 HYC_INLINE void smooth(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
                        int32_t *restrict smoothed) {
     const size_t rank = model->basis.rank;
-    const hyg_geometry shape = hyg_geometry_of(&model->design, unit->column);
+    const hyg_geometry shape = hyg_geometry_of(&model->plan, unit->column);
     const int32_t across = (int32_t)shape.across;
     const int32_t downs[NEIGHBOURS] = {0, 1, 0, -1, 1, 1}, sides[NEIGHBOURS] = {1, 0, -1, 0, 1, -1};
     int32_t strengths[HYC_MOST_RANK];

@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "processor.h"
+#include "switches.h"
+
 #if __STDC_HOSTED__
 #include <string.h>
 #else
@@ -26,24 +29,6 @@ _Static_assert(sizeof(int) >= 4, "the arithmetic needs an int of 32 bits or more
 #define HYC_INLINE static inline
 #define HYC_NOINLINE
 #define HYC_COPY_ALIGNED memcpy
-#endif
-
-/* At most one set of accelerated kernels is built. Only x86's are chosen at run time: AVX2, and
- * AVX-512 besides for the busiest loops of format 2. */
-#if defined(__GNUC__) && defined(__x86_64__)
-#define HYC_AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt")))
-#define HYC_FAST_NAME "avx2"
-#if __STDC_HOSTED__ && !defined(HYCUBE_NO_AVX512)
-#define HYC_AVX512                                                                                 \
-    __attribute__((                                                                                \
-        target("avx2,bmi,bmi2,lzcnt,avx512f,avx512cd,avx512bw,avx512vl,avx512vnni,pclmul")))
-#endif
-#elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
-#define HYC_NEON
-#define HYC_FAST_NAME "neon"
-#elif defined(__ARM_FEATURE_SIMD32)
-#define HYC_DSP
-#define HYC_FAST_NAME "dsp"
 #endif
 
 /* Hands out the workspace. With no base it only adds up the size. */

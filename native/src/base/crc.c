@@ -90,3 +90,14 @@ uint32_t hyc_checksum(const void *memory, size_t size) {
     }
     return sum;
 }
+
+/* What a sealed struct sums to. It is not zero, so that wiped memory does not pass. */
+enum { SEALED = 0x48594321 };
+
+void hyc_seal(uint32_t *field, const void *holder, size_t size) {
+    *field = 0;
+    const uint32_t lacking = SEALED - hyc_checksum(holder, size);
+    *field = hyc_is_little_endian() ? lacking : lacking << 16 | lacking >> 16;
+}
+
+bool hyc_is_sealed(const void *holder, size_t size) { return hyc_checksum(holder, size) == SEALED; }

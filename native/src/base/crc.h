@@ -18,8 +18,6 @@ uint32_t hyc_crc32(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *by
 uint32_t hyc_crc16(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes, uint32_t size);
 
 #ifdef HYC_AVX512
-/* Each folds all whole blocks of 16 octets, at least one, into one block that leaves the same CRC
- * register from zero as they do from `crc`. They return the octets taken. */
 uint32_t hyc_fold32(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
 uint32_t hyc_fold16(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
 #endif
@@ -35,5 +33,9 @@ bool hyc_plan_is_intact(const uint8_t *bytes, uint32_t size, uint32_t least);
 /* The sum of memory as pairs of 16-bit values, the second times 65,536. Any one flipped bit
  * changes it. The size is a multiple of four. */
 uint32_t hyc_checksum(const void *memory, size_t size);
+
+/* Sets a field of a struct so that the struct's checksum is a known number. */
+void hyc_seal(uint32_t *field, const void *holder, size_t size);
+bool hyc_is_sealed(const void *holder, size_t size);
 
 #endif

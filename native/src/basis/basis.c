@@ -10,17 +10,17 @@ enum {
     FILLING_WEIGHT = 8 /* a row that only some pixels measure follows its neighbours' mean */
 };
 
-uint32_t hyc_basis_size(const hyc_design *design) {
+uint32_t hyc_basis_size(const hyc_plan *plan) {
     /* An even number of rows, since they are rebuilt in pairs. */
-    const uint32_t vectors = 3 + hyc_round_up(design->most_rank, 2);
-    return (uint32_t)sizeof(int16_t) * (vectors * hyc_round_up(design->bands, 16) +
-                                        HYC_SETTINGS * hyc_round_up(design->most_rank, 8));
+    const uint32_t vectors = 3 + hyc_round_up(plan->most_rank, 2);
+    return (uint32_t)sizeof(int16_t) * (vectors * hyc_round_up(plan->bands, 16) +
+                                        HYC_SETTINGS * hyc_round_up(plan->most_rank, 8));
 }
 
-void hyc_basis_place(hyc_basis *basis, const hyc_design *design, void *memory, int32_t *vector) {
-    basis->bands = design->bands;
-    basis->width = hyc_round_up(design->bands, 16);
-    basis->slots = hyc_round_up(design->most_rank, 8);
+void hyc_basis_place(hyc_basis *basis, const hyc_plan *plan, void *memory, int32_t *vector) {
+    basis->bands = plan->bands;
+    basis->width = hyc_round_up(plan->bands, 16);
+    basis->slots = hyc_round_up(plan->most_rank, 8);
     basis->mean = memory;
     basis->gains = basis->mean + basis->width;
     basis->weights = (uint16_t *)basis->gains + basis->width;
@@ -117,25 +117,25 @@ static bool read_settings(hyc_basis *basis, const hyc_tables *tables) {
     return true;
 }
 
-static bool read_head(hyc_basis *basis, const hyc_design *design, const hyc_tables *tables) {
+static bool read_head(hyc_basis *basis, const hyc_plan *plan, const hyc_tables *tables) {
     const uint32_t rank = hyc_get_bits(&basis->reader, HYC_RECORD_FIELD);
     const uint32_t shared = hyc_get_bits(&basis->reader, HYC_RECORD_FIELD);
     const uint32_t each = hyc_get_bits(&basis->reader, HYC_RECORD_FIELD);
-    if (!hyc_within(rank, 1, design->most_rank) || !hyc_within(shared + each, 1, rank)) {
+    if (!hyc_within(rank, 1, plan->most_rank) || !hyc_within(shared + each, 1, rank)) {
         return false;
     }
     basis->rank = rank;
     basis->shared = shared;
     basis->each = each;
     basis->outside = hyc_get_bits(&basis->reader, HYC_RECORD_FIELD);
-    if (!read_gains(basis, tables) || (basis->has_gains && design->goal != HYCUBE_GOAL_BOUND) ||
+    if (!read_gains(basis, tables) || (basis->has_gains && plan->goal != HYCUBE_GOAL_BOUND) ||
         !read_settings(basis, tables) ||
         !hyc_get_vector(&basis->reader, tables, basis->vector, basis->bands)) {
         return false;
     }
     for (uint32_t band = 0; band < basis->bands; band++) {
         basis->mean[band] =
-            (int16_t)hyc_clamp32(basis->vector[band] - hyc_flip(design), INT16_MIN, INT16_MAX);
+            (int16_t)hyc_clamp32(basis->vector[band] - hyc_flip(plan), INT16_MIN, INT16_MAX);
     }
     return true;
 }
@@ -174,20 +174,20 @@ void hyc_basis_open(hyc_basis *basis, const uint8_t *record, uint32_t size) {
     basis->loaded = 0;
 }
 
-int hyc_basis_load(hyc_basis *basis, const hyc_design *design, const hyc_tables *tables) {
+int hyc_basis_load(hyc_basis *basis, const hyc_plan *plan, const hyc_tables *tables) {
     const uint32_t step = basis->loaded++;
     if (step == 0) {
-        return read_head(basis, design, tables) ? 1 : HYCUBE_ERROR_PLAN;
+        return read_head(basis, plan, tables) ? 1 : HYCUBE_ERROR_PLAN;
     }
     if (step <= basis->rank) {
         if (!hyc_get_vector(&basis->reader, tables, basis->vector, basis->bands)) {
             return HYCUBE_ERROR_PLAN;
         }
         hyc_basis_set_row(basis, step - 1);
-        return step < basis->rank || (design->flags & HYC_MIXED && basis->rank > 1);
+        return step < basis->rank || (plan->flags & HYC_MIXED && basis->rank > 1);
     }
     const uint32_t round = step - basis->rank - 1;
-    mix_rows(basis, design->seed, round);
+    mix_rows(basis, plan->seed, round);
     if (round <= hyc_log2(basis->rank)) { /* a round about doubles the components in a row */
         return 1;
     }

@@ -42,12 +42,12 @@ typedef struct hyc_basis {
 
 /* Octets from the mean to the last row. The working vector takes four for each band of the width.
  */
-uint32_t hyc_basis_size(const hyc_design *design);
-void hyc_basis_place(hyc_basis *basis, const hyc_design *design, void *memory, int32_t *vector);
+uint32_t hyc_basis_size(const hyc_plan *plan);
+void hyc_basis_place(hyc_basis *basis, const hyc_plan *plan, void *memory, int32_t *vector);
 
 void hyc_basis_open(hyc_basis *basis, const uint8_t *record, uint32_t size);
 /* Does one step of loading. Returns 1 if more follow, 0 after the last, or HYCUBE_ERROR_PLAN. */
-int hyc_basis_load(hyc_basis *basis, const hyc_design *design, const hyc_tables *tables);
+int hyc_basis_load(hyc_basis *basis, const hyc_plan *plan, const hyc_tables *tables);
 /* Whether the steps done so far have read the whole record; mixing may follow. */
 static inline bool hyc_basis_is_read(const hyc_basis *basis) { return basis->loaded > basis->rank; }
 

@@ -1,13 +1,13 @@
 /* The plan of format 2. See "Plan" in docs/format-2.md; hycube_design explains the fields. */
-#ifndef HYCUBE_DESIGN_H
-#define HYCUBE_DESIGN_H
+#ifndef HYCUBE_BASIS_PLAN_H
+#define HYCUBE_BASIS_PLAN_H
 
-#include "../base/base.h"
+#include "../base/input.h"
 #include "hycube.h"
 
-enum { HYC_MOST_RANK = 256, HYC_MOST_LINES = (1 << 24) - 1 };
+enum { HYC_MOST_RANK = 256 };
 
-enum hyc_design_flag {
+enum hyc_plan_flag {
     HYC_SIGNED = 1,
     HYC_HAS_VOID = 2,
     HYC_MIXED = 4, /* the rows are seeded mixtures of the components */
@@ -15,14 +15,14 @@ enum hyc_design_flag {
     HYC_HAS_LIMITS = 16
 };
 
-enum { HYC_DESIGN_FIELDS = 21 };
+enum { HYC_PLAN_FIELDS = 21 };
 
-typedef struct hyc_design {
+typedef struct hyc_plan {
     union {
-        uint32_t fields[HYC_DESIGN_FIELDS]; /* in their order on the wire */
+        uint32_t fields[HYC_PLAN_FIELDS]; /* in their order on the wire */
         struct {
             uint32_t goal;         /* enum hycube_goal */
-            uint32_t flags;        /* enum hyc_design_flag */
+            uint32_t flags;        /* enum hyc_plan_flag */
             uint32_t samples;      /* pixels in a line */
             uint32_t bands;        /* samples in a pixel */
             uint32_t segment;      /* lines */
@@ -46,29 +46,35 @@ typedef struct hyc_design {
     };
     const uint8_t *limits; /* two octets a band, with HYC_HAS_LIMITS */
     const uint8_t *basis;  /* the fixed basis record */
-} hyc_design;
+} hyc_plan;
 
-int hyc_design_read(hyc_design *design, const uint8_t *bytes, uint32_t size);
+int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size);
+/* Writes the plan's fields and the design's tables. Returns the size, or an error. */
+int32_t hyc_plan_write(const hyc_plan *plan, const hycube_design *design, uint8_t *bytes,
+                       size_t capacity);
+
+/* Macros, so that even a build without optimisation drops what its switches leave out. */
+#define HYC_FITS(plan) (HYC_WITH_FIT && !(plan)->basis_size)
+#define HYC_IS_BOUNDED(plan) (HYC_WITH_BOUNDS && (plan)->goal == HYCUBE_GOAL_BOUND)
 
 /* The distance between the pixels of one patch. */
-static inline uint32_t hyc_pitch(const hyc_design *design) {
-    return design->flags & HYC_SPREAD ? hyc_max(design->window, 2) : 1;
+static inline uint32_t hyc_pitch(const hyc_plan *plan) {
+    return plan->flags & HYC_SPREAD ? hyc_max(plan->window, 2) : 1;
 }
 
 /* Inside the encoder every code is signed: an unsigned one is XORed with this, so 32,768 lower. */
-static inline uint16_t hyc_flip(const hyc_design *design) {
-    return design->flags & HYC_SIGNED ? 0 : 0x8000;
+static inline uint16_t hyc_flip(const hyc_plan *plan) {
+    return plan->flags & HYC_SIGNED ? 0 : 0x8000;
 }
 
 /* `zero` as a signed code. */
-static inline int64_t hyc_zero(const hyc_design *design) {
-    return (int64_t)(int32_t)design->zero - hyc_flip(design);
+static inline int64_t hyc_zero(const hyc_plan *plan) {
+    return (int64_t)(int32_t)plan->zero - hyc_flip(plan);
 }
 
 /* A band's absolute limit, in codes. */
-static inline uint32_t hyc_band_limit(const hyc_design *design, uint32_t band) {
-    return design->flags & HYC_HAS_LIMITS ? hyc_load(design->limits + 2 * band, 2)
-                                          : design->max_error;
+static inline uint32_t hyc_band_limit(const hyc_plan *plan, uint32_t band) {
+    return plan->flags & HYC_HAS_LIMITS ? hyc_load(plan->limits + 2 * band, 2) : plan->max_error;
 }
 
 #endif

@@ -3,9 +3,11 @@
  * Unweighted, a noisy band would become a component of its own and be paid for twice, and a quiet
  * one would be swamped by the quantiser's error. A band's noise is what its four nearest bands
  * cannot predict of it. With the bands weighed, one step suits every scene. */
-#include "../api/state.h"
+#include "gains.h"
 
-#ifndef HYCUBE_FIXED_PLANS_ONLY
+#include "../basis/limits.h"
+#include "least_squares.h"
+
 enum {
     LIMIT_SHARE = -384,       /* log of an eighth: what a squared step adds to the noise */
     STEP_OVER_NOISE = 180,    /* log of 2.65 */
@@ -14,8 +16,8 @@ enum {
 };
 
 /* The log of a band's deviation, in codes. */
-static int32_t deviation_of(const hycube_encoder *encoder, const int16_t *matrix, uint32_t band) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
+static int32_t deviation_of(const hyc_fit *fit, const int16_t *matrix, uint32_t band) {
+    const hyc_basis *basis = &fit->meter->basis;
     const uint32_t bands[HYC_TAPS + 1] = {band - 1, band + 1, band - 2, band + 2, band};
     hyc_system system;
     for (int one = 0; one <= HYC_TAPS; one++) {
@@ -27,10 +29,9 @@ static int32_t deviation_of(const hycube_encoder *encoder, const int16_t *matrix
         }
     }
     hyc_eliminate(system);
-    const int32_t noise =
-        hyc_energy_log(&encoder->memory.control->fit, (uint32_t)system[HYC_TAPS][HYC_TAPS]);
+    const int32_t noise = hyc_energy_log(fit, (uint32_t)system[HYC_TAPS][HYC_TAPS]);
     const uint32_t limit =
-        hyc_first_limit(&encoder->design, encoder->memory.limits[band], basis->mean[band]);
+        hyc_first_limit(fit->plan, hyc_band_limit(fit->plan, band), basis->mean[band]);
     const int32_t step = 2 * hyc_log(2 * limit + 1) + LIMIT_SHARE;
     return (hyc_log(hyc_fine_energy(noise) + hyc_fine_energy(step) + 1) -
             HYC_FINE_BITS * HYC_OCTAVE) >>
@@ -49,13 +50,12 @@ static void weigh_matrix(const hyc_basis *basis, int16_t *matrix) {
     }
 }
 
-void hyc_fit_gains(hycube_encoder *encoder, int16_t *matrix) {
-    hyc_basis *basis = &encoder->memory.control->basis;
-    hyc_fit *fit = &encoder->memory.control->fit;
-    int32_t *deviations = encoder->memory.indices;
+void hyc_fit_gains(hyc_fit *fit, int16_t *matrix) {
+    hyc_basis *basis = &fit->meter->basis;
+    int32_t *deviations = fit->deviations;
     int32_t total = 0, least = INT16_MAX, codes = 0;
     for (uint32_t band = 0; band < basis->bands; band++) {
-        deviations[band] = deviation_of(encoder, matrix, band);
+        deviations[band] = deviation_of(fit, matrix, band);
         total += deviations[band];
         least = deviations[band] < least ? deviations[band] : least;
     }
@@ -71,4 +71,3 @@ void hyc_fit_gains(hycube_encoder *encoder, int16_t *matrix) {
     fit->usual_gain = codes * GAIN_LOG / (int32_t)basis->bands;
     fit->level = (uint32_t)hyc_clamp32(unit + STEP_OVER_NOISE, 0, HYC_LEVELS - 1);
 }
-#endif

@@ -4,16 +4,12 @@
  * strength may mix at no cost. Then u = Cv / sqrt(v'Cv) is taken out, as in a Cholesky step:
  * C - uu' stays a covariance however rough v is. What is left is scaled up to fill its 30 bits
  * again, so a component a million times weaker than the first is found as precisely. */
-#include "../api/state.h"
+#include "matrix.h"
 
-#ifndef HYCUBE_FIXED_PLANS_ONLY
-enum {
-    ITERATIONS = 8,
-    PREPARING_STEPS = 4,
-    ENTRY_BITS =
-        30, /* of the matrix's largest entry; u has half as many, and as many of fraction */
-    ENTRY_LIMIT = 1 << ENTRY_BITS
-};
+#include "gains.h"
+#include "model.h"
+
+enum { ITERATIONS = 8, PREPARING_STEPS = 4, ENTRY_LIMIT = 1 << HYC_ENTRY_BITS };
 
 static int32_t diagonal_at(const hyc_basis *basis, const int16_t *matrix, uint32_t band) {
     return hyc_entry(matrix + 2 * (size_t)band * basis->width, basis->width, band);
@@ -31,10 +27,14 @@ static void mirror(const hyc_basis *basis, int16_t *matrix) {
     }
 }
 
-HYC_INLINE void subtract_rows(const hyc_basis *basis, int16_t *matrix, uint32_t shift) {
+/* Takes the working vector out of the matrix, and shifts the rest up by `matrix_shift`. */
+HYC_INLINE bool subtract_rows(const hyc_fit *fit) {
+    const hyc_basis *basis = &fit->meter->basis;
+    int16_t *matrix = hyc_fit_memory_of(fit).matrix;
+    const uint32_t shift = fit->matrix_shift;
     const size_t width = basis->width, bands = basis->bands;
     const int32_t *restrict taken = basis->vector;
-    const uint32_t drop = ENTRY_BITS - shift;
+    const uint32_t drop = HYC_ENTRY_BITS - shift;
     for (size_t band = 0; band < bands; band++) {
         int16_t *restrict high = matrix + 2 * band * width, *restrict low = high + width;
         const int32_t factor = taken[band];
@@ -47,48 +47,23 @@ HYC_INLINE void subtract_rows(const hyc_basis *basis, int16_t *matrix, uint32_t 
             low[other] = (int16_t)left;
         }
     }
+    return true;
 }
 
-#ifdef HYC_AVX2
-HYC_AVX2 static void subtract_rows_avx2(const hyc_basis *basis, int16_t *matrix, uint32_t shift) {
-    subtract_rows(basis, matrix, shift);
-}
-#endif
-
-#ifdef HYC_AVX512
-HYC_AVX512 static void subtract_rows_wide(const hyc_basis *basis, int16_t *matrix, uint32_t shift) {
-    subtract_rows(basis, matrix, shift);
-}
-#endif
+HYC_VECTORISE(subtract_rows, const hyc_fit)
 
 /* Takes the working vector u out of the matrix, and scales up the rest. */
-static void take_out(hycube_encoder *encoder, int16_t *matrix) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
+static void take_out(hyc_fit *fit, const int16_t *matrix) {
+    const hyc_basis *basis = &fit->meter->basis;
     uint32_t peak = 1;
     for (uint32_t band = 0; band < basis->bands; band++) {
-        const int64_t part = (int64_t)basis->vector[band] * basis->vector[band] >> ENTRY_BITS;
+        const int64_t part = (int64_t)basis->vector[band] * basis->vector[band] >> HYC_ENTRY_BITS;
         peak |= hyc_abs((int32_t)(diagonal_at(basis, matrix, band) - part));
     }
-    const uint32_t shift = ENTRY_BITS - 1 - hyc_min(hyc_log2(peak), ENTRY_BITS - 1);
-    encoder->memory.control->fit.exponent -= (int32_t)shift;
-#ifdef HYC_AVX512
-    if (encoder->wide) {
-        subtract_rows_wide(basis, matrix, shift);
-        return;
-    }
-#endif
-#ifdef HYC_AVX2
-    if (encoder->fast) {
-        subtract_rows_avx2(basis, matrix, shift);
-        return;
-    }
-#endif
-    subtract_rows(basis, matrix, shift);
-}
-
-int32_t hyc_energy_log(const hyc_fit *fit, uint64_t sum) {
-    return hyc_clamp32(hyc_log(sum) + HYC_OCTAVE * fit->exponent - hyc_log(fit->sampled),
-                       -16 * HYC_OCTAVE, 48 * HYC_OCTAVE);
+    const uint32_t shift = HYC_ENTRY_BITS - 1 - hyc_min(hyc_log2(peak), HYC_ENTRY_BITS - 1);
+    fit->exponent -= (int32_t)shift;
+    fit->matrix_shift = shift;
+    subtract_rows_on(fit->meter->kernels, fit);
 }
 
 static uint64_t trace_of(const hyc_basis *basis, const int16_t *matrix) {
@@ -99,13 +74,12 @@ static uint64_t trace_of(const hyc_basis *basis, const int16_t *matrix) {
     return trace;
 }
 
-static void note_signal(hycube_encoder *encoder, const int16_t *matrix) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    hyc_fit *fit = &encoder->memory.control->fit;
+static void note_signal(hyc_fit *fit, const int16_t *matrix) {
+    const hyc_basis *basis = &fit->meter->basis;
     uint64_t energy = hyc_power(hyc_energy_log(fit, trace_of(basis, matrix)));
     for (uint32_t band = 0; band < basis->bands; band++) {
         const int64_t level =
-            hyc_clamp(basis->mean[band] - hyc_zero(&encoder->design), -(1 << 25), 1 << 25);
+            hyc_clamp(basis->mean[band] - hyc_zero(fit->plan), -(1 << 25), 1 << 25);
         energy += (uint64_t)(level * level);
     }
     fit->signal = hyc_log(energy);
@@ -130,14 +104,14 @@ static void set_direction(const hyc_basis *basis, const int32_t *products, int16
     }
 }
 
-static void multiply(const hycube_encoder *encoder, const int16_t *halves, int32_t *products) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    hyc_multiply(halves, 2 * basis->width, basis->bands, encoder->spectra, basis->width, products,
-                 encoder->fast);
+static void times_direction(const hyc_fit *fit, const int16_t *halves, int32_t *products) {
+    const hyc_basis *basis = &fit->meter->basis;
+    hyc_multiply(halves, 2 * basis->width, basis->bands, fit->meter->spectra, basis->width,
+                 products, fit->meter->kernels);
 }
 
-static void start_direction(const hycube_encoder *encoder, const hyc_fit_memory *own) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
+static void start_direction(const hyc_fit *fit, const hyc_fit_memory *own) {
+    const hyc_basis *basis = &fit->meter->basis;
     uint32_t strongest = 0;
     for (uint32_t band = 1; band < basis->bands; band++) {
         if (diagonal_at(basis, own->matrix, band) > diagonal_at(basis, own->matrix, strongest)) {
@@ -150,33 +124,32 @@ static void start_direction(const hycube_encoder *encoder, const hyc_fit_memory 
 }
 
 /* Puts u into the working vector, and returns its energy; 0 if the matrix has none left. */
-static uint64_t find_component(const hycube_encoder *encoder, const hyc_fit_memory *own) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
+static uint64_t find_component(const hyc_fit *fit, const hyc_fit_memory *own) {
+    const hyc_basis *basis = &fit->meter->basis;
     int32_t *highs = own->products, *lows = highs + basis->width, *vector = basis->vector;
-    multiply(encoder, own->matrix, highs);
-    multiply(encoder, own->matrix + basis->width, lows);
+    times_direction(fit, own->matrix, highs);
+    times_direction(fit, own->matrix + basis->width, lows);
     int64_t quadratic = 0;
     for (uint32_t band = 0; band < basis->bands; band++) {
         vector[band] = (int32_t)(((int64_t)highs[band] * 65536 + lows[band]) >> 16);
-        quadratic += (int64_t)vector[band] * encoder->spectra[band];
+        quadratic += (int64_t)vector[band] * fit->meter->spectra[band];
     }
     const int64_t root = hyc_sqrt((uint64_t)hyc_clamp(quadratic, 0, (int64_t)1 << 46) << 16);
     uint64_t energy = 0;
     for (uint32_t band = 0; band < basis->bands; band++) {
         const int64_t entry = root ? vector[band] * ((int64_t)1 << 31) / root : 0;
         vector[band] = (int32_t)hyc_clamp(entry, -ENTRY_LIMIT, ENTRY_LIMIT);
-        energy += (uint64_t)((int64_t)vector[band] * vector[band]) >> ENTRY_BITS;
+        energy += (uint64_t)((int64_t)vector[band] * vector[band]) >> HYC_ENTRY_BITS;
     }
     return energy;
 }
 
-static bool add_component(hycube_encoder *encoder, const hyc_fit_memory *own) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    hyc_fit *fit = &encoder->memory.control->fit;
-    hyc_component *component = &encoder->memory.components[fit->found];
-    const uint64_t energy = find_component(encoder, own);
+static bool add_component(hyc_fit *fit, const hyc_fit_memory *own) {
+    const hyc_basis *basis = &fit->meter->basis;
+    hyc_component *component = &fit->components[fit->found];
+    const uint64_t energy = find_component(fit, own);
     component->deviation = (int16_t)(energy ? hyc_energy_log(fit, energy) >> 1 : -8 * HYC_OCTAVE);
-    take_out(encoder, own->matrix);
+    take_out(fit, own->matrix);
     for (uint32_t band = 0; band < basis->bands; band++) {
         basis->vector[band] >>= 8; /* so that its energy fits 64 bits */
     }
@@ -184,44 +157,42 @@ static bool add_component(hycube_encoder *encoder, const hyc_fit_memory *own) {
     component->left = (int16_t)hyc_energy_log(fit, trace_of(basis, own->matrix));
     /* Until the survey, assume that prediction gains much. */
     component->found.residual = (int16_t)(component->deviation - HYC_OCTAVE);
-    return !energy || fit->found == encoder->design.most_rank || hyc_has_enough(encoder);
+    return !energy || fit->found == fit->plan->most_rank || hyc_has_enough(fit);
 }
 
 /* Completes the matrix and scales it up; under a bound, weighs it and scales it up again. */
-static void prepare(hycube_encoder *encoder, int16_t *matrix, uint32_t step) {
-    hyc_basis *basis = &encoder->memory.control->basis;
-    const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
+static void prepare(hyc_fit *fit, int16_t *matrix, uint32_t step) {
+    hyc_basis *basis = &fit->meter->basis;
+    const bool is_bounded = HYC_IS_BOUNDED(fit->plan);
     if (step == 0) {
         mirror(basis, matrix);
-        note_signal(encoder, matrix);
+        note_signal(fit, matrix);
         hyc_basis_set_gains(basis, false);
     } else if (step == 2 && is_bounded) {
-        hyc_fit_gains(encoder, matrix);
+        hyc_fit_gains(fit, matrix);
     } else if (step == 1 || is_bounded) {
         memset(basis->vector, 0, sizeof *basis->vector * basis->bands);
-        take_out(encoder, matrix);
+        take_out(fit, matrix);
     }
 }
 
-bool hyc_fit_extract(hycube_encoder *encoder) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    hyc_fit *fit = &encoder->memory.control->fit;
-    const hyc_fit_memory own = hyc_fit_memory_of(encoder);
+bool hyc_fit_extract(hyc_fit *fit) {
+    const hyc_basis *basis = &fit->meter->basis;
+    const hyc_fit_memory own = hyc_fit_memory_of(fit);
     const uint32_t step = fit->step++;
     if (step < PREPARING_STEPS) {
-        prepare(encoder, own.matrix, step);
+        prepare(fit, own.matrix, step);
         return false;
     }
     const uint32_t turn = (step - PREPARING_STEPS) % (ITERATIONS + 1);
     if (turn == 0) {
-        start_direction(encoder, &own);
+        start_direction(fit, &own);
     } else {
-        set_direction(basis, own.products, encoder->spectra);
+        set_direction(basis, own.products, fit->meter->spectra);
         if (turn == ITERATIONS) {
-            return add_component(encoder, &own);
+            return add_component(fit, &own);
         }
-        multiply(encoder, own.matrix, own.products);
+        times_direction(fit, own.matrix, own.products);
     }
     return false;
 }
-#endif

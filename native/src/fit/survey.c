@@ -1,38 +1,38 @@
 /* Surveys a basis on short runs of a segment, each with the run above it: how much the basis
  * leaves, how large each row's measurements are, and how well their neighbours predict them. */
-#include "../api/state.h"
+#include "survey.h"
 
-#ifndef HYCUBE_FIXED_PLANS_ONLY
+#include "../rate/costs.h"
+#include "least_squares.h"
+#include "sample.h"
+
 enum {
     MOMENTS = 14,          /* each neighbour with itself, those after it, and the pixel */
     PREDICTION_GAIN = -20, /* log: fitted weights do better than the plain mean */
     OUTLYING = 768,        /* log: 64 times the outside energy of the pixels around */
     WEIGHT_BITS = 10,      /* of fraction, while weights are solved for */
-    MOMENT_LIMIT = 1 << 30
 };
 
 /* Totals for one row, in measurement units. They are unsigned so that an upset only wraps them. */
-typedef struct totals {
+typedef struct row_totals {
     uint64_t magnitude, energy;                   /* of the measurements */
     uint64_t residual_magnitude, residual_energy; /* less the mean of west and north */
     uint64_t moments[MOMENTS];
     uint64_t part_residuals[HYC_PARTS]; /* the residuals' magnitude again, by part */
-} totals;
+} row_totals;
 
-uint64_t hyc_survey_size(const hyc_design *design) {
-    return sizeof(totals) * design->most_rank +
-           sizeof(int32_t) * HYC_CHUNK * hyc_round_up(design->most_rank, 8);
+uint64_t hyc_survey_size(const hyc_plan *plan) {
+    return sizeof(row_totals) * plan->most_rank +
+           sizeof(int32_t) * HYC_CHUNK * hyc_round_up(plan->most_rank, 8);
 }
 
-static totals *totals_of(const hycube_encoder *encoder) { return (void *)encoder->memory.work; }
+static row_totals *survey_totals(const hyc_fit *fit) { return (void *)fit->work; }
 
 /* `values` holds each neighbour's measurements, then the pixel's. */
-static void add_point(hycube_encoder *encoder, uint32_t part,
-                      const int32_t *const values[HYC_TAPS + 1]) {
-    const hyc_control *control = encoder->memory.control;
-    const bool wants_moments = control->fit.stage == HYC_FIT_SURVEY;
-    totals *total = totals_of(encoder);
-    for (uint32_t row = 0; row < control->basis.rank; row++, total++) {
+static void add_point(hyc_fit *fit, uint32_t part, const int32_t *const values[HYC_TAPS + 1]) {
+    const bool wants_moments = fit->stage == HYC_FIT_SURVEY;
+    row_totals *total = survey_totals(fit);
+    for (uint32_t row = 0; row < fit->meter->basis.rank; row++, total++) {
         const int32_t here = values[HYC_TAPS][row];
         const int32_t residual = here - ((values[HYC_WEST][row] + values[HYC_NORTH][row]) >> 1);
         total->magnitude += hyc_abs(here);
@@ -50,24 +50,23 @@ static void add_point(hycube_encoder *encoder, uint32_t part,
 }
 
 /* The test's pixels come first, then the survey's. */
-static int16_t *outside_logs(const hycube_encoder *encoder, bool is_old) {
-    return encoder->memory.outside_logs + (is_old ? 0 : HYC_SURVEY_PIXELS);
+static int16_t *outside_logs(const hyc_fit *fit, bool is_old) {
+    return fit->outside_logs + (is_old ? 0 : HYC_SURVEY_PIXELS);
 }
 
-static void note_outside(hycube_encoder *encoder, const hyc_chunk *chunk) {
-    hyc_fit *fit = &encoder->memory.control->fit;
-    int16_t *logs = outside_logs(encoder, fit->stage == HYC_FIT_TEST);
+static void note_outside(hyc_fit *fit, const hyc_chunk *chunk) {
+    int16_t *logs = outside_logs(fit, fit->stage == HYC_FIT_TEST);
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
         if (!(chunk->voids >> pixel & 1)) {
-            logs[fit->measured++] = (int16_t)hyc_log(encoder->memory.outside[pixel]);
+            logs[fit->measured++] = (int16_t)hyc_log(fit->meter->outside[pixel]);
         }
     }
 }
 
 /* A rare pixel has its remainder coded, which costs about half the threshold for each octave. */
-uint64_t hyc_outside_cost(const hycube_encoder *encoder, bool is_old, uint64_t threshold) {
-    const uint32_t count = encoder->memory.control->fit.measured;
-    const int16_t *logs = outside_logs(encoder, is_old);
+uint64_t hyc_outside_cost(const hyc_fit *fit, bool is_old, uint64_t threshold) {
+    const uint32_t count = fit->measured;
+    const int16_t *logs = outside_logs(fit, is_old);
     const int32_t knee = hyc_log(threshold);
     uint64_t total = 0;
     for (uint32_t i = 0; i < count; i++) {
@@ -78,10 +77,10 @@ uint64_t hyc_outside_cost(const hycube_encoder *encoder, bool is_old, uint64_t t
 }
 
 /* A bit for each pixel that is void, or so far outside the basis that it would set the weights. */
-static uint32_t unfit_pixels(const hycube_encoder *encoder, const hyc_chunk *chunk) {
+static uint32_t unfit_pixels(const hyc_fit *fit, const hyc_chunk *chunk) {
     int32_t logs[HYC_CHUNK], total = 0;
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
-        total += logs[pixel] = hyc_log(encoder->memory.outside[pixel] + encoder->bands);
+        total += logs[pixel] = hyc_log(fit->meter->outside[pixel] + fit->plan->bands);
     }
     uint32_t unfit = chunk->voids;
     for (uint32_t pixel = 0; pixel < chunk->pixels; pixel++) {
@@ -91,35 +90,31 @@ static uint32_t unfit_pixels(const hycube_encoder *encoder, const hyc_chunk *chu
 }
 
 /* As in a patch, a neighbour that is there stands in for one that is not. */
-static void survey_run(hycube_encoder *encoder, uint32_t above, uint32_t runs) {
-    hyc_fit *fit = &encoder->memory.control->fit;
-    const uint32_t pitch = hyc_pitch(&encoder->design),
-                   slots = encoder->memory.control->basis.slots;
-    int32_t *upper = (void *)(totals_of(encoder) + encoder->design.most_rank);
-    hyc_chunk chunk;
-    hyc_place_run(encoder, above, fit->step, runs, &chunk.line, &chunk.column);
-    hyc_chunk upper_chunk = {.line = chunk.line - (size_t)above * encoder->samples * encoder->bands,
-                             .column = chunk.column};
+static void survey_run(hyc_fit *fit, uint32_t above, uint32_t runs) {
+    const uint32_t pitch = hyc_pitch(fit->plan), slots = fit->meter->basis.slots;
+    int32_t *upper = (void *)(survey_totals(fit) + fit->plan->most_rank);
+    hyc_chunk chunk = hyc_place_run(fit, above, fit->step, runs);
+    hyc_chunk upper_chunk = {.ahead = chunk.ahead - above, .column = chunk.column};
     uint32_t unfit = 0;
     if (above) {
-        hyc_measure_pixels(encoder, &upper_chunk);
-        unfit = unfit_pixels(encoder, &upper_chunk);
-        memcpy(upper, encoder->sums, sizeof *upper * HYC_CHUNK * slots);
+        hyc_measure_pixels(fit->meter, &upper_chunk);
+        unfit = unfit_pixels(fit, &upper_chunk);
+        memcpy(upper, fit->meter->sums, sizeof *upper * HYC_CHUNK * slots);
     }
-    hyc_measure_pixels(encoder, &chunk);
-    note_outside(encoder, &chunk);
-    unfit |= unfit_pixels(encoder, &chunk);
+    hyc_measure_pixels(fit->meter, &chunk);
+    note_outside(fit, &chunk);
+    unfit |= unfit_pixels(fit, &chunk);
     const uint32_t part = fit->step * HYC_PARTS / runs;
     const uint32_t west = chunk.pixels > pitch ? pitch : 0;
     for (uint32_t pixel = west; pixel < chunk.pixels; pixel++) {
         const uint32_t east = pixel + pitch < chunk.pixels ? pixel + pitch : pixel;
-        const int32_t *here = encoder->sums + pixel * slots, *north = upper + pixel * slots;
+        const int32_t *here = fit->meter->sums + pixel * slots, *north = upper + pixel * slots;
         const int32_t *beside = west || !above ? here - west * slots : north;
         const int32_t *const values[HYC_TAPS + 1] = {beside, above ? north : beside,
                                                      above ? north - west * slots : beside,
                                                      above ? upper + east * slots : beside, here};
         if (!((unfit >> pixel | unfit >> (pixel - west) | unfit >> east) & 1)) {
-            add_point(encoder, part, values);
+            add_point(fit, part, values);
             fit->part_points[part]++;
             fit->count++;
         }
@@ -131,7 +126,7 @@ static int32_t mean_log(const hyc_fit *fit, uint64_t total) {
     return hyc_log(total) - hyc_log(fit->count) - HYC_QUARTER_BITS * HYC_OCTAVE;
 }
 
-static hyc_sizes sizes_of(const hyc_fit *fit, const totals *total) {
+static hyc_sizes sizes_of(const hyc_fit *fit, const row_totals *total) {
     /* Fitted weights do a little better than the plain mean, and no worse than no prediction. */
     const uint64_t predicted = total->residual_magnitude - (total->residual_magnitude >> 4);
     const int32_t energy = mean_log(fit, total->energy) - HYC_QUARTER_BITS * HYC_OCTAVE;
@@ -140,79 +135,59 @@ static hyc_sizes sizes_of(const hyc_fit *fit, const totals *total) {
                            fit, predicted < total->magnitude ? predicted : total->magnitude)};
 }
 
-bool hyc_fit_survey(hycube_encoder *encoder) {
-    hyc_control *control = encoder->memory.control;
-    hyc_fit *fit = &control->fit;
-    const uint32_t pitch = hyc_pitch(&encoder->design), above = fit->lines > pitch ? pitch : 0;
-    const uint32_t runs = hyc_run_count(encoder, above, HYC_SURVEY_PIXELS / HYC_CHUNK);
+bool hyc_fit_survey(hyc_fit *fit) {
+    const uint32_t pitch = hyc_pitch(fit->plan), above = fit->lines > pitch ? pitch : 0;
+    const uint32_t runs = hyc_run_count(fit, above, HYC_SURVEY_PIXELS / HYC_CHUNK);
     if (!fit->step) {
-        memset(totals_of(encoder), 0, sizeof(totals) * control->basis.rank);
+        memset(survey_totals(fit), 0, sizeof(row_totals) * fit->meter->basis.rank);
         fit->measured = 0;
         memset(fit->part_points, 0, sizeof fit->part_points);
     }
-    survey_run(encoder, above, runs);
+    survey_run(fit, above, runs);
     if (++fit->step < runs) {
         return false;
     }
-    for (uint32_t row = 0; row < control->basis.rank; row++) {
-        hyc_component *component = &encoder->memory.components[row];
+    for (uint32_t row = 0; row < fit->meter->basis.rank; row++) {
+        hyc_component *component = &fit->components[row];
         *(fit->stage == HYC_FIT_TEST ? &component->before : &component->found) =
-            sizes_of(fit, totals_of(encoder) + row);
+            sizes_of(fit, survey_totals(fit) + row);
     }
     return true;
 }
 
 /* What a pixel of this part would take, in 1/256 bit; a void one takes next to nothing. */
-static uint32_t part_bits(const hycube_encoder *encoder, uint32_t part) {
-    const hyc_control *control = encoder->memory.control;
-    const uint32_t points = control->fit.part_points[part];
+static uint32_t part_bits(const hyc_fit *fit, uint32_t part) {
+    const uint32_t points = fit->part_points[part];
     const int32_t offset =
-        hyc_log(points) + HYC_QUARTER_BITS * HYC_OCTAVE + hyc_step_log(encoder->quantiser.level);
+        hyc_log(points) + HYC_QUARTER_BITS * HYC_OCTAVE + hyc_step_log(fit->rate->quantiser.level);
     uint64_t bits = 0;
-    for (uint32_t row = 0; row < control->basis.rank; row++) {
-        bits += hyc_value_bits(hyc_log(totals_of(encoder)[row].part_residuals[part]) - offset +
+    for (uint32_t row = 0; row < fit->meter->basis.rank; row++) {
+        bits += hyc_value_bits(hyc_log(survey_totals(fit)[row].part_residuals[part]) - offset +
                                PREDICTION_GAIN);
     }
-    return 64 + (uint32_t)(bits * points * HYC_PARTS / hyc_max(control->fit.count, 1));
+    return 64 + (uint32_t)(bits * points * HYC_PARTS / hyc_max(fit->count, 1));
 }
 
 static uint32_t first_line_of(const hyc_fit *fit, uint32_t part) {
     return hyc_divide_up(part * fit->lines, HYC_PARTS);
 }
 
-void hyc_share_rate(hycube_encoder *encoder) {
-    hyc_fit *fit = &encoder->memory.control->fit;
+void hyc_share_rate(hyc_fit *fit) {
     uint64_t total = 0;
     for (uint32_t part = 0; part < HYC_PARTS; part++) {
         const bool is_telling = fit->lines >= 2 * HYC_PARTS && fit->count >= HYC_SURVEY_PIXELS / 4;
-        fit->part_rates[part] = is_telling ? part_bits(encoder, part) : 1;
+        fit->part_rates[part] = is_telling ? part_bits(fit, part) : 1;
         total += (uint64_t)fit->part_rates[part] *
                  (first_line_of(fit, part + 1) - first_line_of(fit, part));
     }
     for (uint32_t part = 0; part < HYC_PARTS; part++) {
         const uint64_t share = ((uint64_t)fit->part_rates[part] * fit->lines << 16) / total;
-        fit->part_rates[part] = (uint32_t)(encoder->design.rate * share >> 16);
-    }
-}
-
-static int32_t limited(int64_t moment) {
-    return (int32_t)hyc_clamp(moment, -MOMENT_LIMIT, MOMENT_LIMIT);
-}
-
-void hyc_eliminate(hyc_system system) {
-    for (int pivot = 0; pivot <= HYC_TAPS; pivot++) {
-        system[pivot][pivot] = hyc_clamp32(system[pivot][pivot], 1, MOMENT_LIMIT);
-        for (int one = pivot + 1; one <= HYC_TAPS; one++) {
-            for (int other = one; other <= HYC_TAPS; other++) {
-                const int64_t product = (int64_t)system[pivot][one] * system[pivot][other];
-                system[one][other] = limited(system[one][other] - product / system[pivot][pivot]);
-            }
-        }
+        fit->part_rates[part] = (uint32_t)(fit->plan->rate * share >> 16);
     }
 }
 
 /* Least squares. `noise` is the energy that the quantiser adds to a neighbour. */
-static void solve_weights(const totals *total, uint64_t noise, int32_t weights[HYC_TAPS]) {
+static void solve_weights(const row_totals *total, uint64_t noise, int32_t weights[HYC_TAPS]) {
     const uint64_t largest = (total->moments[0] | total->moments[5] | total->energy) + noise;
     const int32_t shift = hyc_clamp32(hyc_log(largest) / HYC_OCTAVE - 26, 0, 63);
     hyc_system system;
@@ -220,7 +195,7 @@ static void solve_weights(const totals *total, uint64_t noise, int32_t weights[H
     for (int one = 0; one < HYC_TAPS; one++) {
         for (int other = one; other <= HYC_TAPS; other++) {
             const uint64_t entry = *moment++ + (one == other ? noise + (largest >> 20) : 0);
-            system[one][other] = limited((int64_t)entry >> shift);
+            system[one][other] = hyc_limited_moment((int64_t)entry >> shift);
         }
     }
     system[HYC_TAPS][HYC_TAPS] = 0; /* not needed here */
@@ -236,11 +211,10 @@ static void solve_weights(const totals *total, uint64_t noise, int32_t weights[H
     }
 }
 
-static void choose_weights(const hycube_encoder *encoder, uint32_t row) {
-    const hyc_control *control = encoder->memory.control;
-    const totals *total = totals_of(encoder) + row;
-    const uint64_t step = hyc_quantiser_at(control->fit.level).step >> 4;
-    const uint64_t noise = step * step * 12 / 256 * control->fit.count;
+static void choose_weights(const hyc_fit *fit, uint32_t row) {
+    const row_totals *total = survey_totals(fit) + row;
+    const uint64_t step = hyc_quantiser_at(fit->level).step >> 4;
+    const uint64_t noise = step * step * 12 / 256 * fit->count;
     const uint64_t most = total->energy - (total->energy >> 2);
     int32_t weights[HYC_TAPS];
     solve_weights(total, noise < most ? noise : most, weights);
@@ -253,7 +227,7 @@ static void choose_weights(const hycube_encoder *encoder, uint32_t row) {
     for (int tap = 0; tap < HYC_TAPS; tap++) {
         sum += magnitude > room ? weights[tap] * room / magnitude : weights[tap];
         const int32_t rounded = (sum + (1 << (WEIGHT_BITS - 6))) >> (WEIGHT_BITS - 5);
-        hyc_settings_of(&control->basis, tap)[row] = (int16_t)(rounded - given);
+        hyc_settings_of(&fit->meter->basis, tap)[row] = (int16_t)(rounded - given);
         given = rounded;
     }
 }
@@ -265,14 +239,12 @@ static int16_t scale_code(int32_t size, int32_t step) {
     return (int16_t)(hyc_clamp32(shown + 32, 0, 16 * HYC_LARGEST_LOG_CODE) / 64 * 4);
 }
 
-void hyc_choose_settings(hycube_encoder *encoder, uint32_t row) {
-    const hyc_control *control = encoder->memory.control;
-    const hyc_basis *basis = &control->basis;
-    const hyc_fit *fit = &control->fit;
-    const totals *total = totals_of(encoder) + row;
+void hyc_choose_settings(hyc_fit *fit, uint32_t row) {
+    const hyc_basis *basis = &fit->meter->basis;
+    const row_totals *total = survey_totals(fit) + row;
     const int32_t step = hyc_step_log(fit->level);
-    const int32_t residual = encoder->memory.components[row].found.residual;
-    choose_weights(encoder, row);
+    const int32_t residual = fit->components[row].found.residual;
+    choose_weights(fit, row);
 
     /* The more the residuals' size varies, the more the neighbours say about it. */
     const int32_t variation = hyc_log(total->residual_energy) + hyc_log(fit->count) -
@@ -282,9 +254,8 @@ void hyc_choose_settings(hycube_encoder *encoder, uint32_t row) {
     /* A wider zero bin pays where most residuals are small. */
     const int32_t rounding = hyc_clamp32((residual - step + 1260) / 92, 10, 15);
     hyc_settings_of(basis, HYC_ROUNDING)[row] =
-        (int16_t)(encoder->design.goal == HYCUBE_GOAL_FINE ? 16 : rounding);
+        (int16_t)(fit->plan->goal == HYCUBE_GOAL_FINE ? 16 : rounding);
     hyc_settings_of(basis, HYC_START_SCALE)[row] =
         scale_code(mean_log(fit, total->magnitude), step);
     hyc_settings_of(basis, HYC_ACTIVITY)[row] = scale_code(residual, step);
 }
-#endif

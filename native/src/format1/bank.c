@@ -4,20 +4,20 @@
 
 enum {
     FINE_NORM = 1 << 26,          /* a vector is worked on at this length, so rounding is slight */
-    LEAST_LEFT = FINE_NORM / 256, /* one that shrinks below this lies in the earlier rows' span */
+    LEAST_REST = FINE_NORM / 256, /* one that shrinks below this lies in the earlier rows' span */
     SHARE_BITS = 12,              /* of fraction in the share of a row that a vector holds */
     DRAWS_PER_ROW =
-        HYC_PLAN_MOST_BANDS, /* seeded numbers set aside, so that no two rows share any */
-    MOST_WEIGHT = 65535      /* of a row's magnitudes: no samples can then overflow a 32-bit sum */
+        HYC_PLAN1_MOST_BANDS, /* seeded numbers set aside, so that no two rows share any */
+    MOST_WEIGHT = 65535       /* of a row's magnitudes: no samples can then overflow a 32-bit sum */
 };
 
-static uint32_t all_rows(const hyc_plan *plan) {
-    return hyc_plan_rows(plan) + HYC_PROBE_SETS * plan->probes;
+static uint32_t all_rows(const hyc_plan1 *plan) {
+    return hyc_plan1_rows(plan) + HYC_PROBE_SETS * plan->probes;
 }
 
-void hyc_bank_reserve(hyc_bank *bank, const hyc_plan *plan, hyc_arena *arena) {
+void hyc_bank_reserve(hyc_bank *bank, const hyc_plan1 *plan, hyc_arena *arena) {
     bank->width = hyc_round_up(plan->bands, 16);
-    bank->norm = hyc_plan_norm(plan);
+    bank->norm = hyc_plan1_norm(plan);
     bank->second_slot = hyc_round_up(plan->shared, HYC_SLOT_GROUP);
     bank->probe_slot =
         bank->second_slot + hyc_round_up(plan->measurements - plan->shared, HYC_SLOT_GROUP);
@@ -30,13 +30,13 @@ void hyc_bank_reserve(hyc_bank *bank, const hyc_plan *plan, hyc_arena *arena) {
 }
 
 /* A working vector, the mean, and the basis with the probes after it. */
-uint64_t hyc_bank_scratch_size(const hyc_bank *bank, const hyc_plan *plan) {
+uint64_t hyc_bank_scratch_size(const hyc_bank *bank, const hyc_plan1 *plan) {
     return 2 * sizeof(int32_t) * bank->width +
            sizeof(int16_t) * bank->width * (plan->rank + HYC_PROBE_SETS * plan->probes);
 }
 
-static bool read_settings(hyc_bank *bank, const hyc_plan *plan, hyc_reader *reader,
-                          const hyc_tables *tables, int32_t *vector) {
+static bool read_slot_settings(hyc_bank *bank, const hyc_plan1 *plan, hyc_reader *reader,
+                               const hyc_tables *tables, int32_t *vector) {
     for (int i = 0; i < HYC_SETTINGS; i++) {
         if (!hyc_get_vector(reader, tables, vector, plan->measurements)) {
             return false;
@@ -61,7 +61,7 @@ static bool read_settings(hyc_bank *bank, const hyc_plan *plan, hyc_reader *read
     return true;
 }
 
-static bool read_mean(const hyc_plan *plan, hyc_reader *reader, const hyc_tables *tables,
+static bool read_mean(const hyc_plan1 *plan, hyc_reader *reader, const hyc_tables *tables,
                       int32_t *mean) {
     if (!hyc_get_vector(reader, tables, mean, plan->bands)) {
         return false;
@@ -80,7 +80,7 @@ static void rescale(int32_t *vector, uint32_t bands, uint32_t from, uint32_t to)
     }
 }
 
-static void remove_row(int32_t *vector, const int16_t *row, uint32_t bands) {
+static void remove_share(int32_t *vector, const int16_t *row, uint32_t bands) {
     int64_t product = 0, energy = 0;
     for (uint32_t band = 0; band < bands; band++) {
         product += (int64_t)vector[band] * row[band];
@@ -98,10 +98,10 @@ static void make_unit(const hyc_bank *bank, uint32_t bands, int32_t *vector, int
                       uint32_t earlier) {
     rescale(vector, bands, hyc_length(vector, bands) + 1, FINE_NORM);
     for (uint32_t back = earlier; back > 0; back--) {
-        remove_row(vector, row - (size_t)back * bank->width, bands);
+        remove_share(vector, row - (size_t)back * bank->width, bands);
     }
     uint32_t length = hyc_length(vector, bands);
-    bool independent = length >= LEAST_LEFT;
+    bool independent = length >= LEAST_REST;
     rescale(vector, bands, length + 1, independent ? bank->norm : 0);
     memset(row, 0, sizeof *row * bank->width);
     for (uint32_t band = 0; band < bands; band++) {
@@ -109,7 +109,7 @@ static void make_unit(const hyc_bank *bank, uint32_t bands, int32_t *vector, int
     }
 }
 
-static void draw_signs(const hyc_plan *plan, enum hyc_stream stream, uint32_t row,
+static void draw_signs(const hyc_plan1 *plan, enum hyc_stream stream, uint32_t row,
                        int32_t *vector) {
     for (uint32_t band = 0; band < plan->bands; band++) {
         vector[band] = hyc_draw(plan->seed, stream, row * DRAWS_PER_ROW + band) & 1 ? -1 : 1;
@@ -117,7 +117,7 @@ static void draw_signs(const hyc_plan *plan, enum hyc_stream stream, uint32_t ro
 }
 
 /* Each vector's weight is an odd number from -15 to 15, so none is left out. */
-static void draw_mixture(const hyc_bank *bank, const hyc_plan *plan, const int16_t *basis,
+static void draw_mixture(const hyc_bank *bank, const hyc_plan1 *plan, const int16_t *basis,
                          uint32_t row, int32_t *vector) {
     memset(vector, 0, sizeof *vector * plan->bands);
     for (uint32_t component = 0; component < plan->rank; component++, basis += bank->width) {
@@ -128,7 +128,7 @@ static void draw_mixture(const hyc_bank *bank, const hyc_plan *plan, const int16
     }
 }
 
-static bool read_basis(const hyc_bank *bank, const hyc_plan *plan, hyc_reader *reader,
+static bool read_basis(const hyc_bank *bank, const hyc_plan1 *plan, hyc_reader *reader,
                        const hyc_tables *tables, int32_t *vector, int16_t *basis) {
     for (uint32_t index = 0; index < plan->rank; index++, basis += bank->width) {
         if (!hyc_get_vector(reader, tables, vector, plan->bands)) {
@@ -153,9 +153,9 @@ static bool read_basis(const hyc_bank *bank, const hyc_plan *plan, hyc_reader *r
 }
 
 /* Which row of the basis, or of the probes after it, a row of the bank copies. */
-static uint32_t source_of(const hyc_plan *plan, uint32_t row) {
-    if (row >= hyc_plan_rows(plan)) {
-        return plan->rank + row - hyc_plan_rows(plan);
+static uint32_t source_of(const hyc_plan1 *plan, uint32_t row) {
+    if (row >= hyc_plan1_rows(plan)) {
+        return plan->rank + row - hyc_plan1_rows(plan);
     }
     if (row < plan->shared) {
         return row;
@@ -164,18 +164,18 @@ static uint32_t source_of(const hyc_plan *plan, uint32_t row) {
     return plan->shared + place % each * plan->groups + place / each;
 }
 
-int hyc_bank_build(hyc_bank *bank, const hyc_plan *plan, const hyc_tables *tables, void *scratch) {
+int hyc_bank_build(hyc_bank *bank, const hyc_plan1 *plan, const hyc_tables *tables, void *scratch) {
     int32_t *vector = scratch, *mean = vector + bank->width;
     int16_t *basis = (int16_t *)(mean + bank->width);
     hyc_reader reader = hyc_reader_at(plan->tables, plan->tables_size);
-    if (!read_settings(bank, plan, &reader, tables, vector) ||
+    if (!read_slot_settings(bank, plan, &reader, tables, vector) ||
         !read_mean(plan, &reader, tables, mean) ||
         !read_basis(bank, plan, &reader, tables, vector, basis)) {
         return HYCUBE_ERROR_PLAN;
     }
     for (uint32_t index = 0; index < all_rows(plan); index++) {
         int16_t *row = bank->rows + (size_t)index * bank->width;
-        if (plan->family >= HYC_MATCHED || index >= hyc_plan_rows(plan)) {
+        if (plan->family >= HYC_MATCHED || index >= hyc_plan1_rows(plan)) {
             memcpy(row, basis + (size_t)source_of(plan, index) * bank->width,
                    sizeof *row * bank->width);
         } else {

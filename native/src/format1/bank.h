@@ -26,10 +26,10 @@ typedef struct hyc_bank {
     uint32_t norm;                   /* the length of a unit row */
 } hyc_bank;
 
-void hyc_bank_reserve(hyc_bank *bank, const hyc_plan *plan, hyc_arena *arena);
+void hyc_bank_reserve(hyc_bank *bank, const hyc_plan1 *plan, hyc_arena *arena);
 /* Octets that hyc_bank_build borrows. */
-uint64_t hyc_bank_scratch_size(const hyc_bank *bank, const hyc_plan *plan);
+uint64_t hyc_bank_scratch_size(const hyc_bank *bank, const hyc_plan1 *plan);
 /* Returns HYCUBE_ERROR_PLAN if the tables are malformed, or if a row could overflow a sum. */
-int hyc_bank_build(hyc_bank *bank, const hyc_plan *plan, const hyc_tables *tables, void *scratch);
+int hyc_bank_build(hyc_bank *bank, const hyc_plan1 *plan, const hyc_tables *tables, void *scratch);
 
 #endif

@@ -1,7 +1,7 @@
 /* Format 1: gives each pixel of a chunk the rows of its place in the window. */
-#include "../api/state.h"
+#include "schemes.h"
 
-uint32_t hyc_group_of(const hyc_plan *plan, uint32_t line, uint32_t column) {
+uint32_t hyc_group_of(const hyc_plan1 *plan, uint32_t line, uint32_t column) {
     uint32_t down = line % plan->window, across = column % plan->window;
     if (plan->groups == plan->window * plan->window) {
         return down * plan->window + across;
@@ -10,51 +10,53 @@ uint32_t hyc_group_of(const hyc_plan *plan, uint32_t line, uint32_t column) {
 }
 
 /* Multiplies every `stride`th pixel from `first` by some rows, into their slots from `slot`. */
-static void project(const hycube_encoder *encoder, uint32_t first, uint32_t stride, uint32_t pixels,
+static void project(const hyc_format1 *self, uint32_t first, uint32_t stride, uint32_t pixels,
                     uint32_t row, uint32_t row_count, uint32_t slot) {
-    const hyc_bank *bank = &encoder->bank;
+    const hyc_bank *bank = &self->bank;
     if (row_count) {
-        const hyc_projection job = {.spectra = encoder->spectra + first * bank->width,
+        const hyc_projection job = {.spectra = self->spectra + first * bank->width,
                                     .rows = bank->rows + (size_t)row * bank->width,
                                     .spectrum_stride = stride * bank->width,
                                     .pixels = hyc_divide_up(pixels - first, stride),
                                     .row_count = row_count,
                                     .width = bank->width,
-                                    .sums = encoder->sums + first * bank->slots + slot,
+                                    .sums = self->sums + first * bank->slots + slot,
                                     .sum_stride = stride * bank->slots};
-        hyc_project(&job, encoder->fast);
+        hyc_project(&job, self->scene.kernels);
     }
 }
 
-uint32_t hyc_measure_chunk(hycube_encoder *encoder) {
-    const hyc_plan *plan = &encoder->plan;
-    const uint32_t pixels = hyc_min(HYC_CHUNK, plan->samples - encoder->column);
-    const uint32_t pixel_stride = encoder->is_bip ? plan->bands : 1;
-    const hyc_staging staging = {.first = encoder->input + (size_t)encoder->column * pixel_stride,
+uint32_t hyc_measure_chunk(hyc_format1 *self) {
+    const hyc_plan1 *plan = &self->plan;
+    const uint32_t pixels = hyc_min(HYC_CHUNK, plan->samples - self->scene.input.column);
+    const uint32_t pixel_stride = self->scene.input.is_bip ? plan->bands : 1;
+    const hyc_staging staging = {.first = self->scene.input.codes +
+                                          (size_t)self->scene.input.column * pixel_stride,
                                  .pixel_stride = pixel_stride,
-                                 .band_stride = encoder->is_bip ? 1 : plan->samples,
+                                 .band_stride = self->scene.input.is_bip ? 1 : plan->samples,
                                  .pixels = pixels,
                                  .bands = plan->bands,
-                                 .width = encoder->bank.width,
+                                 .width = self->bank.width,
                                  .flip = plan->is_signed ? 0 : 0x8000,
-                                 .spectra = encoder->spectra};
-    hyc_stage(&staging, encoder->fast);
+                                 .spectra = self->spectra};
+    hyc_stage(&staging, self->scene.kernels);
 
     const uint32_t each = plan->measurements - plan->shared;
-    project(encoder, 0, 1, pixels, 0, plan->shared, 0);
+    project(self, 0, 1, pixels, 0, plan->shared, 0);
     for (uint32_t first = 0; first < hyc_min(plan->window, pixels); first++) {
-        uint32_t group = hyc_group_of(plan, encoder->line, encoder->column + first);
-        project(encoder, first, plan->window, pixels, plan->shared + group * each, each,
-                encoder->bank.second_slot);
+        uint32_t group =
+            hyc_group_of(plan, self->scene.input.line, self->scene.input.column + first);
+        project(self, first, plan->window, pixels, plan->shared + group * each, each,
+                self->bank.second_slot);
     }
-    project(encoder, 0, 1, pixels,
-            hyc_plan_rows(plan) + encoder->line % HYC_PROBE_SETS * plan->probes, plan->probes,
-            encoder->bank.probe_slot);
+    project(self, 0, 1, pixels,
+            hyc_plan1_rows(plan) + self->scene.input.line % HYC_PROBE_SETS * plan->probes,
+            plan->probes, self->bank.probe_slot);
     return pixels;
 }
 
-bool hyc_is_void(const hycube_encoder *encoder, uint32_t pixel) {
-    const hyc_plan *plan = &encoder->plan;
-    uint32_t code = (uint16_t)encoder->spectra[pixel * encoder->bank.width + plan->void_band];
+bool hyc_is_void(const hyc_format1 *self, uint32_t pixel) {
+    const hyc_plan1 *plan = &self->plan;
+    uint32_t code = (uint16_t)self->spectra[pixel * self->bank.width + plan->void_band];
     return plan->has_void && (code ^ (plan->is_signed ? 0 : 0x8000)) == plan->void_code;
 }

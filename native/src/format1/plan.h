@@ -1,17 +1,17 @@
 /* The fixed fields of a plan of format 1. See "Plan" in docs/format-1.md. */
-#ifndef HYCUBE_PLAN_H
-#define HYCUBE_PLAN_H
+#ifndef HYCUBE_FORMAT1_PLAN_H
+#define HYCUBE_FORMAT1_PLAN_H
 
 #include "../base/base.h"
 
 enum {
-    HYC_PLAN_FIXED = 54, /* octets up to the end of the fields */
-    HYC_PLAN_FIELDS = 23,
+    HYC_PLAN1_FIXED = 54, /* octets up to the end of the fields */
+    HYC_PLAN1_FIELDS = 23,
     HYC_PROBE_SETS = 4, /* lines take turns with so many, so that few directions stay unwatched */
     HYC_MAX_PROBES = 4, /* in a set */
     HYC_SUM_SHIFT = 8,  /* bits dropped from a row's sum to give a measurement, except in uniform */
     HYC_WIDEST_WINDOW = 8,
-    HYC_PLAN_MOST_BANDS = 2048
+    HYC_PLAN1_MOST_BANDS = 2048
 };
 
 /* How the rows are made. */
@@ -22,9 +22,9 @@ enum hyc_family {
     HYC_UNIFORM   /* the vectors as they are; each gives a source, whose tiles are then measured */
 };
 
-typedef struct hyc_plan {
+typedef struct hyc_plan1 {
     union {
-        uint32_t fields[HYC_PLAN_FIELDS]; /* in their order on the wire */
+        uint32_t fields[HYC_PLAN1_FIELDS]; /* in their order on the wire */
         struct {
             uint32_t family;       /* enum hyc_family */
             uint32_t flags;        /* the three booleans below, from the lowest bit */
@@ -56,17 +56,17 @@ typedef struct hyc_plan {
     bool has_pilots;       /* whether some pixels are sent in full: see pilots.c */
     const uint8_t *tables; /* range coded: the settings, the mean and the vectors */
     uint32_t tables_size;  /* octets */
-} hyc_plan;
+} hyc_plan1;
 
-int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size);
+int hyc_plan1_read(hyc_plan1 *plan, const uint8_t *bytes, uint32_t size);
 
 /* Rows of the bank that measure; the probes follow them. */
-static inline uint32_t hyc_plan_rows(const hyc_plan *plan) {
+static inline uint32_t hyc_plan1_rows(const hyc_plan1 *plan) {
     return plan->shared + plan->groups * (plan->measurements - plan->shared);
 }
 
 /* The length of every unit row: the most for which no row's sum can overflow 32 bits. */
-static inline uint32_t hyc_plan_norm(const hyc_plan *plan) {
+static inline uint32_t hyc_plan1_norm(const hyc_plan1 *plan) {
     uint64_t room = 65535 - plan->bands;
     return hyc_min(32767, hyc_sqrt(room * room / plan->bands));
 }

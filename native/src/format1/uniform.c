@@ -4,7 +4,7 @@
  * A source is one row of the bank times every pixel: the image of one material. Shuffling spreads
  * its energy evenly over the transform, so any few coefficients say as much as any others. The
  * work on a tile is cut into steps, none of which passes over one source more than twice. */
-#include "../api/state.h"
+#include "schemes.h"
 
 enum {
     SOURCE_LIMIT = 1 << 21, /* leaves room for the transform's gain of 2^9 */
@@ -14,24 +14,24 @@ enum {
 };
 
 /* The measurements that are kept of so many pixels. */
-static uint32_t kept(const hyc_plan *plan, uint32_t pixels) {
+static uint32_t kept(const hyc_plan1 *plan, uint32_t pixels) {
     return (uint32_t)(((uint64_t)pixels * plan->sampling + (1 << SAMPLING_BITS) - 1) >>
                       SAMPLING_BITS);
 }
 
-static uint32_t width_at(const hyc_plan *plan, uint32_t left) {
+static uint32_t width_at(const hyc_plan1 *plan, uint32_t left) {
     return hyc_min(plan->block, plan->samples - left);
 }
 
-static int32_t *plane(const hycube_encoder *encoder, uint32_t left, uint32_t source) {
-    const hyc_plan *plan = &encoder->plan;
-    return encoder->uniform.strip +
+static int32_t *plane(const hyc_format1 *self, uint32_t left, uint32_t source) {
+    const hyc_plan1 *plan = &self->plan;
+    return self->uniform.strip +
            (size_t)plan->block * ((size_t)left * plan->rank + source * width_at(plan, left));
 }
 
-void hyc_uniform_reserve(hycube_encoder *encoder, hyc_arena *arena) {
-    const hyc_plan *plan = &encoder->plan;
-    hyc_uniform *uniform = &encoder->uniform;
+void hyc_uniform_reserve(hyc_format1 *self, hyc_arena *arena) {
+    const hyc_plan1 *plan = &self->plan;
+    hyc_uniform *uniform = &self->uniform;
     const uint32_t pixels = plan->block * width_at(plan, 0);
     uniform->strip =
         hyc_take(arena, (uint64_t)sizeof(int32_t) * plan->rank * plan->block * plan->samples);
@@ -42,19 +42,20 @@ void hyc_uniform_reserve(hycube_encoder *encoder, hyc_arena *arena) {
     uniform->packet = hyc_take(arena, hyc_packet_room(plan, 2 * plan->rank));
 }
 
-void hyc_uniform_take_pixels(hycube_encoder *encoder) {
-    const hyc_plan *plan = &encoder->plan;
-    const uint32_t slots = encoder->bank.slots, shift = plan->shift;
+void hyc_uniform_take_pixels(hyc_format1 *self) {
+    const hyc_plan1 *plan = &self->plan;
+    const uint32_t slots = self->bank.slots, shift = plan->shift;
     do {
-        const uint32_t pixels = hyc_measure_chunk(encoder);
+        const uint32_t pixels = hyc_measure_chunk(self);
         for (uint32_t done = 0, count; done < pixels; done += count) {
-            const uint32_t column = encoder->column + done, left = column - column % plan->block;
+            const uint32_t column = self->scene.input.column + done,
+                           left = column - column % plan->block;
             count = hyc_min(pixels - done, left + plan->block - column);
-            const uint32_t start = encoder->uniform.height * width_at(plan, left) + column - left;
+            const uint32_t start = self->uniform.height * width_at(plan, left) + column - left;
             for (uint32_t source = 0; source < plan->rank; source++) {
-                const int32_t *sums = encoder->sums + done * slots + source;
-                const int64_t offset = encoder->bank.offsets[source];
-                int32_t *to = plane(encoder, left, source) + start;
+                const int32_t *sums = self->sums + done * slots + source;
+                const int64_t offset = self->bank.offsets[source];
+                int32_t *to = plane(self, left, source) + start;
                 for (uint32_t i = 0; i < count; i++) {
                     to[i] = (int32_t)hyc_clamp((sums[i * slots] - offset) >> shift, -SOURCE_LIMIT,
                                                SOURCE_LIMIT);
@@ -62,17 +63,17 @@ void hyc_uniform_take_pixels(hycube_encoder *encoder) {
             }
         }
         for (uint32_t i = 0; i < pixels; i++) {
-            hyc_prefetch(encoder, encoder->column++);
+            hyc_prefetch(&self->scene.input, self->scene.input.column++);
         }
-    } while (encoder->column < plan->samples && !encoder->is_limited);
-    encoder->uniform.height += encoder->column == plan->samples;
+    } while (self->scene.input.column < plan->samples && !self->scene.input.is_limited);
+    self->uniform.height += self->scene.input.column == plan->samples;
 }
 
 static uint32_t below(uint32_t draw, uint32_t bound) {
     return (uint32_t)((uint64_t)draw * bound >> 32);
 }
 
-static void shuffle(const hyc_plan *plan, uint16_t *order, uint32_t pixels) {
+static void shuffle(const hyc_plan1 *plan, uint16_t *order, uint32_t pixels) {
     for (uint32_t i = 0; i < pixels; i++) {
         uint32_t other = below(hyc_draw(plan->seed, HYC_ORDER, i), i + 1);
         order[i] = order[other];
@@ -82,7 +83,7 @@ static void shuffle(const hyc_plan *plan, uint16_t *order, uint32_t pixels) {
 
 /* The shuffled tile is cut into blocks whose sizes are the powers of two in its size, so any size
  * is measured without padding. Each block gives its sum, and its share of the other rows. */
-static void pick_rows(const hyc_plan *plan, uint16_t *picks, uint32_t pixels) {
+static void pick_rows(const hyc_plan1 *plan, uint16_t *picks, uint32_t pixels) {
     uint32_t picked = 0;
     for (uint32_t start = 0, end; start < pixels; start = end) {
         end = start + (1u << hyc_log2(pixels - start));
@@ -136,10 +137,10 @@ static void transform(int32_t *values, uint32_t pixels, size_t span) {
 }
 
 /* A tile lacks a source that has neither a peak nor a mean as large as the plan asks. */
-static bool is_present(const hycube_encoder *encoder, uint32_t source, const int32_t *values,
+static bool is_present(const hyc_format1 *self, uint32_t source, const int32_t *values,
                        uint32_t pixels) {
-    const uint32_t peak = hyc_expand((uint32_t)encoder->bank.settings[HYC_START_SCALE][source]);
-    int64_t floor = hyc_expand((uint32_t)encoder->bank.settings[HYC_ACTIVITY][source]), sum = 0;
+    const uint32_t peak = hyc_expand((uint32_t)self->bank.settings[HYC_START_SCALE][source]);
+    int64_t floor = hyc_expand((uint32_t)self->bank.settings[HYC_ACTIVITY][source]), sum = 0;
     for (uint32_t i = 0; i < pixels; i++) {
         if (hyc_abs(values[i]) >= peak) {
             return true;
@@ -150,32 +151,33 @@ static bool is_present(const hycube_encoder *encoder, uint32_t source, const int
 }
 
 /* Replaces the start of a source's plane by its quantised measurements; returns their scale. */
-static int16_t quantise(hycube_encoder *encoder, int32_t *values, uint32_t count) {
-    const hyc_uniform *uniform = &encoder->uniform;
-    const uint32_t rounding = (uint32_t)encoder->bank.settings[HYC_ROUNDING][uniform->source];
+static int16_t quantise_source(hyc_format1 *self, int32_t *values, uint32_t count) {
+    const hyc_uniform *uniform = &self->uniform;
+    const uint32_t rounding = (uint32_t)self->bank.settings[HYC_ROUNDING][uniform->source];
     uint64_t total = 0;
     for (uint32_t i = 0; i < count; i++) {
         int32_t value = uniform->work[uniform->picks[i]];
-        uint32_t size = hyc_quantise(hyc_abs(value), encoder->quantiser.reciprocal, rounding);
+        uint32_t size =
+            hyc_quantise(hyc_abs(value), self->scene.rate.quantiser.reciprocal, rounding);
         values[i] = value < 0 ? -(int32_t)size : (int32_t)size;
         total += i ? hyc_min(size, HYC_ACTIVITY_LIMIT) : 0; /* the first is the tile's sum */
     }
-    encoder->rate.symbols += count;
+    self->scene.rate.symbols += count;
     return (int16_t)hyc_log_code(total * HYC_SCALE_ONE / count);
 }
 
 /* One step of measuring the tile's sources, one after another. */
-static void measure_source(hycube_encoder *encoder, uint32_t pixels) {
-    hyc_uniform *uniform = &encoder->uniform;
-    int32_t *values = plane(encoder, uniform->column, uniform->source);
+static void measure_source(hyc_format1 *self, uint32_t pixels) {
+    hyc_uniform *uniform = &self->uniform;
+    int32_t *values = plane(self, uniform->column, uniform->source);
     if (uniform->span >= pixels) {
-        const int16_t code = quantise(encoder, values, kept(&encoder->plan, pixels));
+        const int16_t code = quantise_source(self, values, kept(&self->plan, pixels));
         uniform->scale_codes[uniform->source++] = code;
         uniform->span = 0;
     } else if (uniform->span) {
         transform(uniform->work, pixels, uniform->span);
         uniform->span *= 4;
-    } else if (is_present(encoder, uniform->source, values, pixels)) {
+    } else if (is_present(self, uniform->source, values, pixels)) {
         for (uint32_t i = 0; i < pixels; i++) {
             uniform->work[i] = values[uniform->order[i]];
         }
@@ -186,7 +188,7 @@ static void measure_source(hycube_encoder *encoder, uint32_t pixels) {
 }
 
 /* Every packet repeats the sources' scales, so that it decodes alone. */
-static void open_packet(const hyc_plan *plan, hyc_uniform *uniform) {
+static void open_packet(const hyc_plan1 *plan, hyc_uniform *uniform) {
     uniform->writer = hyc_writer_at(uniform->packet + HYC_TILE_HEAD);
     for (uint32_t source = 0; source < plan->rank; source++) {
         const int32_t code = uniform->scale_codes[source];
@@ -199,14 +201,15 @@ static void open_packet(const hyc_plan *plan, hyc_uniform *uniform) {
 }
 
 /* Adds measurements to the open packet. Returns false if the step ended before the packet did. */
-static bool fill_packet(hycube_encoder *encoder, uint32_t width, uint32_t total) {
-    const hyc_plan *plan = &encoder->plan;
-    hyc_uniform *uniform = &encoder->uniform;
-    for (uint32_t coded = 0; !encoder->is_limited || coded < VALUES_PER_STEP; coded += plan->rank) {
-        const int32_t *index = plane(encoder, uniform->column, 0) + uniform->next++;
+static bool fill_packet(hyc_format1 *self, uint32_t width, uint32_t total) {
+    const hyc_plan1 *plan = &self->plan;
+    hyc_uniform *uniform = &self->uniform;
+    for (uint32_t coded = 0; !self->scene.input.is_limited || coded < VALUES_PER_STEP;
+         coded += plan->rank) {
+        const int32_t *index = plane(self, uniform->column, 0) + uniform->next++;
         for (uint32_t source = 0; source < plan->rank; source++) {
             if (uniform->scale_codes[source] >= 0) {
-                hyc_put_value(&uniform->writer, encoder->tables,
+                hyc_put_value(&uniform->writer, self->scene.tables,
                               index[(size_t)source * plan->block * width],
                               hyc_expand((uint32_t)uniform->scale_codes[source]));
             }
@@ -219,21 +222,23 @@ static bool fill_packet(hycube_encoder *encoder, uint32_t width, uint32_t total)
     return false;
 }
 
-static void close_packet(hycube_encoder *encoder) {
-    hyc_uniform *uniform = &encoder->uniform;
-    uint8_t *at = hyc_store(uniform->packet + HYC_PACKET_HEAD, encoder->line - uniform->height, 3);
+static void close_packet(hyc_format1 *self) {
+    hyc_uniform *uniform = &self->uniform;
+    uint8_t *at =
+        hyc_store(uniform->packet + HYC_PACKET_HEAD, self->scene.input.line - uniform->height, 3);
     at = hyc_store(at, uniform->column, 2);
     at = hyc_store(at, uniform->next - uniform->first, 2);
-    at = hyc_store(at, encoder->quantiser.level, 2);
+    at = hyc_store(at, self->scene.rate.quantiser.level, 2);
     at = hyc_store(at, uniform->first, 2);
     hyc_store(at, uniform->height - 1, 1);
-    hyc_link_send(&encoder->link, HYC_KIND_TILE, uniform->packet, hyc_writer_end(&uniform->writer));
+    hyc_link_send(&self->scene.link, HYC_KIND_TILE, uniform->packet,
+                  hyc_writer_end(&uniform->writer));
     uniform->first = uniform->next;
 }
 
-bool hyc_uniform_send(hycube_encoder *encoder) {
-    const hyc_plan *plan = &encoder->plan;
-    hyc_uniform *uniform = &encoder->uniform;
+bool hyc_uniform_send(hyc_format1 *self) {
+    const hyc_plan1 *plan = &self->plan;
+    hyc_uniform *uniform = &self->uniform;
     const uint32_t width = width_at(plan, uniform->column), pixels = uniform->height * width;
     const uint32_t total = kept(plan, pixels);
     if (uniform->shuffled != pixels) {
@@ -241,13 +246,13 @@ bool hyc_uniform_send(hycube_encoder *encoder) {
     } else if (uniform->picked != pixels) {
         pick_rows(plan, uniform->picks, uniform->picked = pixels);
     } else if (uniform->source < plan->rank) {
-        measure_source(encoder, pixels);
+        measure_source(self, pixels);
     } else {
         if (uniform->next == uniform->first) {
             open_packet(plan, uniform);
         }
-        if (fill_packet(encoder, width, total)) {
-            close_packet(encoder);
+        if (fill_packet(self, width, total)) {
+            close_packet(self);
         }
     }
     if (uniform->first == total) {

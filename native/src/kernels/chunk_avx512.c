@@ -3,7 +3,7 @@
  * A register holds one pair of bands for each of the chunk's sixteen pixels. One instruction then
  * multiplies and adds for a whole chunk, nothing is summed across a register, and a BIL line needs
  * no transposition. */
-#include "../api/state.h"
+#include "../basis/measure.h"
 
 #ifdef HYC_AVX512
 #include <cpuid.h>
@@ -20,14 +20,14 @@ bool hyc_wide_available(void) {
     return (a & 0xE0) == 0xE0; /* the system saves the wide registers */
 }
 
-HYC_AVX512 HYC_INLINE __m512i pair_at(const void *pair) {
+HYC_AVX512 HYC_INLINE __m512i pair_at_wide(const void *pair) {
     int32_t both;
     __builtin_memcpy(&both, pair, sizeof both);
     return _mm512_set1_epi32(both);
 }
 
 /* Of a 16 x 16 matrix of 32-bit entries. */
-HYC_AVX512 HYC_INLINE void transpose(__m512i rows[16]) {
+HYC_AVX512 HYC_INLINE void transpose_wide(__m512i rows[16]) {
     __m512i halfway[16];
     for (int i = 0; i < 16; i += 2) {
         halfway[i] = _mm512_unpacklo_epi32(rows[i], rows[i + 1]);
@@ -54,14 +54,14 @@ typedef struct centring {
     __m512i flip, energies, peaks;
 } centring;
 
-HYC_AVX512 HYC_INLINE void centre(centring *state, const hyc_basis *basis, bool has_gains,
-                                  __m512i codes, size_t pair, int16_t *staged) {
-    __m512i centred =
-        _mm512_subs_epi16(_mm512_xor_si512(codes, state->flip), pair_at(basis->mean + 2 * pair));
+HYC_AVX512 HYC_INLINE void centre_wide(centring *state, const hyc_basis *basis, bool has_gains,
+                                       __m512i codes, size_t pair, int16_t *staged) {
+    __m512i centred = _mm512_subs_epi16(_mm512_xor_si512(codes, state->flip),
+                                        pair_at_wide(basis->mean + 2 * pair));
     __m512i squares = _mm512_madd_epi16(centred, centred);
     state->peaks = _mm512_max_epu32(state->peaks, squares);
     if (has_gains) { /* a weight of one is too large for the product, and needs none */
-        const __m512i weights = pair_at(basis->weights + 2 * pair);
+        const __m512i weights = pair_at_wide(basis->weights + 2 * pair);
         centred =
             _mm512_mask_mulhrs_epi16(centred, ~_mm512_movepi16_mask(weights), centred, weights);
         squares = _mm512_madd_epi16(centred, centred);
@@ -71,8 +71,8 @@ HYC_AVX512 HYC_INLINE void centre(centring *state, const hyc_basis *basis, bool 
 }
 
 /* Lanes past the last pixel repeat the first. The band after an odd last one is staged as zero. */
-HYC_AVX512 HYC_INLINE void stage(centring *state, const hyc_basis *basis, bool has_gains,
-                                 const hyc_staging *job) {
+HYC_AVX512 HYC_INLINE void stage_wide(centring *state, const hyc_basis *basis, bool has_gains,
+                                      const hyc_staging *job) {
     const size_t bands = job->bands, stride = job->band_stride;
     const __m512i blank = state->flip;
     if (stride == 1) {
@@ -83,11 +83,12 @@ HYC_AVX512 HYC_INLINE void stage(centring *state, const hyc_basis *basis, bool h
                 const size_t from = pixel < job->pixels ? pixel * job->pixel_stride : 0;
                 rows[pixel] = _mm512_mask_loadu_epi16(blank, real, job->first + from + first);
             }
-            transpose(rows);
+            transpose_wide(rows);
             HYC_UNROLL(16)
             for (size_t pair = 0; pair < 16; pair++) {
                 if (first + 2 * pair < bands) {
-                    centre(state, basis, has_gains, rows[pair], first / 2 + pair, job->spectra);
+                    centre_wide(state, basis, has_gains, rows[pair], first / 2 + pair,
+                                job->spectra);
                 }
             }
         }
@@ -104,17 +105,17 @@ HYC_AVX512 HYC_INLINE void stage(centring *state, const hyc_basis *basis, bool h
         const __m256i odd = 2 * pair + 1 < bands
                                 ? _mm256_maskz_loadu_epi16(real, from + (2 * pair + 1) * stride)
                                 : _mm512_castsi512_si256(blank);
-        centre(state, basis, has_gains,
-               _mm512_permutex2var_epi16(_mm512_castsi256_si512(even), weave,
-                                         _mm512_castsi256_si512(odd)),
-               pair, job->spectra);
+        centre_wide(state, basis, has_gains,
+                    _mm512_permutex2var_epi16(_mm512_castsi256_si512(even), weave,
+                                              _mm512_castsi256_si512(odd)),
+                    pair, job->spectra);
     }
 }
 
 /* `count` is a constant, and enough to hide the latency of the sums. Rows past the last repeat it.
  */
-HYC_AVX512 HYC_INLINE void project(const hyc_basis *basis, const int16_t *staged, uint32_t first,
-                                   uint32_t count, __m512i *sums) {
+HYC_AVX512 HYC_INLINE void project_wide(const hyc_basis *basis, const int16_t *staged,
+                                        uint32_t first, uint32_t count, __m512i *sums) {
     const int16_t *rows[12];
     __m512i totals[12];
     HYC_UNROLL(12)
@@ -141,22 +142,23 @@ HYC_AVX512 static void project_all(const hyc_basis *basis, const int16_t *staged
     for (uint32_t first = 0; first < basis->rank;) {
         const uint32_t left = basis->rank - first;
         if (left <= 8 || (left > 12 && left <= 16)) {
-            project(basis, staged, first, 8, sums + first);
+            project_wide(basis, staged, first, 8, sums + first);
             first += 8;
         } else if (left <= 10 || (left > 12 && left <= 20)) {
-            project(basis, staged, first, 10, sums + first);
+            project_wide(basis, staged, first, 10, sums + first);
             first += 10;
         } else {
-            project(basis, staged, first, 12, sums + first);
+            project_wide(basis, staged, first, 12, sums + first);
             first += 12;
         }
     }
 }
 
-/* The rest of measure() in chunk.c. Energies of even and odd pixels are kept apart, in 64 bits. */
-HYC_AVX512 static void finish(hycube_encoder *encoder, const __m512i *sums, __m512i energies) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const __m512i excess = _mm512_set1_epi64(-encoder->memory.control->excess);
+/* The rest of measure() in basis/measure.c. Energies of even and odd pixels are kept apart, in 64
+ * bits. */
+HYC_AVX512 static void finish_wide(hyc_meter *meter, const __m512i *sums, __m512i energies) {
+    const hyc_basis *basis = &meter->basis;
+    const __m512i excess = _mm512_set1_epi64(-meter->excess);
     __m512i inside[2];
     for (int odd = 0; odd < 2; odd++) {
         const __m512i first = odd ? _mm512_srli_epi64(sums[0], 32) : sums[0];
@@ -175,11 +177,11 @@ HYC_AVX512 static void finish(hycube_encoder *encoder, const __m512i *sums, __m5
             const __m512i doubled = _mm512_srai_epi32(even, HYC_ROW_BITS - HYC_QUARTER_BITS - 1);
             rows[i] = _mm512_srai_epi32(_mm512_add_epi32(doubled, _mm512_set1_epi32(1)), 1);
         }
-        transpose(rows);
+        transpose_wide(rows);
         const __mmask16 slots = basis->slots - first < 16 ? 0xFF : 0xFFFF;
         HYC_UNROLL(16)
         for (uint32_t pixel = 0; pixel < HYC_CHUNK; pixel++) {
-            _mm512_mask_storeu_epi32(encoder->sums + pixel * basis->slots + first, slots,
+            _mm512_mask_storeu_epi32(meter->sums + pixel * basis->slots + first, slots,
                                      rows[pixel]);
         }
     }
@@ -193,19 +195,19 @@ HYC_AVX512 static void finish(hycube_encoder *encoder, const __m512i *sums, __m5
     for (int half = 0; half < 2; half++) {
         const __m512i weave = _mm512_add_epi64(_mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11),
                                                _mm512_set1_epi64(4 * half));
-        _mm512_storeu_si512(encoder->memory.outside + 8 * half,
+        _mm512_storeu_si512(meter->outside + 8 * half,
                             _mm512_permutex2var_epi64(outside[0], weave, outside[1]));
     }
 }
 
-HYC_AVX512 bool hyc_measure_wide(hycube_encoder *encoder, const hyc_staging *staging) {
-    const hyc_basis basis = encoder->memory.control->basis;
+HYC_AVX512 bool hyc_measure_wide(hyc_meter *meter, const hyc_staging *staging) {
+    const hyc_basis basis = meter->basis;
     centring state = {_mm512_set1_epi16((short)staging->flip), _mm512_setzero_si512(),
                       _mm512_setzero_si512()};
     if (basis.has_gains) {
-        stage(&state, &basis, true, staging);
+        stage_wide(&state, &basis, true, staging);
     } else {
-        stage(&state, &basis, false, staging);
+        stage_wide(&state, &basis, false, staging);
     }
     const uint32_t most = (15u << 28) / hyc_max(hyc_divide_up(basis.bands, 2), 4);
     if (_mm512_cmpgt_epu32_mask(state.peaks, _mm512_set1_epi32((int)most))) {
@@ -213,7 +215,7 @@ HYC_AVX512 bool hyc_measure_wide(hycube_encoder *encoder, const hyc_staging *sta
     }
     __m512i sums[HYC_MOST_RANK + 8];
     project_all(&basis, staging->spectra, sums);
-    finish(encoder, sums, state.energies);
+    finish_wide(meter, sums, state.energies);
     return true;
 }
 #endif

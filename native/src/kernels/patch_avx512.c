@@ -1,6 +1,6 @@
 /* The pixels of rows.c that need nothing unusual, with AVX-512: sixteen rows at a time, and a run
  * of pixels without leaving the loop. */
-#include "../api/state.h"
+#include "../pixels/steps.h"
 #include "entropy_avx512.h"
 
 #ifdef HYC_AVX512
@@ -14,14 +14,14 @@ HYC_AVX512 HYC_INLINE __m512i activity_at(const uint16_t *activities, __mmask16 
 }
 
 /* What sixteen rows carry along a run. */
-typedef struct rows {
+typedef struct wide_rows {
     __m512i settings[HYC_ROUNDING + 1];
     __m512i running, digests;
     __m512i west, west_activity, corner;
-} rows;
+} wide_rows;
 
-HYC_AVX512 HYC_INLINE __m512i quantise(__m512i distance, __m512i rounding,
-                                       hyc_quantiser quantiser) {
+HYC_AVX512 HYC_INLINE __m512i quantise_wide(__m512i distance, __m512i rounding,
+                                            hyc_quantiser quantiser) {
     const __m512i reciprocal = HYC_ALL(quantiser.reciprocal);
     const __m512i even = _mm512_srli_epi64(_mm512_mul_epu32(distance, reciprocal), 27);
     const __m512i odd =
@@ -32,9 +32,10 @@ HYC_AVX512 HYC_INLINE __m512i quantise(__m512i distance, __m512i rounding,
 
 /* code_rows for sixteen of one pixel's rows, as far as the queue. `east` is the distance in the
  * history to the north-eastern neighbour. */
-HYC_AVX512 HYC_INLINE void predict(rows *state, hyc_neighbour here, size_t east, bool has_north,
-                                   __m512i measurement, hyc_quantiser quantiser, uint32_t shift,
-                                   __mmask16 live, hyc_wide_queue *queue, uint32_t at) {
+HYC_AVX512 HYC_INLINE void predict(wide_rows *state, hyc_neighbour here, size_t east,
+                                   bool has_north, __m512i measurement, hyc_quantiser quantiser,
+                                   uint32_t shift, __mmask16 live, hyc_wide_queue *queue,
+                                   uint32_t at) {
     const __m512i replaced = _mm512_maskz_loadu_epi32(live, here.values);
     __m512i north = state->west, northwest = north, northeast = north;
     __m512i north_activity = state->west_activity, northeast_activity = north_activity;
@@ -54,7 +55,7 @@ HYC_AVX512 HYC_INLINE void predict(rows *state, hyc_neighbour here, size_t east,
     const __m512i residual = _mm512_sub_epi32(measurement, guess), zero = _mm512_setzero_si512();
     const __mmask16 negative = _mm512_cmplt_epi32_mask(residual, zero);
     const __m512i size =
-        quantise(_mm512_abs_epi32(residual), state->settings[HYC_ROUNDING], quantiser);
+        quantise_wide(_mm512_abs_epi32(residual), state->settings[HYC_ROUNDING], quantiser);
     const __m512i change = _mm512_srli_epi32(
         _mm512_add_epi32(_mm512_mullo_epi32(size, HYC_ALL(quantiser.step)), HYC_ALL(8)), 4);
     __m512i value = _mm512_mask_sub_epi32(_mm512_add_epi32(guess, change), negative, guess, change);
@@ -83,8 +84,8 @@ HYC_AVX512 HYC_INLINE void predict(rows *state, hyc_neighbour here, size_t east,
                      scale);
 }
 
-HYC_AVX512 HYC_INLINE void load_rows(rows *state, const hyc_basis *basis, const hyc_pixel_run *run,
-                                     uint32_t first) {
+HYC_AVX512 HYC_INLINE void load_rows(wide_rows *state, const hyc_basis *basis,
+                                     const hyc_pixel_run *run, uint32_t first) {
     const __mmask16 live = hyc_live(basis->rank - first);
     for (int which = 0; which <= HYC_ROUNDING; which++) {
         state->settings[which] = setting(basis->settings + first, basis->slots, which, live);
@@ -96,7 +97,7 @@ HYC_AVX512 HYC_INLINE void load_rows(rows *state, const hyc_basis *basis, const 
     state->corner = _mm512_maskz_loadu_epi32(live, run->near.northwest.values + first);
 }
 
-HYC_AVX512 HYC_INLINE void store_rows(const rows *state, const hyc_basis *basis,
+HYC_AVX512 HYC_INLINE void store_rows(const wide_rows *state, const hyc_basis *basis,
                                       const hyc_pixel_run *run, uint32_t first) {
     const __mmask16 live = hyc_live(basis->rank - first);
     _mm512_mask_storeu_epi32(run->own.running + first, live, state->running);
@@ -105,21 +106,21 @@ HYC_AVX512 HYC_INLINE void store_rows(const rows *state, const hyc_basis *basis,
 }
 
 /* With a constant number of `groups` of sixteen rows, their state stays in registers. */
-HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel_run *run,
+HYC_AVX512 HYC_INLINE uint32_t code_run(hyc_coder *coder, const hyc_pixel_run *run,
                                         uint32_t groups) {
-    const hyc_basis basis = encoder->memory.control->basis;
-    const hyc_quantiser quantiser = encoder->quantiser;
-    const hyc_tables *tables = encoder->tables;
-    const bool is_bounded = encoder->design.goal == HYCUBE_GOAL_BOUND;
+    const hyc_basis basis = coder->meter->basis;
+    const hyc_quantiser quantiser = coder->rate->quantiser;
+    const hyc_tables *tables = coder->tables;
+    const bool is_bounded = HYC_IS_BOUNDED(coder->plan);
     const bool has_north = run->patch->items >= run->across;
-    const size_t reach = hyc_pitch(&encoder->design) * basis.slots;
+    const size_t reach = hyc_pitch(coder->plan) * basis.slots;
     const uint32_t first_item = run->patch->items;
     hyc_writer *writer = &run->patch->writer;
     uint64_t words[HYC_WAITING_WORDS];
     hyc_wide_writer wide = {writer->low, writer->range, words};
     uint32_t rare_scale = run->patch->rare_scale, done = 0;
     hyc_neighbour here = run->here;
-    rows states[HYC_MOST_RANK / 16];
+    wide_rows states[HYC_MOST_RANK / 16];
     hyc_wide_queue queue;
     queue.escapes = queue.bypassing = 0;
     for (uint32_t group = 0; group < groups; group++) {
@@ -128,7 +129,7 @@ HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel
     for (bool goes_on = true; goes_on; here.values += basis.slots, here.activities += basis.slots) {
         const size_t east = run->place + done + 1 < run->across ? reach : 0;
         const int32_t *measurements = run->measurements + (size_t)done * basis.slots;
-        hyc_prefetch(encoder, encoder->column);
+        hyc_prefetch(coder->input, coder->input->column);
         for (uint32_t group = 0, first = 0; group < groups; group++, first += 16) {
             const __mmask16 live = hyc_live(basis.rank - first);
             predict(&states[group], (hyc_neighbour){here.values + first, here.activities + first},
@@ -137,16 +138,16 @@ HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel
         }
         hyc_flush_wide(&queue, basis.rank, tables, &wide, words, writer);
         if (is_bounded) {
-            hyc_compare_pixel(encoder, encoder->column - encoder->memory.control->chunk.column,
-                              here.values);
-            hyc_remainder_code(encoder, false);
+            hyc_compare_pixel(coder->meter, &coder->chunk,
+                              coder->input->column - coder->chunk.column, here.values);
+            hyc_remainder_code(coder, false);
         } else {
             hyc_put_zero_wide(&wide, tables, rare_scale);
             rare_scale = hyc_adapt(rare_scale, 0, HYC_FLAG_SHIFT);
         }
-        encoder->column++;
+        coder->input->column++;
         goes_on = ++done < run->count && 4 * (wide.word - words) < run->full - writer->next &&
-                  !(is_bounded && encoder->memory.control->remainder.is_full);
+                  !(is_bounded && coder->remainder.is_full);
     }
     for (uint32_t group = 0; group < groups; group++) {
         store_rows(&states[group], &basis, run, 16 * group);
@@ -156,8 +157,8 @@ HYC_AVX512 HYC_INLINE uint32_t code_run(hycube_encoder *encoder, const hyc_pixel
     return done;
 }
 
-HYC_AVX512 uint32_t hyc_code_run_wide(hycube_encoder *encoder, const hyc_pixel_run *run) {
-    const uint32_t groups = hyc_divide_up(encoder->memory.control->basis.rank, 16);
-    return groups == 1 ? code_run(encoder, run, 1) : code_run(encoder, run, groups);
+HYC_AVX512 uint32_t hyc_code_run_wide(hyc_coder *coder, const hyc_pixel_run *run) {
+    const uint32_t groups = hyc_divide_up(coder->meter->basis.rank, 16);
+    return groups == 1 ? code_run(coder, run, 1) : code_run(coder, run, groups);
 }
 #endif

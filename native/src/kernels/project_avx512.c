@@ -1,5 +1,5 @@
 /* hyc_project with AVX-512, for the fit's covariance: four spectra by four rows at a time. */
-#include "../api/state.h"
+#include "kernels.h"
 
 #ifdef HYC_AVX512
 #include <immintrin.h>
@@ -18,7 +18,7 @@ HYC_AVX512 HYC_INLINE __m128i totals_of(const __m512i sums[4]) {
 }
 
 /* Spectra and rows past the last repeat it. */
-HYC_AVX512 void hyc_project_batch(const hyc_projection *projection) {
+HYC_AVX512 void hyc_project_batch_wide(const hyc_projection *projection) {
     const hyc_projection job = *projection;
     for (uint32_t pixel = 0; pixel < job.pixels; pixel += 4) {
         for (uint32_t row = 0; row < job.row_count; row += 4) {

@@ -3,38 +3,21 @@
  * A new material leaves a remainder that is smooth along the bands, and a hot sample leaves a
  * spike. So the remainder is coded as differences or directly, whichever is shorter, and only if
  * the error that it removes is worth its bits. */
-#include "../api/state.h"
+#include "steps.h"
 
 enum {
-    /* A pixel is looked at if it leaves this many halves of the usual energy, and so many squared
-     * steps more. With a set number of measurements, a looser fit is what was asked for. */
-    USUAL_HALVES = 3,
-    LOOSE_HALVES = 18,
-    SQUARED_STEPS = 10,
     STEP_SIXTEENTHS = 16, /* of the measurements' step: a remainder is coded a little finer */
     ROUNDING = 13,        /* in 1/32 of a step */
-    BIT_PRICE = 48        /* the error that a bit is worth, in 1/256 of a squared step */
+    RARE_BIT_PRICE = 48   /* the error that a bit is worth, in 1/256 of a squared step */
 };
 
-static uint64_t energy_of(uint32_t code) {
-    return (uint64_t)(8 + (code & 7)) << hyc_min(code >> 3, 44) >> 3;
-}
-
-uint64_t hyc_rare_threshold(const hycube_encoder *encoder, uint32_t usual, uint32_t step) {
-    const uint64_t sixteenths = step >> HYC_QUARTER_BITS; /* of a code */
-    const uint32_t halves = encoder->design.measurements ? LOOSE_HALVES : USUAL_HALVES;
-    /* Rounding the rebuilt codes adds a twelfth to each band. */
-    return energy_of(usual) * halves / 2 + (SQUARED_STEPS * sixteenths * sixteenths >> 8) +
-           encoder->bands / 8;
-}
-
 /* No finer than leaves the usual energy, however fine the measurements are. */
-static uint32_t step_code(const hycube_encoder *encoder) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const uint32_t loosest = encoder->design.measurements ? 12 : 0;
+static uint32_t step_code(const hyc_coder *coder) {
+    const hyc_basis *basis = &coder->meter->basis;
+    const uint32_t loosest = coder->plan->measurements ? 12 : 0;
     const uint32_t step =
-        hyc_max(((encoder->quantiser.step >> HYC_QUARTER_BITS) * STEP_SIXTEENTHS + 128) >> 8,
-                hyc_sqrt(energy_of(basis->outside) * loosest / basis->bands));
+        hyc_max(((coder->rate->quantiser.step >> HYC_QUARTER_BITS) * STEP_SIXTEENTHS + 128) >> 8,
+                hyc_sqrt(hyc_energy_of(basis->outside) * loosest / basis->bands));
     return hyc_log_code(hyc_min(hyc_max(step, 1), INT16_MAX));
 }
 
@@ -45,17 +28,16 @@ typedef struct trial {
 } trial;
 
 /* Quantises the remainder into the memory's indices. */
-static trial quantise(const hycube_encoder *encoder, uint32_t step, bool is_chained) {
-    const hyc_memory *memory = &encoder->memory;
+static trial try_remainder(const hyc_coder *coder, uint32_t step, bool is_chained) {
     const uint32_t reciprocal = UINT32_MAX / step;
     trial found = {0, 0, 0};
     int32_t last = 0;
     uint32_t scale = 0;
-    for (uint32_t band = 0; band < encoder->bands; band++) {
-        const int32_t wanted = memory->actual[band] - memory->rebuilt[band];
+    for (uint32_t band = 0; band < coder->plan->bands; band++) {
+        const int32_t wanted = coder->meter->actual[band] - coder->meter->rebuilt[band];
         const uint32_t size = hyc_quantise(hyc_abs(wanted - last), reciprocal, ROUNDING);
-        memory->indices[band] = wanted < last ? -(int32_t)size : (int32_t)size;
-        const int32_t reached = hyc_rare_remainder(last, memory->indices[band], step);
+        coder->indices[band] = wanted < last ? -(int32_t)size : (int32_t)size;
+        const int32_t reached = hyc_rare_remainder(last, coder->indices[band], step);
         found.error += (uint64_t)((int64_t)(wanted - reached) * (wanted - reached));
         found.first += band < 8 ? size : 0;
         /* About four bits for a lone one, and fewer for each among many. */
@@ -67,10 +49,10 @@ static trial quantise(const hycube_encoder *encoder, uint32_t step, bool is_chai
 }
 
 static uint64_t price_of(trial found, uint32_t step) {
-    return found.error + ((uint64_t)found.cost * step * step * BIT_PRICE >> 12);
+    return found.error + ((uint64_t)found.cost * step * step * RARE_BIT_PRICE >> 12);
 }
 
-static void put_remainder(hycube_encoder *encoder, hyc_patch *patch, uint32_t code, bool is_chained,
+static void put_remainder(hyc_coder *coder, hyc_patch *patch, uint32_t code, bool is_chained,
                           trial found) {
     const uint32_t start = hyc_min(hyc_log2(found.first + 1), 15);
     uint32_t scale = 128u << start;
@@ -79,41 +61,40 @@ static void put_remainder(hycube_encoder *encoder, hyc_patch *patch, uint32_t co
     hyc_put_bits(&patch->writer, start, HYC_RARE_SCALE_BITS);
     patch->digest =
         hyc_digest(patch->digest, (int32_t)(2 * code + is_chained + patch->items * 256));
-    for (uint32_t band = 0; band < encoder->bands; band++) {
-        const int32_t index = encoder->memory.indices[band];
-        hyc_put_value(&patch->writer, encoder->tables, index, scale);
+    for (uint32_t band = 0; band < coder->plan->bands; band++) {
+        const int32_t index = coder->indices[band];
+        hyc_put_value(&patch->writer, coder->tables, index, scale);
         scale = hyc_adapt(scale, hyc_abs(index), HYC_RARE_SHIFT);
         patch->digest = hyc_digest(patch->digest, index);
     }
 }
 
-void hyc_rare_code(hycube_encoder *encoder, hyc_patch *patch, uint64_t threshold) {
-    const hyc_memory *memory = &encoder->memory;
+void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, uint64_t threshold) {
     uint64_t error = 0;
-    for (uint32_t band = 0; band < encoder->bands; band++) {
-        const uint32_t size = hyc_abs(memory->actual[band] - memory->rebuilt[band]);
+    for (uint32_t band = 0; band < coder->plan->bands; band++) {
+        const uint32_t size = hyc_abs(coder->meter->actual[band] - coder->meter->rebuilt[band]);
         error += size * size;
     }
-    const uint32_t code = step_code(encoder), step = hyc_expand(code);
+    const uint32_t code = step_code(coder), step = hyc_expand(code);
     bool is_rare = error > threshold, is_chained = false;
     trial best = {0, 0, 0};
     if (is_rare) {
-        const trial chained = quantise(encoder, step, true);
-        best = quantise(encoder, step, false);
+        const trial chained = try_remainder(coder, step, true);
+        best = try_remainder(coder, step, false);
         is_chained = price_of(chained, step) < price_of(best, step);
-        best = is_chained ? quantise(encoder, step, true) : best;
+        best = is_chained ? try_remainder(coder, step, true) : best;
         best.cost += 16 * 24; /* the flag, and the numbers that open a remainder */
         is_rare = price_of(best, step) < error;
     }
     const uint8_t *before = patch->writer.next;
-    hyc_put_value(&patch->writer, encoder->tables, is_rare, patch->rare_scale);
+    hyc_put_value(&patch->writer, coder->tables, is_rare, patch->rare_scale);
     patch->rare_scale = hyc_adapt(patch->rare_scale, is_rare, HYC_FLAG_SHIFT);
     if (is_rare) {
-        put_remainder(encoder, patch, code, is_chained, best);
-        encoder->rate.symbols += encoder->bands;
+        put_remainder(coder, patch, code, is_chained, best);
+        coder->rate->symbols += coder->plan->bands;
         /* Charged as if it had a unit of its own, which it may bring about. */
-        memory->control->room -= (int64_t)hyc_link_cost(
-            &encoder->link,
-            hyc_link_packet_octets(&encoder->link, (uint32_t)(patch->writer.next - before) + 32));
+        coder->room -= (int64_t)hyc_link_cost(
+            coder->link,
+            hyc_link_packet_octets(coder->link, (uint32_t)(patch->writer.next - before) + 32));
     }
 }

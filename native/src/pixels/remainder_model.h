@@ -10,6 +10,7 @@
 #ifndef HYCUBE_REMAINDER_MODEL_H
 #define HYCUBE_REMAINDER_MODEL_H
 
+#include "../basis/limits.h"
 #include "patch_model.h"
 
 enum {
@@ -81,31 +82,6 @@ HYC_INLINE void hyc_learn_shares(uint32_t *restrict shares, const int32_t *restr
         shares[band] += (uint32_t)((int32_t)(seen - shares[band]) >> shift);
     }
     grading->experience = hyc_min(grading->experience + 1, (1 << HYC_EXPERIENCE_BITS) - 1);
-}
-
-/* A relative limit depends on the sample, which the ground does not know. So the first index takes
- * its limit from the rebuilt value, less a margin. Then the sample's least possible magnitude is
- * known; in the rare case that a nonzero index calls for a smaller limit, a second index follows.
- */
-static inline uint32_t hyc_limit_at(const hyc_design *design, uint32_t absolute, int64_t distance) {
-    const int64_t relative = (distance * design->relative >> 24) - design->slack;
-    return (uint32_t)hyc_clamp(relative, absolute, UINT16_MAX);
-}
-
-static inline int64_t hyc_distance(const hyc_design *design, int32_t code) {
-    const int64_t distance = code - hyc_zero(design);
-    return distance < 0 ? -distance : distance;
-}
-
-static inline uint32_t hyc_first_limit(const hyc_design *design, uint32_t absolute, int32_t code) {
-    const int64_t distance = hyc_distance(design, code);
-    return hyc_limit_at(design, absolute,
-                        distance - (distance >> 4) - (distance * design->relative >> 24));
-}
-
-static inline uint32_t hyc_second_limit(const hyc_design *design, uint32_t absolute, int32_t code,
-                                        uint32_t first) {
-    return hyc_limit_at(design, absolute, hyc_distance(design, code) - first);
 }
 
 static inline uint32_t hyc_second_scale(uint32_t first, uint32_t second) {

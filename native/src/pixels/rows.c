@@ -1,6 +1,6 @@
 /* Predicts, quantises and codes the rows of one pixel: see patch_model.h. */
-#include "../api/state.h"
 #include "../kernels/entropy_avx2.h"
+#include "steps.h"
 
 /* The pixel's place in the history holds its northern neighbour, which the next pixel needs. */
 HYC_INLINE void replace(const hyc_neighbour *here, const hyc_patch_memory *own, uint32_t row,
@@ -43,10 +43,10 @@ HYC_NOINLINE static void scale_rows(const hyc_basis *restrict basis,
 }
 
 /* Turns guesses into indices, and puts the values that the ground will rebuild into the history. */
-HYC_NOINLINE static void settle_rows(const hycube_encoder *encoder, const hyc_pixel_run *run,
+HYC_NOINLINE static void settle_rows(const hyc_coder *coder, const hyc_pixel_run *run,
                                      int32_t *indices) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    const hyc_quantiser quantiser = encoder->quantiser;
+    const hyc_basis *basis = &coder->meter->basis;
+    const hyc_quantiser quantiser = coder->rate->quantiser;
     const int16_t *rounding = hyc_settings_of(basis, HYC_ROUNDING);
     const int32_t *measurements = run->measurements;
     int32_t *values = run->here.values, *corner = run->own.corner.values;
@@ -75,25 +75,25 @@ HYC_NOINLINE static void learn_rows(const hyc_pixel_run *run, const int32_t *ind
 }
 
 /* For a pixel that has neighbours and measures every row. */
-static void code_plain_rows(hycube_encoder *encoder, const hyc_pixel_run *run) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
-    int32_t *indices = encoder->memory.indices;
-    uint32_t *scales = (uint32_t *)encoder->memory.vector;
+static void code_plain_rows(hyc_coder *coder, const hyc_pixel_run *run) {
+    const hyc_basis *basis = &coder->meter->basis;
+    int32_t *indices = coder->indices;
+    uint32_t *scales = (uint32_t *)coder->meter->basis.vector;
     guess_rows(basis, &run->near, indices);
     scale_rows(basis, &run->near, run->own.running, scales);
-    settle_rows(encoder, run, indices);
+    settle_rows(coder, run, indices);
     learn_rows(run, indices, basis->rank);
-    hyc_put_values(&run->patch->writer, encoder->tables, indices, scales, basis->rank);
+    hyc_put_values(&run->patch->writer, coder->tables, indices, scales, basis->rank);
 }
 
 /* Returns the squared error of the rows that the pixel skips, in squared codes. */
-HYC_NOINLINE static uint64_t code_rows(hycube_encoder *encoder, const hyc_pixel_run *run) {
+HYC_NOINLINE static uint64_t code_rows(hyc_coder *coder, const hyc_pixel_run *run) {
     hyc_patch *patch = run->patch;
     const hyc_patch_memory *own = &run->own;
-    const hyc_basis *basis = &encoder->memory.control->basis;
+    const hyc_basis *basis = &coder->meter->basis;
     const hyc_surroundings *near = &run->near;
     const uint32_t turn =
-        hyc_first_turn(basis, encoder->design.window, encoder->line, encoder->column);
+        hyc_first_turn(basis, coder->plan->window, coder->input->line, coder->input->column);
     uint64_t gap = 0;
     for (uint32_t row = 0; row < basis->rank; row++) {
         const int32_t guess = hyc_guess(basis, near, row), measurement = run->measurements[row];
@@ -104,19 +104,19 @@ HYC_NOINLINE static uint64_t code_rows(hycube_encoder *encoder, const hyc_pixel_
             continue;
         }
         int32_t value;
-        const int32_t index = hyc_settle(measurement, guess, encoder->quantiser,
+        const int32_t index = hyc_settle(measurement, guess, coder->rate->quantiser,
                                          hyc_settings_of(basis, HYC_ROUNDING)[row], &value);
         const uint32_t running = hyc_min(own->running[row], HYC_SCALE_LIMIT);
         uint32_t scale, activity = hyc_min(hyc_abs(index), HYC_ACTIVITY_LIMIT);
         if (near->is_alone) {
-            scale =
-                hyc_planned_scale(hyc_settings_of(basis, HYC_START_SCALE)[row], encoder->quantiser);
+            scale = hyc_planned_scale(hyc_settings_of(basis, HYC_START_SCALE)[row],
+                                      coder->rate->quantiser);
             activity = hyc_usual_activity(running);
         } else {
             scale = hyc_scale(basis, near, row, running);
             own->running[row] = hyc_adapt(running, activity, hyc_running_shift(patch->items));
         }
-        hyc_put_value(&patch->writer, encoder->tables, index, scale);
+        hyc_put_value(&patch->writer, coder->tables, index, scale);
         replace(&run->here, own, row, value, activity);
     }
     return gap >> 2 * HYC_QUARTER_BITS;
@@ -134,18 +134,17 @@ HYC_AVX2 HYC_INLINE __m256i term_avx2(const hyc_basis *basis, int setting, hyc_n
 
 /* code_rows, eight rows at a time, for a pixel that has neighbours and measures every row. Lanes
  * past the last row compute harmless values. */
-HYC_AVX2 static inline void code_rows_avx2(const hycube_encoder *encoder,
-                                           const hyc_pixel_run *run) {
+HYC_AVX2 static inline void code_rows_avx2(const hyc_coder *coder, const hyc_pixel_run *run) {
     hyc_patch *patch = run->patch;
     const hyc_patch_memory *own = &run->own;
-    const hyc_basis *basis = &encoder->memory.control->basis;
+    const hyc_basis *basis = &coder->meter->basis;
     const hyc_surroundings *near = &run->near;
     hyc_writer writer = patch->writer;
     hyc_queue queue;
     queue.count = 0;
     for (size_t row = 0, rank = basis->rank; row < rank; row += 8) {
         if (queue.count > HYC_QUEUE - 8) {
-            hyc_flush(&queue, encoder->tables, &writer);
+            hyc_flush(&queue, coder->tables, &writer);
         }
         const __m256i above = _mm256_add_epi32(
             _mm256_add_epi32(term_avx2(basis, HYC_NORTH, near->north, row),
@@ -155,7 +154,7 @@ HYC_AVX2 static inline void code_rows_avx2(const hycube_encoder *encoder,
             _mm256_add_epi32(above, term_avx2(basis, HYC_WEST, near->west, row)), 5);
         const __m256i measurement = hyc_words(run->measurements + row);
         __m256i size;
-        const __m256i value = hyc_settle_avx2(measurement, guess, encoder->quantiser,
+        const __m256i value = hyc_settle_avx2(measurement, guess, coder->rate->quantiser,
                                               setting_avx2(basis, HYC_ROUNDING, row), &size);
 
         const __m256i nearest = _mm256_add_epi32(hyc_halves(near->west.activities + row),
@@ -187,22 +186,22 @@ HYC_AVX2 static inline void code_rows_avx2(const hycube_encoder *encoder,
         hyc_enqueue(&queue, _mm256_sign_epi32(size, _mm256_sub_epi32(measurement, guess)), size,
                     scale, hyc_min(8, (uint32_t)(rank - row)));
     }
-    hyc_flush(&queue, encoder->tables, &writer);
+    hyc_flush(&queue, coder->tables, &writer);
     patch->writer = writer;
 }
 #endif
 
-uint64_t hyc_code_rows(hycube_encoder *encoder, const hyc_pixel_run *run) {
-    const hyc_basis *basis = &encoder->memory.control->basis;
+uint64_t hyc_code_rows(hyc_coder *coder, const hyc_pixel_run *run) {
+    const hyc_basis *basis = &coder->meter->basis;
     if (run->near.is_alone || basis->shared != basis->rank) {
-        return code_rows(encoder, run);
+        return code_rows(coder, run);
     }
 #ifdef HYC_AVX2
-    if (encoder->fast) {
-        code_rows_avx2(encoder, run);
+    if (coder->meter->kernels) {
+        code_rows_avx2(coder, run);
         return 0;
     }
 #endif
-    code_plain_rows(encoder, run);
+    code_plain_rows(coder, run);
     return 0;
 }

@@ -1,0 +1,11 @@
+/* The link octets that a scene under rate control may take: see allowance.c. */
+#ifndef HYCUBE_FORMAT2_ALLOWANCE_H
+#define HYCUBE_FORMAT2_ALLOWANCE_H
+
+#include "state.h"
+
+int64_t hyc_allowance(const hyc_format2 *self, uint32_t lines, uint32_t segments);
+/* What is allowed before the first line. */
+int64_t hyc_reserve(const hyc_format2 *self);
+
+#endif

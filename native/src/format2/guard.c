@@ -1,0 +1,92 @@
+/* Catches upsets that strike between calls, before they can do harm.
+ *
+ * The encoder's own struct has been checked first, since its size is known without trusting it. It
+ * holds the places and checksums of the zones (see state.h), which are then safe to check. */
+#include "format2.h"
+
+static void sum_zone(hyc_zone *zone) { zone->sum = hyc_checksum(zone->start, zone->size); }
+
+/* Lines of the open segment that are still lent are given up, unless none has been coded yet. */
+static void note_resume(const hyc_format2 *self) {
+    hyc_control *control = self->control;
+    hyc_resume *resume = control->resumes;
+    hyc_input *input = &resume->input;
+    *input = self->scene.input;
+    const bool has_begun = control->segment_end && control->fit.stage == HYC_FIT_IDLE;
+    while (has_begun && input->lent && input->line < control->segment_end) {
+        hyc_consume_line(input);
+    }
+    input->phase = input->phase > HYC_CLOSING ? HYC_CLOSING : input->phase;
+    for (int own = 0; own < 2; own++) {
+        resume->packet_counts[own] = self->scene.link.packet_counts[own];
+        resume->frame_counts[own] = self->scene.link.framers[own].count;
+    }
+    hyc_seal(&resume->seal, resume, sizeof *resume);
+    memcpy(resume + 1, resume, sizeof *resume);
+}
+
+/* A fit may change any of the basis and the records; afterwards only parts of them matter. */
+static void note_basis(hyc_format2 *self) {
+    const hyc_fit *fit = &self->control->fit;
+    const hyc_meter *meter = &self->control->meter;
+    const bool is_fitting = HYC_WITH_FIT && fit->stage != HYC_FIT_IDLE;
+    hyc_zone *basis = &self->zones[HYC_BASIS_ZONE];
+    const uint8_t *rows_end = (const uint8_t *)hyc_row(&meter->basis, meter->basis.rank);
+    basis->start = (const uint8_t *)fit->components;
+    basis->size = (uint32_t)((is_fitting ? fit->records : rows_end) - basis->start);
+    sum_zone(basis);
+    if (HYC_WITH_FIT) {
+        hyc_zone *record = &self->zones[HYC_RECORD_ZONE], *work = &self->zones[HYC_FIT_ZONE];
+        record->start = fit->records + (is_fitting ? 0 : fit->current * fit->record_room);
+        record->size = is_fitting ? 2 * fit->record_room
+                                  : hyc_min(hyc_round_up(HYC_RECORD_HEAD + fit->record.size, 4),
+                                            fit->record_room);
+        sum_zone(record);
+        work->start = (const uint8_t *)meter->spectra;
+        work->size =
+            is_fitting ? (uint32_t)(fit->work - work->start) + (uint32_t)hyc_fit_live_size(fit) : 0;
+        sum_zone(work);
+    }
+}
+
+void hyc_format2_seal(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    control->coder.is_staged = false; /* no check covers staged pixels, so none outlives a call */
+    if (!self->zones[HYC_BASIS_ZONE].start) { /* the scene's first seal */
+        sum_zone(&self->zones[HYC_CONSTANT_ZONE]);
+    }
+    if (control->fit.has_changed) {
+        control->fit.has_changed = false;
+        note_basis(self);
+    }
+    note_resume(self);
+    sum_zone(&self->zones[HYC_CONTROL_ZONE]);
+}
+
+bool hyc_format2_check(const hyc_format2 *self, bool whole) {
+    for (int i = 0; i < (whole ? HYC_ZONES : 1); i++) {
+        const hyc_zone *zone = &self->zones[i];
+        if (zone->size && hyc_checksum(zone->start, zone->size) != zone->sum) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume) {
+    for (size_t i = 0; i < 2; i++) {
+        memcpy(resume, &control->resumes[i], sizeof *resume);
+        if (hyc_is_sealed(resume, sizeof *resume)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void hyc_format2_resume(hyc_format2 *self, const hyc_resume *resume) {
+    self->scene.input = resume->input;
+    for (int own = 0; own < 2; own++) {
+        self->scene.link.packet_counts[own] = resume->packet_counts[own];
+        self->scene.link.framers[own].count = resume->frame_counts[own];
+    }
+}
