@@ -24,7 +24,8 @@ def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
     text = header.read_text(encoding="utf-8")
     text = re.sub(r"#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
     builder = FFI()
-    builder.cdef(re.sub(r"^#.*$", "", text, flags=re.MULTILINE))  # cffi cannot parse these lines
+    # Of the preprocessor's lines, cffi can parse only those that define a number.
+    builder.cdef(re.sub(r"^#(?!define \w+ \d+$).*$", "", text, flags=re.MULTILINE))
     builder.set_source(
         name,
         f'#include "{header.name}"',

@@ -11,10 +11,11 @@ BACKENDS = ("native", "numba")
 class Backend(Protocol):
     kernel: str
 
-    def push(self, lines: Array, times: Array | None = None) -> bytes:
+    def push(self, lines: Array, times: Array | None = None, clouds: Array | None = None) -> bytes:
         """Code contiguous 16-bit lines in the job's layout, and return the bytes now ready.
 
-        `times` has a uint64 for each line; NO_TIME stands for none.
+        `times` has a uint64 for each line; NO_TIME stands for none. `clouds` is lines x
+        samples, and nonzero for cloud; it needs format 3.
         """
 
     def skip(self, count: int) -> bytes:

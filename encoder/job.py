@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from hycube.protocol.base import MOST_LINES, require
+from hycube.protocol.base import MOST_LINES, Array, require
 from hycube.protocol.header import MOST_METADATA
 from hycube.protocol.link.frames import Link
 
@@ -31,4 +31,11 @@ class Job:
         require(
             len(self.metadata) <= MOST_METADATA,
             f"the metadata takes {len(self.metadata):,} bytes, more than {MOST_METADATA:,}",
+        )
+
+    def check_lent(self, lines: Array, times: Array | None, clouds: Array | None) -> None:
+        require(times is None or len(times) == len(lines), "give one time for each line")
+        require(
+            clouds is None or clouds.shape == (len(lines), lines.shape[1 if self.bip else 2]),
+            "give the cloud mask one value for each pixel of the lines",
         )

@@ -50,6 +50,7 @@ def _config(job: Job) -> Any:
             "remainder_channel": link.remainder_channel or 0,
             "remainder_packet_count": job.remainder_packet_count,
             "remainder_frame_count": job.remainder_frame_count,
+            "repair": link.repair,
         },
     )
 
@@ -73,13 +74,16 @@ class NativeEncoder:
         _checked(lib.hycube_get_status(self._encoder, status))
         self.kernel: str = ffi.string(status.kernel).decode()
 
-    def push(self, lines: Array, times: Array | None = None) -> bytes:
-        require(times is None or len(times) == len(lines), "give one time for each line")
+    def push(self, lines: Array, times: Array | None = None, clouds: Array | None = None) -> bytes:
+        self._job.check_lent(lines, times, clouds)
         # Kept, since an interrupt may leave the C encoder still reading them.
-        self._lines, self._times = ffi.from_buffer(lines), ffi.NULL
+        self._lines, self._times, self._clouds = ffi.from_buffer(lines), ffi.NULL, ffi.NULL
         if times is not None:
             self._times = ffi.from_buffer("uint64_t[]", np.ascontiguousarray(times, np.uint64))
-        _checked(lib.hycube_push_timed(self._encoder, self._lines, len(lines), self._times))
+        if clouds is not None:
+            self._clouds = ffi.from_buffer("uint8_t[]", np.ascontiguousarray(clouds, np.bool_))
+        lent = (self._lines, len(lines), self._times, self._clouds)
+        _checked(lib.hycube_push_masked(self._encoder, *lent))
         return self._pull()
 
     def skip(self, count: int) -> bytes:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 else:
     Array = Any
 
-FORMAT_VERSION = 2  # the newest that is read and written
+FORMAT_VERSION = 3  # the newest that is read and written
 MOST_LINES = 2**24 - 1
 MOST_SAMPLES = 65535
 MOST_BANDS = 2048

@@ -14,7 +14,7 @@ AnyPlan: TypeAlias = "format1.Plan | format2.Plan"
 
 def read_any_plan(data: bytes) -> AnyPlan:
     """Format 1 is imported only when it is met, since its tables need numba."""
-    if data[:5] == format2.MAGIC + bytes([format2.VERSION]):
+    if format2.is_plan(data):
         return format2.read_plan(data)
     from hycube.protocol.format1 import plan as format1
 

@@ -14,12 +14,14 @@ from hycube.protocol.base import MOST_LINES, Array, HycubeError, require
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.plans import read_any_plan
 
+_NOT_IN_FORMAT = "encoder: not in the plan's format version"
+
 
 class TwinEncoder:
     kernel = "numba"
 
     def __init__(self, job: Job) -> None:
-        plan = read_any_plan(job.plan)
+        self._job, plan = job, read_any_plan(job.plan)
         self._scene: Format1Scene | Format2Scene
         if isinstance(plan, format2.Plan):
             self._downlink = Downlink(job, version=2)
@@ -29,14 +31,15 @@ class TwinEncoder:
             self._scene = Format1Scene(job, plan, self._downlink)
         self._is_finished = False
 
-    def push(self, lines: Array, times: Array | None = None) -> bytes:
-        require(times is None or len(times) == len(lines), "give one time for each line")
+    def push(self, lines: Array, times: Array | None = None, clouds: Array | None = None) -> bytes:
+        self._job.check_lent(lines, times, clouds)
+        require(clouds is None or self._job.plan[4] > 2, _NOT_IN_FORMAT)
         self._check_room(len(lines))
         if times is None and isinstance(self._scene, Format1Scene):
             self._scene.push(lines)
         else:
             given = [NO_TIME] * len(lines) if times is None else np.asarray(times, "u8").tolist()
-            self._format2().push(lines, given)
+            self._format2().push(lines, given, clouds)
         return self._downlink.take_output()
 
     def skip(self, count: int) -> bytes:
@@ -64,5 +67,5 @@ class TwinEncoder:
 
     def _format2(self) -> Format2Scene:
         if isinstance(self._scene, Format1Scene):
-            raise HycubeError("encoder: not in the plan's format version")
+            raise HycubeError(_NOT_IN_FORMAT)
         return self._scene

@@ -1,4 +1,4 @@
-"""Single-pass rate control: the twin of native/src/rate.c.
+"""Single-pass rate control: the twin of rate/rate.c.
 
 After each period, a line or a row of tiles, the bits spent beyond the budget are a *debt*. The next
 periods aim to repay it over a *horizon*, and the level moves part of the way that would meet that

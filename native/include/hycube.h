@@ -12,8 +12,18 @@
  * lines are pushed, so long as an encoder that fits its own bases is lent whole segments
  * (and the scene stays within hycube_bound's allowance for a rate, as real ones do).
  *
- * Building with HYCUBE_FIXED_PLANS_ONLY leaves out the fit and format 1. Such a library takes only
- * format-2 plans that have a basis, and answers HYCUBE_ERROR_VERSION to the others.
+ * Each of these macros leaves a part out of the build. Whatever needs that part is then answered
+ * with HYCUBE_ERROR_VERSION.
+ *
+ *   HYCUBE_NO_FORMAT1        plans of format 1
+ *   HYCUBE_NO_FIT            plans that bring no basis, and hycube_make_plan
+ *   HYCUBE_NO_BOUNDS         HYCUBE_GOAL_BOUND
+ *   HYCUBE_NO_REED_SOLOMON   HYCUBE_CADU
+ *   HYCUBE_NO_PATTERN        plans that learn or bring the detector's pattern
+ *   HYCUBE_NO_REPAIR         repair packets
+ *   HYCUBE_NO_CLOUDS         cloud rules and masks
+ *   HYCUBE_NO_GASES          plans that keep gases
+ *   HYCUBE_FIXED_PLANS_ONLY  the first two together
  */
 #ifndef HYCUBE_H
 #define HYCUBE_H
@@ -26,10 +36,15 @@ extern "C" {
 #endif
 
 /* The newest version of the plans read and the packets written. Older plans keep their own. */
-#define HYCUBE_FORMAT_VERSION 2
+#define HYCUBE_FORMAT_VERSION 3
 
-/* Room for a plan from hycube_make_plan; limits for each band take two octets a band more. */
+/* Room for a plan from hycube_make_plan, of format 2 and of format 3. Limits for each band take two
+ * octets a band more, and so does each gas. */
 #define HYCUBE_PLAN_SIZE 58
+#define HYCUBE_PLAN3_SIZE 79
+
+#define HYCUBE_MOST_CLOUD_RULES 4
+#define HYCUBE_MOST_GASES 4
 
 /* The time of a line that has none. */
 #define HYCUBE_NO_TIME UINT64_MAX
@@ -74,8 +89,16 @@ enum hycube_goal {
     HYCUBE_GOAL_BOUND = 4  /* keep every sample within its limit, in the fewest bytes */
 };
 
+/* Met by a pixel whose sample in this band is above this code. */
+typedef struct hycube_cloud_rule {
+    uint16_t band;
+    uint16_t code; /* the 16 bits of an int16 or a uint16, as the plan's samples are */
+} hycube_cloud_rule;
+
 /* All that a plan needs when the encoder fits its own bases. Start from all zeros, and set the
- * geometry, the goal and the goal's own field. A code is a sample's 16-bit value. */
+ * geometry, the goal and the goal's own field. A code is a sample's 16-bit value.
+ * A field that the goal does not use is accepted and has no effect, such as `max_error` without
+ * HYCUBE_GOAL_BOUND. hycube_unused_field names such fields. */
 typedef struct hycube_design {
     uint16_t samples;  /* pixels in a line, from 1 */
     uint16_t bands;    /* 1 to 2048 */
@@ -105,6 +128,18 @@ typedef struct hycube_design {
     uint16_t max_error;          /* codes; 0 is lossless */
     const uint16_t *band_limits; /* optional: one for each band, in place of max_error */
     uint32_t relative;           /* of the distance from `zero`, in 1/2^24, up to 2^23 */
+    /* 2 or 3. 0 means 2, unless a field below is set, since those need format 3. */
+    uint8_t format;
+    /* Nonzero learns each detector element's offset and gain, which raw counts need. The workspace
+     * grows by up to 12 bytes for each element. */
+    uint8_t pattern;
+    /* A pixel that meets all of these rules is cloud, and is sent only coarsely. */
+    uint8_t cloud_rule_count;
+    hycube_cloud_rule cloud_rules[HYCUBE_MOST_CLOUD_RULES];
+    /* Unit absorption spectra, end to end, with an entry for each band. A band that holds 0 is not
+     * used. The dump keeps what a matched filter for each of them would see. */
+    uint8_t gas_count;
+    const int16_t *gases;
 } hycube_design;
 
 /* Where the remainder of a bounded scene travels. Add them for both. */
@@ -151,6 +186,9 @@ typedef struct hycube_config {
     uint16_t remainder_apid;         /* 0 to 2046, with HYCUBE_OWN_APID */
     uint16_t remainder_packet_count; /* the first counts on the remainder's own route */
     uint8_t remainder_frame_count;
+    /* Per cent of repair data, up to 100, from which the ground rebuilds lost packets. The rate
+     * counts it. Format 3 only. */
+    uint8_t repair;
 } hycube_config;
 
 typedef struct hycube_status {
@@ -171,6 +209,10 @@ typedef struct hycube_encoder hycube_encoder;
 /* Writes the plan for a design, and returns its size. */
 int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity);
 
+/* Returns the name of a field that is set but has no effect on the plan, or null if there is none.
+ * `index` counts such fields from 0. */
+const char *hycube_unused_field(const hycube_design *design, uint32_t index);
+
 /* Returns the workspace size in bytes, which does not depend on the number of lines. */
 int32_t hycube_workspace_size(const hycube_config *config);
 
@@ -189,11 +231,18 @@ int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *wor
  * An encoder that fits its own bases cuts them into segments, and the last may be short. */
 int hycube_push(hycube_encoder *encoder, const void *lines, uint32_t count);
 
-/* The same, and lends one time for each line, in any unit, or HYCUBE_NO_TIME. Format 2 only. */
+/* The same, and lends one time for each line, in any unit, or HYCUBE_NO_TIME. Not in format 1. */
 int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
                       const uint64_t *times);
 
-/* Says that the sensor dropped `count` lines after those already consumed. Format 2 only. */
+/* The same, and lends a mask with an octet for each pixel, nonzero for cloud. Format 3 only, if
+ * there is a mask. `times` and `clouds` may each be null. */
+int hycube_push_masked(hycube_encoder *encoder, const void *lines, uint32_t count,
+                       const uint64_t *times, const uint8_t *clouds);
+
+/* Says that the sensor dropped `count` lines after those already consumed. Then pull until that
+ * returns 0, as after a push: until then the next push or skip is HYCUBE_ERROR_BUSY. Not in
+ * format 1. */
 int hycube_skip(hycube_encoder *encoder, uint32_t count);
 
 /* Has the next pulls send all the lines pushed so far, to the last frame. The scene stays open.
@@ -215,7 +264,7 @@ int hycube_pull_limited(hycube_encoder *encoder, uint8_t *output, size_t capacit
 
 /* After HYCUBE_ERROR_UPSET, rebuilds the encoder from the arguments that hycube_init had, and
  * continues the scene: at the next segment of the lines still lent, or else with the next push.
- * Then repeat the call that failed. Format 2 only. */
+ * Then repeat the call that failed. Not in format 1. */
 int hycube_restart(hycube_encoder **encoder, const hycube_config *config, void *workspace,
                    size_t workspace_size);
 

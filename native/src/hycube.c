@@ -2,6 +2,7 @@
  * Compile either this file or those of the subfolders, not both. */
 #include "api/encoder.c"
 #include "api/errors.c"
+#include "api/unused.c"
 #include "base/base.c"
 #include "base/crc.c"
 #include "base/logs.c"

@@ -1,6 +1,8 @@
-"""The plan of format 2: a few numbers, and optionally limits, a fixed basis and ground notes."""
+"""The plan of formats 2 and 3: a few numbers, then optional tables and notes for the ground."""
 
+import io
 import math
+import struct
 import zlib
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -12,7 +14,8 @@ import msgpack
 from hycube.protocol.base import MOST_BANDS, MOST_LINES, MOST_SAMPLES, HycubeError, require
 
 MAGIC = b"HYCP"
-VERSION = 2
+VERSIONS = (2, 3)
+MOST_CLOUD_RULES = MOST_GASES = 4
 MOST_BYTES = 1 << 23
 LEVELS = 2560  # the step is about 2 ** (level / 128) codes
 MOST_RANK = 256  # bounds the fit's work; what lies beyond is coded as a remainder
@@ -34,7 +37,7 @@ class Goal(IntEnum):
 # Each fixed field's octets, least value and greatest value, in their order on the wire.
 _FIELDS = {
     "goal": (1, 0, max(Goal)),
-    "flags": (1, 0, 31),
+    "flags": (1, 0, 63),
     "samples": (2, 1, MOST_SAMPLES),
     "bands": (2, 1, MOST_BANDS),
     "segment": (3, 1, MOST_LINES),
@@ -54,15 +57,19 @@ _FIELDS = {
     "relative": (3, 0, RELATIVE_ONE // 2),
     "slack": (1, 0, 255),
     "basis_size": (3, 0, MOST_BYTES),
+    "pattern_size": (3, 0, MOST_BYTES),
+    "cloud_rule_count": (1, 0, MOST_CLOUD_RULES),
+    "gas_count": (1, 0, MOST_GASES),
 }
-_SIGNED, _HAS_VOID, _SUBSPACE, _SPREAD, _HAS_LIMITS = (1 << bit for bit in range(5))
-_FIXED_SIZE = 8 + sum(size for size, _, _ in _FIELDS.values())
+_FIELDS_BY_VERSION = {2: dict(list(_FIELDS.items())[:-3]), 3: _FIELDS}
+_SIGNED, _HAS_VOID, _SUBSPACE, _SPREAD, _HAS_LIMITS, _LEARNS_PATTERN = (1 << n for n in range(6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """See `hycube_design` in hycube.h, whose fields these are, and `design` for the defaults."""
 
+    version: int = 2  # of the format
     goal: Goal
     samples: int  # pixels in a line
     bands: int
@@ -88,6 +95,11 @@ class Plan:
     relative: int = 0  # of a sample's distance from `zero`, in 1/RELATIVE_ONE
     slack: int = 0  # codes taken off a relative limit, for the rounding of scaled values
     basis: bytes = b""  # a fixed basis record; without one the encoder fits its own
+    # These four need format 3.
+    learns_pattern: bool = False  # whether the encoder learns the detector's pattern
+    pattern: bytes = b""  # a fixed pattern's record
+    cloud_rules: tuple[tuple[int, int], ...] = ()  # a band, and the 16 bits that cloud exceeds
+    gases: tuple[tuple[int, ...], ...] = ()  # unit absorption spectra: an int16 for each band
     notes: dict[str, Any] = field(default_factory=dict)  # for the ground; flight code skips them
 
     def __post_init__(self) -> None:
@@ -104,6 +116,16 @@ class Plan:
                 len(self.band_limits) == self.bands
                 and all(0 <= limit <= 65535 for limit in self.band_limits)
             ),
+            "has an unknown format": self.version in VERSIONS,
+            "needs format 3 for a detector pattern, clouds or gases": self.version > 2
+            or not (self.learns_pattern or self.pattern or self.cloud_rules or self.gases),
+            "has a cloud rule for a band or a code that it lacks": all(
+                0 <= band < self.bands and 0 <= code <= 65535 for band, code in self.cloud_rules
+            ),
+            "needs one 16-bit value for each band of a gas": all(
+                len(gas) == self.bands and -32768 <= min(gas) <= max(gas) <= 32767
+                for gas in self.gases
+            ),
         }
         for fault, holds in checks.items():
             require(holds, f"the plan {fault}")
@@ -111,7 +133,13 @@ class Plan:
     def _numbers(self) -> dict[str, int]:
         flags = self.signed * _SIGNED | self.has_void * _HAS_VOID | self.subspace * _SUBSPACE
         flags |= self.spread * _SPREAD | bool(self.band_limits) * _HAS_LIMITS
-        derived = {"flags": flags, "basis_size": len(self.basis)}
+        derived = {
+            "flags": flags | self.learns_pattern * _LEARNS_PATTERN,
+            "basis_size": len(self.basis),
+            "pattern_size": len(self.pattern),
+            "cloud_rule_count": len(self.cloud_rules),
+            "gas_count": len(self.gases),
+        }
         return {name: int(derived.get(name, getattr(self, name, 0))) for name in _FIELDS}
 
     @property
@@ -130,14 +158,17 @@ class Plan:
 
     @cached_property
     def encoded(self) -> bytes:
+        numbers = self._numbers()
         parts = [
-            value.to_bytes(_FIELDS[name][0], signed=name == "zero")
-            for name, value in self._numbers().items()
+            numbers[name].to_bytes(size, signed=name == "zero")
+            for name, (size, _, _) in _FIELDS_BY_VERSION[self.version].items()
         ]
-        parts += [limit.to_bytes(2) for limit in self.band_limits]
-        body = b"".join([*parts, self.basis, msgpack.packb(self.notes) if self.notes else b""])
+        parts += [*(limit.to_bytes(2) for limit in self.band_limits), self.basis, self.pattern]
+        parts += [struct.pack(">2H", *rule) for rule in self.cloud_rules]
+        parts += [struct.pack(f">{self.bands}h", *gas) for gas in self.gases]
+        body = b"".join([*parts, msgpack.packb(self.notes) if self.notes else b""])
         require(len(body) + 12 <= MOST_BYTES, "the plan is over 8 MiB")
-        data = MAGIC + bytes([VERSION]) + (len(body) + 12).to_bytes(3) + body
+        data = MAGIC + bytes([self.version]) + (len(body) + 12).to_bytes(3) + body
         return data + zlib.crc32(data).to_bytes(4)
 
     @property
@@ -174,31 +205,48 @@ def design(*, goal: Goal, samples: int, bands: int, **given: Any) -> Plan:
     return Plan(goal=goal, samples=samples, bands=bands, **(sizes | given))
 
 
+def is_plan(data: bytes) -> bool:
+    """Whether these octets open as a plan of format 2 or 3 does."""
+    return data[:4] == MAGIC and len(data) > 4 and data[4] in VERSIONS
+
+
 def read_plan(data: bytes) -> Plan:
-    require(data[:5] == MAGIC + bytes([VERSION]), "this is not a hycube plan of format 2")
+    require(is_plan(data), "this is not a hycube plan of format 2 or 3")
     require(
-        _FIXED_SIZE + 4 <= len(data) == int.from_bytes(data[5:8]) <= MOST_BYTES
+        len(data) == int.from_bytes(data[5:8]) <= MOST_BYTES
         and zlib.crc32(data[:-4]) == int.from_bytes(data[-4:]),
         "the plan is damaged: its size or CRC is wrong",
     )
-    numbers: dict[str, Any] = {}
-    at = 8
-    for name, (size, low, high) in _FIELDS.items():
-        numbers[name] = value = int.from_bytes(data[at : at + size], signed=name == "zero")
+    body = io.BytesIO(data[8:-4])
+
+    def take(size: int) -> bytes:
+        part = body.read(size)
+        require(len(part) == size, "the plan is shorter than its parts")
+        return part
+
+    numbers: dict[str, Any] = dict.fromkeys(_FIELDS, 0)
+    for name, (size, low, high) in _FIELDS_BY_VERSION[data[4]].items():
+        numbers[name] = value = int.from_bytes(take(size), signed=name == "zero")
         require(low <= value <= high, f"the plan's {name} is {value}, not {low} to {high}")
-        at += size
-    flags, basis_size = numbers.pop("flags"), numbers.pop("basis_size")
-    basis_start = at + 2 * numbers["bands"] * bool(flags & _HAS_LIMITS)
-    require(basis_start + basis_size <= len(data) - 4, "the plan is shorter than its parts")
+    flags, bands = numbers.pop("flags"), numbers["bands"]
+    tables: dict[str, Any] = {
+        "band_limits": struct.unpack(f">{bands}H", take(2 * bands)) if flags & _HAS_LIMITS else (),
+        "basis": take(numbers.pop("basis_size")),
+        "pattern": take(numbers.pop("pattern_size")),
+        "cloud_rules": tuple(struct.iter_unpack(">2H", take(4 * numbers.pop("cloud_rule_count")))),
+        "gases": tuple(
+            struct.iter_unpack(f">{bands}h", take(2 * bands * numbers.pop("gas_count")))
+        ),
+    }
     plan = Plan(
-        **(numbers | {"goal": Goal(numbers["goal"])}),
+        **(numbers | tables | {"goal": Goal(numbers["goal"])}),
+        version=data[4],
         signed=bool(flags & _SIGNED),
         has_void=bool(flags & _HAS_VOID),
         subspace=bool(flags & _SUBSPACE),
         spread=bool(flags & _SPREAD),
-        band_limits=tuple(int.from_bytes(data[i : i + 2]) for i in range(at, basis_start, 2)),
-        basis=bytes(data[basis_start : basis_start + basis_size]),
-        notes=_read_notes(data[basis_start + basis_size : -4]),
+        learns_pattern=bool(flags & _LEARNS_PATTERN),
+        notes=_read_notes(body.read()),
     )
     vars(plan)["encoded"] = bytes(data)  # notes have many spellings, and packets check this one
     return plan

@@ -1,4 +1,4 @@
-"""Takes the principal components out of a covariance C, strongest first: the twin of fit_matrix.c.
+"""Takes the principal components out of a covariance C, strongest first: the twin of fit/matrix.c.
 
 A fixed number of power iterations finds a direction v. It need not converge: components of like
 strength may mix at no cost. Then u = Cv / sqrt(v'Cv) is taken out, as in a Cholesky step: C - uu'

@@ -1,4 +1,4 @@
-"""Under a bound, weighs each band by its noise and its limit: the twin of fit_gains.c.
+"""Under a bound, weighs each band by its noise and its limit: the twin of fit/gains.c.
 
 Unweighted, a noisy band would become a component of its own and be paid for twice, and a quiet one
 would be swamped by the quantiser's error. A band's noise is what its four nearest bands cannot

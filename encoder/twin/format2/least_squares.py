@@ -1,4 +1,4 @@
-"""Predicts one quantity from four others, by elimination in integers: see fit_survey.c.
+"""Predicts one quantity from four others, by elimination in integers: see fit/survey.c.
 
 A *system* holds the second moments of the four, and then of what they predict.
 """

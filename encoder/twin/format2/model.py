@@ -1,4 +1,4 @@
-"""Predicts what a step and a rank would cost and gain, and so chooses them: see fit_model.c.
+"""Predicts what a step and a rank would cost and gain, and so chooses them: see fit/model.c.
 
 One step serves all components, and a component is worth its vector once its deviation passes a
 fixed share of that step. So the rank follows from the level, and the level is found by bisection:

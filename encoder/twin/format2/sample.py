@@ -1,4 +1,4 @@
-"""Samples a segment for its mean and its covariance: the twin of fit_sample.c.
+"""Samples a segment for its mean and its covariance: the twin of fit/sample.c.
 
 Pixels are taken in *runs* of up to 16 along a line, since a lone pixel of a BIL line would cost as
 much to fetch. The runs are spread evenly, each at a seeded place within its share of the segment.
@@ -32,6 +32,7 @@ class Lines:
 
     plan: Plan
     codes: Array  # lines x samples x bands, as uint16 whatever their sign
+    clouds: Array | None = None  # lines x samples: the mask that was lent with them
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -1,4 +1,4 @@
-"""The order of work in a scene of format 2: the twin of segment.c.
+"""The order of work in a scene of format 2: the twin of format2/order.c.
 
 For each segment come a fit, its basis, and then its lines. No unit crosses a segment, so whatever
 befalls one leaves the next whole.
@@ -41,10 +41,11 @@ class Format2Scene:
         self.line = 0  # the next to be coded
         downlink.send_message(self._header)
 
-    def push(self, lines: Array, times: list[int]) -> None:
+    def push(self, lines: Array, times: list[int], clouds: Array | None) -> None:
         codes = (lines if self._bip else lines.transpose(0, 2, 1)).view(np.uint16)
         for index, time in enumerate(times):
-            ahead = Lines(self._plan, codes[index : index + self._plan.segment])
+            lent = slice(index, index + self._plan.segment)
+            ahead = Lines(self._plan, codes[lent], None if clouds is None else clouds[lent])
             if not self._segment_end and self._allowance.room >= 0:
                 self._begin_segment(ahead)
             if self._segment_end:

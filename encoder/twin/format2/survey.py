@@ -1,4 +1,4 @@
-"""Surveys a basis on a segment, and chooses its rows' settings: the twin of fit_survey.c.
+"""Surveys a basis on a segment, and chooses its rows' settings: the twin of fit/survey.c.
 
 A survey measures short runs, each with the run above it. It finds how much the basis leaves, how
 large each row's measurements are, and how well their neighbours predict them.

@@ -158,19 +158,28 @@ static int check_room(const hycube_encoder *encoder, uint32_t count, uint32_t le
     return count > HYC_MOST_LINES - encoder->scene.input.line ? HYCUBE_ERROR_LIMIT : HYCUBE_OK;
 }
 
-int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
-                      const uint64_t *times) {
+int hycube_push_masked(hycube_encoder *encoder, const void *lines, uint32_t count,
+                       const uint64_t *times, const uint8_t *clouds) {
     if (!lines || (uintptr_t)lines % sizeof(uint16_t)) {
         return HYCUBE_ERROR_ARGUMENT;
     }
-    const int result = check_room(encoder, count, times ? 2 : 1);
+    if (clouds && !HYC_WITH_CLOUDS) {
+        return HYCUBE_ERROR_VERSION;
+    }
+    const int result = check_room(encoder, count, clouds ? 3 : times ? 2 : 1);
     if (result == HYCUBE_OK) {
         encoder->scene.input.codes = lines;
         encoder->scene.input.lent = count;
         encoder->scene.input.times = times;
+        encoder->scene.input.clouds = clouds;
         seal(encoder);
     }
     return result;
+}
+
+int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
+                      const uint64_t *times) {
+    return hycube_push_masked(encoder, lines, count, times, NULL);
 }
 
 int hycube_push(hycube_encoder *encoder, const void *lines, uint32_t count) {

@@ -45,7 +45,7 @@
 #define HYC_WITH_CLOUDS 1
 #endif
 
-#if defined(HYCUBE_NO_GASES) || !HYC_WITH_FIT
+#if defined(HYCUBE_NO_GASES)
 #define HYC_WITH_GASES 0
 #else
 #define HYC_WITH_GASES 1

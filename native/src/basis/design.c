@@ -39,15 +39,20 @@ static void choose_sizes(hyc_plan *plan) {
 static uint32_t flags_of(const hycube_design *given) {
     return (given->is_signed ? HYC_SIGNED : 0u) | (given->has_void ? HYC_HAS_VOID : 0u) |
            (given->subspace ? HYC_MIXED : 0u) | (given->spread ? HYC_SPREAD : 0u) |
-           (given->band_limits ? HYC_HAS_LIMITS : 0u);
+           (given->band_limits ? HYC_HAS_LIMITS : 0u) | (given->pattern ? HYC_LEARNS_PATTERN : 0u);
 }
 
 int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity) {
     if (!HYC_WITH_FIT) {
         return HYCUBE_ERROR_VERSION;
     }
-    if (!design || !plan) {
+    if (!design || !plan || (design->gas_count && !design->gases)) {
         return HYCUBE_ERROR_ARGUMENT;
+    }
+    const uint32_t least = design->pattern || design->cloud_rule_count || design->gas_count ? 3 : 2;
+    const uint32_t version = design->format ? design->format : least;
+    if (!hyc_within(version, least, HYCUBE_FORMAT_VERSION)) {
+        return HYCUBE_ERROR_VERSION;
     }
     hyc_plan made = {.goal = design->goal,
                      .flags = flags_of(design),
@@ -65,7 +70,10 @@ int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capa
                      .void_band = design->void_band,
                      .void_code = design->void_code,
                      .max_error = design->max_error,
-                     .relative = design->relative};
+                     .relative = design->relative,
+                     .cloud_rule_count = design->cloud_rule_count,
+                     .gas_count = design->gas_count,
+                     .version = version};
     choose_sizes(&made);
     return hyc_plan_write(&made, design, plan, capacity);
 }

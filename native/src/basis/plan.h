@@ -1,4 +1,5 @@
-/* The plan of format 2. See "Plan" in docs/format-2.md; hycube_design explains the fields. */
+/* The plan of formats 2 and 3. See "Plan" in docs/format-2.md; hycube_design explains the fields.
+ */
 #ifndef HYCUBE_BASIS_PLAN_H
 #define HYCUBE_BASIS_PLAN_H
 
@@ -12,10 +13,11 @@ enum hyc_plan_flag {
     HYC_HAS_VOID = 2,
     HYC_MIXED = 4, /* the rows are seeded mixtures of the components */
     HYC_SPREAD = 8,
-    HYC_HAS_LIMITS = 16
+    HYC_HAS_LIMITS = 16,
+    HYC_LEARNS_PATTERN = 32
 };
 
-enum { HYC_PLAN_FIELDS = 21 };
+enum { HYC_PLAN_FIELDS = 24, HYC_CLOUD_RULE_SIZE = 4 };
 
 typedef struct hyc_plan {
     union {
@@ -42,10 +44,18 @@ typedef struct hyc_plan {
             uint32_t relative;     /* of the distance from `zero`, in 1/2^24 */
             uint32_t slack;        /* codes taken off a relative limit */
             uint32_t basis_size;   /* octets of a fixed basis; 0 if the encoder fits its own */
+            /* Format 2 lacks these three. */
+            uint32_t pattern_size; /* octets of a fixed pattern; 0 if there is none */
+            uint32_t cloud_rule_count;
+            uint32_t gas_count;
         };
     };
-    const uint8_t *limits; /* two octets a band, with HYC_HAS_LIMITS */
-    const uint8_t *basis;  /* the fixed basis record */
+    const uint8_t *limits;      /* two octets a band, with HYC_HAS_LIMITS */
+    const uint8_t *basis;       /* the fixed basis record */
+    const uint8_t *pattern;     /* the fixed pattern's record */
+    const uint8_t *cloud_rules; /* each a band and a code, of two octets each */
+    const uint8_t *gases;       /* for each gas and band, two octets in two's complement */
+    uint32_t version;           /* 2 or 3 */
 } hyc_plan;
 
 int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size);

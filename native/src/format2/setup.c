@@ -15,7 +15,9 @@ static bool repeats_header(const hyc_format2 *self) {
 
 static bool is_built_for(const hyc_plan *plan) {
     return (HYC_WITH_FIT || plan->basis_size) &&
-           (HYC_WITH_BOUNDS || plan->goal != HYCUBE_GOAL_BOUND);
+           (HYC_WITH_BOUNDS || plan->goal != HYCUBE_GOAL_BOUND) &&
+           (HYC_WITH_PATTERN || !(plan->pattern_size || plan->flags & HYC_LEARNS_PATTERN)) &&
+           (HYC_WITH_CLOUDS || !plan->cloud_rule_count) && (HYC_WITH_GASES || !plan->gas_count);
 }
 
 int hyc_format2_configure(hyc_format2 *self, const hycube_config *config) {
@@ -26,7 +28,7 @@ int hyc_format2_configure(hyc_format2 *self, const hycube_config *config) {
     }
     scene->input.samples = self->plan.samples;
     scene->input.bands = self->plan.bands;
-    result = hyc_scene_configure(scene, config, config->plan[4]);
+    result = hyc_scene_configure(scene, config, self->plan.version);
     if (result == HYCUBE_OK && repeats_header(self)) {
         hyc_message_cut(&scene->header, &scene->link, 0);
     }
