@@ -14,6 +14,7 @@ typedef struct hyg_model hyg_model;
 
 typedef struct hyg_description {
     uint32_t rank, shared, each;
+    uint32_t outside;      /* log code of the energy that a usual pixel leaves */
     uint32_t width, slots; /* the lengths of a row, and of a run of settings */
     const int16_t *mean;   /* signed codes */
     const int16_t *gains;  /* in 1/16 */

@@ -57,6 +57,7 @@ void hyg_describe(const hyg_model *model, hyg_description *description) {
     *description = (hyg_description){.rank = basis->rank,
                                      .shared = basis->shared,
                                      .each = basis->each,
+                                     .outside = basis->outside,
                                      .width = basis->width,
                                      .slots = basis->slots,
                                      .mean = basis->mean,

@@ -80,6 +80,17 @@ class Basis:
     def __reduce__(self) -> tuple[Any, ...]:
         return Basis, (self.plan, self.record)
 
+    @property
+    def skips_rows(self) -> bool:
+        """Whether each pixel measures only some of the rows."""
+        return self.shared + self.each < self.rank
+
+    @property
+    def outside(self) -> float:
+        """The energy that the basis leaves of a usual pixel, in squared codes."""
+        octave, eighth = divmod(self._model.description.outside, 8)
+        return float((1 + eighth / 8) * 2**octave)
+
     @cached_property
     def _unmixed(self) -> _Model:
         if not self.plan.subspace:
