@@ -159,3 +159,68 @@ def test_memory_does_not_grow_with_the_length(tmp_path, design):
         return most
 
     assert peak(12_000) < 1.2 * peak(3_000)
+
+
+def streamed(cube, plan, *, flush_at=None, size=1):
+    encoder, dump = hycube.Encoder(plan), b""
+    for start in range(0, len(cube), size):
+        dump += encoder.flush() if start == flush_at else b""
+        dump += encoder.push(cube[start : start + size])
+    return dump + encoder.finish(), encoder.scene
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+@pytest.mark.parametrize("opening", [0, 65535, CUBE[0]], ids=["blank", "saturated", "test line"])
+def test_scenes_that_open_alike_get_different_ids_and_repeatable_bytes(opening, is_fixed):
+    plan = hycube.make_plan(CUBE, max_error=0) if is_fixed else plan_of(max_error=0)
+    first = CUBE.copy()
+    first[:40] = opening
+    second = first.copy()
+    second[41, 7, 5] += 1
+    (dump, scene), (_, other) = streamed(first, plan), streamed(second, plan)
+    assert scene != other
+    assert streamed(first, plan, size=64) == (dump, scene)
+    assert np.array_equal(hycube.decode(dump).data, first)
+
+
+def test_a_flush_among_blank_lines_still_gives_an_id_of_its_own():
+    cube = CUBE.copy()
+    cube[:5] = 0
+    assert len({streamed(cube, plan_of(), flush_at=3)[1] for _ in range(3)}) == 3
+
+
+def test_an_id_that_is_read_early_is_the_one_sent():
+    encoder = hycube.Encoder(plan_of())
+    assert encoder.scene is None
+    dump, scene = encoder.push(CUBE[0]), encoder.scene
+    dump += encoder.push(CUBE[1:]) + encoder.finish()
+    assert hycube.inspect(dump)["scenes"][0]["id"] == scene
+
+
+@pytest.mark.parametrize("settings", [{"max_error": 0}, {"plan": plan_of(max_error=0)}])
+def test_cubes_that_differ_in_one_sample_get_different_ids(settings):
+    other = CUBE.copy()
+    other[9, 7, 5] += 1
+    dumps = [hycube.encode(cube, **settings) for cube in (CUBE, other)]
+    assert len({hycube.inspect(dump)["scenes"][0]["id"] for dump in dumps}) == 2
+
+
+@pytest.mark.parametrize("layout", ["bip", "bil"])
+@pytest.mark.parametrize("design", [{"rate": 2}, {"max_error": 1}])
+def test_masked_pixels_come_back_without_data(layout, design):
+    masked = np.ma.masked_array(CUBE, np.zeros(CUBE.shape, bool))
+    masked[20:24, :4] = np.ma.masked
+    encoder = hycube.Encoder(hycube.make_plan(masked, **design), layout=layout)
+    lines = masked if layout == "bip" else masked.transpose(0, 2, 1)
+    result = hycube.decode(b"".join(map(encoder.push, lines)) + encoder.finish()).data
+    assert np.array_equal(np.isnan(result), masked.mask)
+    assert snr(masked.compressed(), result[~masked.mask]) > 45
+
+
+def test_a_mask_that_the_plan_cannot_carry_is_refused():
+    encoder, masked = hycube.Encoder(plan_of()), np.ma.masked_array(CUBE[:2], False)
+    encoder.push(masked)
+    masked[0, 0] = np.ma.masked
+    for lines in (masked, list(masked)):
+        with pytest.raises(HycubeError, match="masked"):
+            encoder.push(lines)

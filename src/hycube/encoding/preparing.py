@@ -1,6 +1,6 @@
 """From a cube to its plan and its dump."""
 
-import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,14 +11,14 @@ import numpy as np
 from hycube.conditioning.conditioner import Conditioner
 from hycube.conditioning.guard import Guard
 from hycube.conditioning.intake import Intake, check_fit, take_in
-from hycube.conditioning.one_pass import NeedsSurveyError, presume
+from hycube.conditioning.one_pass import NeedsFullScanError, take_in_one_pass
 from hycube.encoder.job import Job
 from hycube.files.cube import Source, ignore_value, line_ranges
 from hycube.files.envi import scene_fields
 from hycube.files.origin import fingerprint
 from hycube.planning.options import Options, given
 from hycube.planning.planner import Planner, bound_of
-from hycube.planning.trials import CodedCube, block_lines
+from hycube.planning.trials import CodedCube, DumpFile, block_lines
 from hycube.planning.workspace import has_native_encoder
 from hycube.protocol.base import allow
 from hycube.protocol.bound import Bound
@@ -38,7 +38,6 @@ class Encoding:
     remarks: list[str]
 
     def chunks(self, backend: str | None = None) -> Iterator[bytes]:
-        self.conditioner.clipped.clear()
         return replace(self.cube, backend=backend or self.cube.backend).encode(self.plan)
 
     @property
@@ -76,35 +75,36 @@ def prepare(
     scene: int | None = None,
     backend: str = "native",
     for_reuse: bool = False,
-    presuming: bool = False,
+    one_pass: bool = False,
+    output: DumpFile | None = None,
     progress: Callable[[int, int], None] = lambda _done, _total: None,
 ) -> Encoding:
-    """With `presuming`, a `plan` takes the cube in one pass, or raises NeedsSurveyError."""
+    """With `one_pass`, a `plan` takes the cube in one pass, or raises NeedsFullScanError."""
     chosen = None if plan is None else read_any_plan(plan)
     if chosen is None:
-        bound = bound_of(options, source.shape[2])
+        bound = bound_of(options, source.shape[2], source.metadata)
         intake = take_in(source, bound=bound, uniform=options.scheme == "uniform")
     else:
         allow(not given(options), f"a plan already fixes {', '.join(given(options))}")
         check_fit(source, chosen)
         bound = Bound.of(chosen)
-        if presuming:
-            intake = presume(source, chosen, min(block_lines(chosen), source.shape[0]))
+        if one_pass:
+            intake = take_in_one_pass(source, chosen, min(block_lines(chosen), source.shape[0]))
         else:
             intake = take_in(source, plan=chosen, bound=bound)
     _check_remainder_route(link, bound)
     conditioner, remarks = intake.conditioner, intake.wild_warnings + intake.other_warnings
-    metadata = _metadata(source, conditioner, bound, presuming=presuming)
+    metadata = _metadata(source, conditioner, bound, one_pass=one_pass)
     job = Job(b"", metadata, scene or 0, source.shape[0], link=link)
-    cube = CodedCube(conditioner.read, source.shape, job, backend, progress)
+    content = conditioner.scan.checksum if scene is None else None
+    cube = CodedCube(conditioner.read, source.shape, job, backend, progress, content, output)
     if chosen is None:
         planner = Planner(intake, cube, for_reuse, remarks)
         chosen, cube = planner.plan(options), planner.cube
     conditioner.guard = _guard(chosen, intake)
-    if scene is None:  # by content, so that dumps are repeatable and can still be mixed
-        content = chosen.encoded[:-4] + metadata + source.shape[0].to_bytes(4) + repr(link).encode()
-        scene = zlib.crc32(content, conditioner.survey.checksum)
-    return Encoding(chosen, replace(cube, job=replace(cube.job, scene=scene)), conditioner, remarks)
+    if conditioner.guard and output:  # no trial has been through it
+        output.holds = None
+    return Encoding(chosen, cube, conditioner, remarks)
 
 
 def _check_remainder_route(link: Link, bound: Bound | None) -> None:
@@ -115,15 +115,15 @@ def _check_remainder_route(link: Link, bound: Bound | None) -> None:
 
 
 def _metadata(
-    source: Source, conditioner: Conditioner, bound: Bound | None, *, presuming: bool
+    source: Source, conditioner: Conditioner, bound: Bound | None, *, one_pass: bool
 ) -> bytes:
-    found, is_lossless = conditioner.survey, bound is not None and bound.is_lossless
+    found, is_lossless = conditioner.scan, bound is not None and bound.is_lossless
     return SceneMetadata(
         conditioner.scaling.type_name(source.dtype),
         scene_fields(source.metadata),
         found.constants,
         found.void,
-        () if presuming else conditioner.holes(signed_zeros=is_lossless),
+        () if one_pass else conditioner.holes(signed_zeros=is_lossless),
         fingerprint(source),
     ).pack()
 
@@ -144,18 +144,18 @@ def write_dump(
 ) -> Written:
     """Code a cube into an empty file that can be rewound. `settings` are those of `prepare`."""
 
-    def written(*, presuming: bool) -> Written:
-        encoding = prepare(source, options, link, presuming=presuming, **settings)
-        file.writelines(encoding.chunks())
-        scene = encoding.cube.job.scene
-        return Written(encoding.plan, scene, source.shape[0], source.dtype, encoding.warnings)
+    def written(*, one_pass: bool) -> Written:
+        output = DumpFile(file)
+        encoding = prepare(source, options, link, one_pass=one_pass, output=output, **settings)
+        job = encoding.cube.job_for(encoding.plan)
+        if output.holds != job:
+            deque(encoding.chunks(), maxlen=0)  # the output takes each as it comes
+        return Written(encoding.plan, job.scene, source.shape[0], source.dtype, encoding.warnings)
 
     if settings.get("plan") is not None and source.dtype.kind != "f":
-        with suppress(NeedsSurveyError):
-            return written(presuming=True)
-        file.seek(0)
-        file.truncate()
-    return written(presuming=False)
+        with suppress(NeedsFullScanError):
+            return written(one_pass=True)
+    return written(one_pass=False)
 
 
 def plan_from(source: Source, options: Options, link: Link) -> tuple[AnyPlan, list[str]]:

@@ -1,26 +1,28 @@
 """The streaming encoder: lines in, bytes out."""
 
 import operator
-from collections.abc import Mapping, Sequence
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hycube.conditioning.full_scan import checksum
 from hycube.conditioning.intake import check_size
 from hycube.conditioning.stream import StreamConditioner
 from hycube.encoder.backends import BACKENDS, Backend, open_backend
-from hycube.encoder.job import Job
-from hycube.encoding.segments import NO_TIME, SegmentBuffer
+from hycube.encoder.job import NO_TIME, Job
+from hycube.encoding.opening import Opening
+from hycube.encoding.segments import Part, SegmentBuffer
 from hycube.files.cube import as_metadata
 from hycube.files.envi import scene_fields
-from hycube.planning.trials import lines_together
+from hycube.planning.trials import default_scene_id, lines_together
 from hycube.protocol.base import Array, HycubeError, require
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.link.frames import Link, as_link
 from hycube.protocol.metadata import SceneMetadata
 from hycube.protocol.plans import read_any_plan
+from hycube.protocol.scaling import Scaling
 
 
 class Encoder:
@@ -28,10 +30,12 @@ class Encoder:
 
     `layout` is "bip" for lines of samples x bands, or "bil" for bands x samples. `lines` is the
     scene's length if it is known. `scene` tells scenes apart on the ground; by default it is a
-    checksum of the first line. `clipped` counts samples that lay outside the plan's range; under
-    an error bound, such a sample is an error instead, and its push codes nothing.
+    checksum of the settings and the opening lines. `clipped` counts samples that lay outside the
+    plan's range; under an error bound, such a sample is an error instead, and its push codes
+    nothing.
 
-    With a plan that fits its own bases, lines wait here until a segment is whole.
+    With a plan that fits its own bases, lines wait here until a segment is whole. Without a
+    `scene`, they also wait until 16 different ones have come, or until a flush.
     """
 
     def __init__(
@@ -61,34 +65,51 @@ class Encoder:
         self._backend_name = backend
         self._backend: Backend | None = None
         self._waiting = SegmentBuffer(lines_together(self._plan))
+        self._opening: Opening | None = Opening(bip=self._job.bip)  # until the back end has it
+        self._scene = scene
         self._lines = 0  # pushed or skipped so far
-        self._finished = False
-        self.scene, self.clipped = scene, 0
+        self._has_pixels = self._finished = False
+        self.clipped = 0
+
+    @property
+    def scene(self) -> int | None:
+        """The scene's id; None before the first line.
+
+        If it is asked for while the opening lines are still awaited, it is drawn at random.
+        """
+        if self._scene is None and self._has_pixels:
+            self._scene = secrets.randbits(32)
+        return self._scene
+
+    @scene.setter
+    def scene(self, scene: int | None) -> None:
+        self._scene = scene
 
     def push(self, lines: Array, times: int | Sequence[int] | Array | None = None) -> bytes:
         """Code one line, or a stack of them, and return the bytes that are ready.
 
-        `times` has one whole number for each line, in any unit, from 0 to 2**64 - 2.
+        `times` has one whole number for each line, in any unit, from 0 to 2**64 - 2. The masked
+        pixels of a masked array hold no data, which needs a plan made from a cube with such pixels.
         """
         self._require_open()
         plan, bip = self._plan, self._job.bip
-        values, shape = np.asarray(lines), (plan.samples, plan.bands)[:: 1 if bip else -1]
+        values, shape = np.ma.asanyarray(lines), (plan.samples, plan.bands)[:: 1 if bip else -1]
         require(
             values.ndim in (2, 3) and values.shape[-2:] == shape and values.dtype.kind in "buif",
             f"a line must hold {shape[0]} x {shape[1]} real numbers, "
             f"not {values.shape} of {values.dtype}",
         )
-        values = values.reshape(-1, *shape).astype(values.dtype.newbyteorder("="), copy=False)
+        values = values.reshape(-1, *shape)
         stamps = None if times is None else self._stamps(times, len(values))
         if not len(values):
             return b""
         check_size((self._lines + len(values), plan.samples, plan.bands))
-        codes, clipped = self._conditioner.codes(values if bip else values.transpose(0, 2, 1))
-        opening = b"" if self._backend else self._open(checksum(codes[:1]))
+        values = self._unmasked(values if bip else values.transpose(0, 2, 1))
+        codes, clipped = self._conditioner.codes(values)
         self.clipped += clipped
-        self._lines += len(values)
-        ready = self._waiting.add(codes if bip else codes.transpose(0, 2, 1), stamps)
-        return opening + b"".join(self._code(*part) for part in ready)
+        self._lines, self._has_pixels = self._lines + len(values), True
+        part = Part(codes if bip else codes.transpose(0, 2, 1), stamps)
+        return self._send(self._waiting.add(part))
 
     def skip(self, count: int) -> bytes:
         """Say that the sensor dropped `count` lines here. The ground keeps their place."""
@@ -97,20 +118,22 @@ class Encoder:
         require(hasattr(count, "__index__") and count >= 0, "a count of lines is 0 or more")
         check_size((self._lines + int(count), self._plan.samples, self._plan.bands))
         self._lines += int(count)
-        if not self._backend or not count:  # the scene's id waits for its first line
-            return b""
-        return self._drain() + self._backend.skip(int(count))
+        return self._send([*self._waiting.drain(), int(count)]) if count else b""
 
     def flush(self) -> bytes:
         """Return the bytes of every line so far, to the last frame. The scene stays open."""
         self._require_open()
-        return self._drain() + self._backend.flush() if self._backend else b""
+        if not self._has_pixels:
+            return b""
+        rest = self._send(self._waiting.drain()) + self._open(is_whole=False)
+        assert self._backend is not None
+        return rest + self._backend.flush()
 
     def finish(self) -> bytes:
         """End the scene, and return the last bytes."""
         self._require_open()
         self._finished = True
-        rest = self._drain() if self._backend else self._open(0)
+        rest = self._send(self._waiting.drain()) + self._open(is_whole=True)
         assert self._backend is not None
         return rest + self._backend.finish()
 
@@ -130,17 +153,56 @@ class Encoder:
         require(all(0 <= each < NO_TIME for each in whole), "a time must be 0 to 2**64 - 2")
         return np.array(whole, np.uint64)
 
-    def _open(self, content: int) -> bytes:
-        """Start the back end, now that the first line has given the scene's id and type."""
+    def _unmasked(self, lines: Array) -> Array:
+        """Plain values in the machine's byte order, with masked pixels marked as void."""
+        values = np.asarray(lines, lines.dtype.newbyteorder("="))
+        scaling, masked = Scaling.of(self._plan), np.ma.getmask(lines)
+        # An empty mask counts where others may follow, since a bounded scene keeps one type.
+        if not isinstance(masked, np.ndarray) or (scaling.void_code is None and not masked.any()):
+            return values
+        require(
+            scaling.void_code is not None and (masked == masked[..., :1]).all(),
+            "a stream can hold masked samples only as whole pixels, with a plan made from a cube "
+            "that has such pixels; otherwise use encode, or give them a value with filled()",
+        )
+        if scaling.is_identity and values.dtype.kind != "f":
+            return np.where(masked, scaling.dtype.type(scaling.void_code), values)
+        return np.where(masked, np.float32("nan"), values)
+
+    def _send(self, events: Iterable[Part | int]) -> bytes:
+        """Code whole segments and gaps, or hold them while the scene's id is not yet known."""
+        segment, ready = lines_together(self._plan), []
+        for event in events:
+            if self._opening is None:
+                ready.append(self._code(event))
+            elif isinstance(event, int):
+                self._opening.skip(event)
+            elif self._scene is not None:
+                ready += [self._open(is_whole=False), self._code(event)]
+            else:
+                taken = 0
+                while taken < len(event.lines) and not self._opening.is_over:
+                    self._opening.add(event.cut(taken, taken := taken + segment))
+                if self._opening.is_over:
+                    ready.append(self._open(is_whole=False))
+                if taken < len(event.lines):
+                    ready.append(self._code(event.cut(taken, len(event.lines))))
+        return b"".join(ready)
+
+    def _open(self, *, is_whole: bool) -> bytes:
+        """Start the back end, unless that has been done, and give it what was held."""
+        if self._opening is None:
+            return b""
+        if self._scene is None:
+            self._scene = default_scene_id(self._job, self._opening.content(is_whole=is_whole))
         metadata = replace(self._metadata, type=self._conditioner.type_name)
-        self.scene = content if self.scene is None else self.scene
-        job = replace(self._job, scene=self.scene, metadata=metadata.pack())
+        job = replace(self._job, scene=self._scene, metadata=metadata.pack())
         self._backend = open_backend(self._backend_name, job)
-        return self._backend.skip(self._lines) if self._lines else b""
+        held, self._opening = self._opening.replay(), None
+        return b"".join(map(self._code, held))
 
-    def _code(self, lines: Array, times: Array | None) -> bytes:
+    def _code(self, event: Part | int) -> bytes:
         assert self._backend is not None
-        return self._backend.push(lines) if times is None else self._backend.push(lines, times)
-
-    def _drain(self) -> bytes:
-        return b"".join(self._code(*part) for part in self._waiting.drain())
+        if isinstance(event, int):
+            return self._backend.skip(event)
+        return self._backend.push(np.ascontiguousarray(event.lines), event.times)

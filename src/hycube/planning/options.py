@@ -12,7 +12,7 @@ from hycube.protocol.base import MOST_LINES, Array, allow
 if TYPE_CHECKING:
     from hycube.files.limits import Limits
 
-DEFAULT_RATE = 0.25  # bits a sample
+DEFAULT_RATE, MOST_RATE = 0.25, 32  # bits a sample
 DEFAULT_SAMPLING = 1 / 16
 DEFAULT_TILE = 256  # pixels
 MOST_RELATIVE_ERROR = 50  # per cent
@@ -72,7 +72,10 @@ class Options:
                 value is None or (hasattr(value, "__index__") and low <= value <= high),
                 f"{name} must be a whole number from {low} to {high}",
             )
-        allow(self.rate is None or 0 < self.rate <= 32, "rate must be above 0 and at most 32")
+        allow(
+            self.rate is None or 0 < self.rate <= MOST_RATE,
+            f"rate must be above 0 and at most {MOST_RATE}",
+        )
         allow(self.snr is None or 0 < self.snr < math.inf, "snr must be a positive number")
         allow(self.sampling is None or 0 < self.sampling <= 1, "sampling must be above 0, up to 1")
         allow(self.rate is None or self.snr is None, "give a rate or an snr, not both")

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from hycube.conditioning.budget import CodeLimits, limits_of_own_codes
 from hycube.conditioning.intake import Intake, sample_of
 from hycube.conditioning.ranges import is_own_code
+from hycube.files.cube import Metadata
 from hycube.planning.allowance import with_fitting_frames
 from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_in_for
-from hycube.planning.options import DEFAULT_RATE, Options
+from hycube.planning.options import DEFAULT_RATE, MOST_RATE, Options
 from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube
-from hycube.planning.tuning import Designer, Tuner, snr_of, too_small
+from hycube.planning.tuning import SNR_MARGIN, Designer, Judge, Tuner, too_small
 from hycube.planning.workspace import for_small_processor
 from hycube.protocol.base import HycubeError, require
 from hycube.protocol.bound import Bound
@@ -23,6 +27,7 @@ from hycube.protocol.plans import AnyPlan
 from hycube.unmixing.threads import one_blas_thread
 
 FALLBACK_SNR = 40.0  # decibels, for cubes too small for the default rate
+LOSSLESS_LEVEL = 256  # a step of 4 codes; with a coarser one, lossless coding is surely larger
 BOUND_WINS = "the error bound wins over the rate, which is not held"
 
 
@@ -33,12 +38,13 @@ def check_measurements(options: Options, bands: int) -> None:
     )
 
 
-def bound_of(options: Options, bands: int) -> Bound | None:
+def bound_of(options: Options, bands: int, metadata: Metadata | None = None) -> Bound | None:
     if not options.is_bounded:
         return None
     from hycube.files.limits import band_limits
 
-    limits = band_limits(0 if options.max_error is None else options.max_error, bands).tolist()
+    given = 0 if options.max_error is None else options.max_error
+    limits = band_limits(given, bands, metadata).tolist()
     # Whole numbers take fewer octets in the plan's notes.
     *limits, percent = (
         int(each) if each % 1 == 0 and each < 2**63 else each
@@ -71,25 +77,46 @@ class Planner:
             return self._bounded(options, self.intake.limits)
         if options.blind:
             return self._blind(options)
-        by_default = options.scheme == "hyca" and not (options.has_target or options.measurements)
-        if by_default:
-            options = replace(options, rate=DEFAULT_RATE)
-        tuner = self._tuner(options)
         if options.snr:
-            return self._for_snr(tuner, options.snr)
-        if not options.rate:
-            return tuner.designer.fine_plan()
-        if by_default and 2 * tuner.rate_of(tuner.designer.at_level(COARSEST)) > options.rate:
-            self.warnings.append(
-                f"the cube is too small for {options.rate} bit/sample to carry its plan, "
-                f"so it was coded for {FALLBACK_SNR:g} dB instead"
-            )
-            return self._for_snr(tuner, FALLBACK_SNR, best_effort=True)
-        return self._for_rate(tuner, options.rate)
+            return self._for_snr(self._tuner(options), options.snr)
+        if options.rate:
+            return self._for_rate(self._tuner(options), options.rate)
+        if options.scheme == "hyca" and not options.measurements:
+            return self._by_default(options)
+        return self._tuner(options).designer.fine_plan()
+
+    @cached_property
+    def _snr_of(self) -> Judge:
+        from hycube.planning.quality import SnrMeter  # the decoder is slow to import
+
+        return SnrMeter(self.intake.conditioner)
+
+    def _by_default(self, options: Options) -> AnyPlan:
+        """The default rate, unless the plan and the packets' headers would take half of it."""
+        tuner = self._tuner(replace(options, rate=DEFAULT_RATE))
+        if 2 * tuner.least_rate() <= DEFAULT_RATE:
+            return self._for_rate(tuner, DEFAULT_RATE)
+        if tuner.least_rate() <= DEFAULT_RATE:  # a plain cube may need no more
+            trial = replace(self, warnings=[])
+            with suppress(HycubeError):
+                plan = trial._for_rate(tuner, DEFAULT_RATE)
+                if self._snr_of(trial.cube, plan) >= FALLBACK_SNR:
+                    self.cube = trial.cube
+                    self.warnings += trial.warnings
+                    return plan
+        plan = self._nearest_to(self._tuner(replace(options, snr=FALLBACK_SNR)), FALLBACK_SNR)
+        reached = self._snr_of(self.cube, plan)
+        outcome = f"it was coded for {FALLBACK_SNR:g} dB instead"
+        if reached < FALLBACK_SNR:
+            outcome = f"it was coded with the finest step instead, which gives {reached:.1f} dB"
+        self.warnings.append(
+            f"the cube is too small for {DEFAULT_RATE} bit/sample to carry its plan, so {outcome}"
+        )
+        return plan
 
     def _fitted_designer(self, options: Options) -> FittedDesigner:
         conditioner = self.intake.conditioner
-        span = (conditioner.survey.high - conditioner.survey.low) / conditioner.scaling.gain
+        span = (conditioner.scan.high - conditioner.scan.low) / conditioner.scaling.gain
         return FittedDesigner(*self.cube.shape[1:], conditioner.scaling, options, min(span, 65535))
 
     def _tuner(self, options: Options) -> Tuner:
@@ -142,30 +169,51 @@ class Planner:
             raise too_small(rate, tuner.rate_of(tuner.designer.at_level(COARSEST), exactly=True))
         if self.for_reuse:
             return _holding(plan, rate)
+        room = self.cube.room(rate)
+        lossless = self._lossless(tuner) if plan.level <= LOSSLESS_LEVEL else None
+        if lossless and framed.fits(lossless, room):
+            self.warnings.append("lossless coding needs less than the rate allows, so it was used")
+            return lossless
         is_finest = plan.level == tuner.designer.finest_level
-        if is_finest and framed.octets(plan, exactly=True) < 0.97 * self.cube.room(rate):
+        if is_finest and framed.octets(plan, exactly=True) < 0.97 * room:
             self.warnings.append("the finest quantiser step needs less than the rate allows")
-            lossless = self._lossless(tuner)
-            if lossless and framed.octets(lossless, exactly=True) <= self.cube.room(rate):
-                return lossless
         return plan
 
-    def _for_snr(self, tuner: Tuner, snr: float, *, best_effort: bool = False) -> AnyPlan:
-        live, start = self.intake.conditioner.survey.live, None
-        if isinstance(designer := tuner.designer, FittedDesigner):
-            # The encoder is sized by a rate, which a first search on the stand-in must find.
-            rough = replace(tuner, verify=False).for_snr(snr, live) or designer.at_level(0)
-            rate, start = min(tuner.rate_of(rough), 32), rough.level
-            if rate > DEFAULT_RATE:
-                tuner = replace(tuner, designer=replace(designer, expected_rate=rate))
-        plan = tuner.for_snr(snr, live, start)
-        if plan := plan or self._lossless(tuner):
-            return plan
-        finest = tuner.designer.at_level(tuner.designer.finest_level)
-        if best_effort:
-            return finest
-        most = snr_of(tuner.stand_in if self.for_reuse else self.cube, finest, live)
-        raise HycubeError(f"{snr:g} dB is out of reach with these options; the most is {most:.1f}")
+    def _for_snr(self, tuner: Tuner, snr: float) -> AnyPlan:
+        plan = self._nearest_to(tuner, snr)
+        reached = self._snr_of(tuner.stand_in if self.for_reuse else self.cube, plan)
+        if reached < snr:
+            most = math.floor(10 * (reached - SNR_MARGIN)) / 10
+            raise HycubeError(f"{snr:g} dB is out of reach with these options; the most is {most}")
+        return plan
+
+    def _nearest_to(self, tuner: Tuner, snr: float) -> AnyPlan:
+        """The smallest plan that reaches the SNR; or the finest, if none does."""
+        start = None
+        if isinstance(tuner.designer, FittedDesigner):
+            tuner, start = self._sized_for(tuner, tuner.designer, snr)
+        plan, lossless = tuner.for_snr(snr, self._snr_of, start), self._lossless(tuner)
+        if plan is None:
+            return lossless or tuner.designer.at_level(tuner.designer.finest_level)
+        if lossless and plan.level <= LOSSLESS_LEVEL:
+            return lossless if tuner.fits(lossless, tuner.octets(plan, exactly=True)) else plan
+        return plan
+
+    def _sized_for(self, tuner: Tuner, designer: FittedDesigner, snr: float) -> tuple[Tuner, int]:
+        """A tuner whose encoder has components enough for the SNR, and a level to start from.
+
+        Their number follows from the rate, which a first search on the stand-in must find.
+        """
+        rough = replace(tuner, verify=False).for_snr(snr, self._snr_of)
+        tried = rough or designer.at_level(0)
+        rate = min(tuner.rate_of(tried), MOST_RATE)
+        if rate <= max(designer.expected_rate, DEFAULT_RATE):
+            return tuner, tried.level
+        larger = replace(designer, expected_rate=rate)
+        tuner = replace(tuner, designer=larger)
+        if rough is None and larger.at_level(0).most_rank > designer.at_level(0).most_rank:
+            return self._sized_for(tuner, larger, snr)
+        return tuner, tried.level
 
     def _lossless(self, tuner: Tuner) -> AnyPlan | None:
         """What lies beyond the finest level, where the codes are the cube's samples untouched."""

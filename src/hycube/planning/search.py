@@ -13,14 +13,21 @@ COARSEST = LEVELS - 1  # the same in both formats
 MOST_TRIALS = 16
 PATIENCE = 6  # trials, after which a bracket is halved, since interpolation can creep
 GROWTH = 1.6  # of the stride, each time the target is still on the same side
+SLOPE_BASE = 4  # levels; nearer trials differ more by chance than by the slope
 
 
 def find_level(
-    excess_at: Callable[[int], float], start: int, finest: int, tolerance: float, slope: float
+    excess_at: Callable[[int], float],
+    start: int,
+    finest: int,
+    tolerance: float,
+    slope: float,
+    spare: int = 0,
 ) -> int | None:
     """A level whose excess lies between -`tolerance` and 0, or else the best one below 0.
 
     The excess changes by about `slope` for each level. Returns None if it is positive everywhere.
+    The search also stops if at most `spare` levels lie between one that passed and one that failed.
     """
     tried: dict[int, float] = {}
     level, stride = min(max(start, finest), COARSEST), 1.0
@@ -33,6 +40,8 @@ def find_level(
         over, under = latest.get(True), latest.get(False)
         if over and under:
             low, high = sorted((over[1], under[1]))
+            if high - low <= spare + 1:
+                break
             share = (over[0] + tolerance / 2) / (over[0] - under[0])
             if len(tried) > PATIENCE:
                 share = 0.5
@@ -53,5 +62,17 @@ def _secant(tried: dict[int, float], expected: float) -> float | None:
     if not 2 <= len(tried) <= 4:
         return None
     (before, was), (last, now) = list(tried.items())[-2:]
-    slope = (now - was) / (last - before)
+    return _believable((now - was) / (last - before), expected)
+
+
+def slope_near(tried: dict[int, float], level: int, expected: float) -> float:
+    """The slope between a level that was tried and the nearest other, if that is believable."""
+    others = [at for at in tried if abs(at - level) >= SLOPE_BASE]
+    if not others:
+        return expected
+    other = min(others, key=lambda at: abs(at - level))
+    return _believable((tried[other] - tried[level]) / (other - level), expected) or expected
+
+
+def _believable(slope: float, expected: float) -> float | None:
     return slope if 0.25 < slope / expected < 4 else None

@@ -1,8 +1,10 @@
 """Real encodes of candidate plans, on a cube or on a smaller one that stands in for it."""
 
 import math
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import IO
 
 import numpy as np
 
@@ -29,28 +31,68 @@ def block_lines(plan: AnyPlan) -> int:
     return together * max(BLOCK_VALUES // (together * plan.samples * plan.bands), 1)
 
 
+def default_scene_id(job: Job, content: int) -> int:
+    """From all that decides a dump's bytes, so that the same dump can be made again, and yet
+    different ones can be mixed. `content` is a checksum of the samples."""
+    # A plan ends with its own CRC, which would cancel the rest of it here.
+    settings = job.plan[:-4] + job.metadata + job.lines.to_bytes(4) + repr(job.link).encode()
+    return zlib.crc32(settings, content)
+
+
+class DumpFile:
+    """The output. Each trial on the whole cube is written to it, since the last is usually the
+    one that is wanted, and need then not be coded again."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.holds: Job | None = None  # whose whole dump is in the file
+
+    def record(self, job: Job, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        self.holds = None
+        self._file.seek(0)
+        self._file.truncate()
+        for chunk in chunks:
+            self._file.write(chunk)
+            yield chunk
+        self.holds = job
+
+
 @dataclass(frozen=True)
 class CodedCube:
-    """A cube as the encoder sees it. `job` lacks only the plan."""
+    """A cube as the encoder sees it. `job` lacks the plan."""
 
-    read: Callable[[int, int], Array]
+    read: Callable[[int, int], Array]  # the codes of some lines
     shape: tuple[int, int, int]
     job: Job
     backend: str = "native"
     progress: Callable[[int, int], None] = lambda _done, _total: None
+    content: int | None = None  # a checksum of the samples, where the scene id follows from them
+    output: DumpFile | None = None
+    is_stand_in: bool = False
 
     @property
     def is_small(self) -> bool:
         return math.prod(self.shape) <= SMALL_VALUES
 
+    def job_for(self, plan: AnyPlan) -> Job:
+        job = replace(self.job, plan=plan.encoded)
+        if self.content is None:
+            return job
+        return replace(job, scene=default_scene_id(job, self.content))
+
     def encode(self, plan: AnyPlan) -> Iterator[bytes]:
+        job = self.job_for(plan)
+        chunks = self._chunks(job, block_lines(plan))
+        return self.output.record(job, chunks) if self.output else chunks
+
+    def _chunks(self, job: Job, step: int) -> Iterator[bytes]:
         """Feed the encoder in the layout that the lines already have, to save a copy."""
-        encoder, bip, step = None, True, block_lines(plan)
+        encoder, bip = None, True
         for start in range(0, self.shape[0], step):
             lines = self.read(start, min(start + step, self.shape[0]))
             if encoder is None:
                 bip = lines.strides[2] <= lines.strides[1]
-                encoder = open_backend(self.backend, replace(self.job, plan=plan.encoded, bip=bip))
+                encoder = open_backend(self.backend, replace(job, bip=bip))
             yield encoder.push(np.ascontiguousarray(lines if bip else lines.transpose(0, 2, 1)))
             self.progress(start + len(lines), self.shape[0])
         assert encoder is not None
@@ -70,9 +112,13 @@ class CodedCube:
     def on(self, link: Link) -> "CodedCube":
         return replace(self, job=replace(self.job, link=link))
 
+    def in_memory(self) -> "CodedCube":
+        codes = self.read(0, self.shape[0])
+        return replace(self, read=lambda start, stop: codes[start:stop])
+
     def stand_in(self, read: Callable[[int, int], Array], lines: int, samples: int) -> "CodedCube":
-        shape = (lines, samples, self.shape[2])
-        return CodedCube(read, shape, replace(self.job, lines=lines), self.backend)
+        shape, job = (lines, samples, self.shape[2]), replace(self.job, lines=lines)
+        return CodedCube(read, shape, job, self.backend, is_stand_in=True)
 
     def held(self, codes: Array) -> "CodedCube":
         """A stand-in that is in memory."""

@@ -4,28 +4,28 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-import numpy as np
-
-from hycube.conditioning.ranges import zero_code
-from hycube.planning.format2 import rebuilding
 from hycube.planning.options import DEFAULT_RATE
-from hycube.planning.search import COARSEST, find_level
+from hycube.planning.search import COARSEST, find_level, slope_near
 from hycube.planning.trials import CodedCube
-from hycube.protocol.base import Array, HycubeError
+from hycube.protocol.base import HycubeError
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.plans import AnyPlan
-from hycube.protocol.scaling import Scaling
 
 SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
 SNR_SLOPE = 3.5 / 128  # decibels lost for each level
 # How far under the rate a search may stop. Every 1% costs about 0.05 dB.
 ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
 SHORT_GAP, LONG_GAP = 0.007, 0.025  # a search that must stop further under tries a second way
-SNR_MARGIN, SNR_TOLERANCE = 0.03, 0.2  # decibels above the target
+# A long cube may stop so many levels short, at about 0.02 dB each, to save a pass over it.
+SPARE_LEVELS = 2
+STAND_IN_ERROR = 0.2  # the most that a stand-in is taken to overstate a size by
+SNR_MARGIN, SNR_TOLERANCE = 0.001, 0.2  # decibels above the target
+
+Judge = Callable[[CodedCube, AnyPlan], float]  # the SNR that a plan gives a cube, in decibels
 
 
 class Designer(Protocol):
@@ -65,14 +65,24 @@ class Tuner:
     def rate_of(self, plan: AnyPlan, *, exactly: bool = False) -> float:
         return self.cube.rate_of(self.octets(plan, exactly=exactly))
 
+    def least_rate(self) -> float:
+        """What the plan, the metadata and the packets' headers take, judging by the stand-in."""
+        return self.rate_of(self.designer.at_level(COARSEST))
+
+    def fits(self, plan: AnyPlan, room: int) -> bool:
+        """Whether the whole cube takes at most so many packet octets."""
+        is_plausible = self.octets(plan) <= (1 + STAND_IN_ERROR) * room
+        return is_plausible and self.octets(plan, exactly=True) <= room
+
     def for_rate(self, rate: float) -> AnyPlan | None:
         """None if even the coarsest level takes more."""
-        designer, room, plans = self.designer, self.cube.room(rate), {}
+        designer, room, plans, tried = self.designer, self.cube.room(rate), {}, {}
         finest = designer.finest_level
 
         def rough_excess(level: int) -> float:
             plans[level] = designer.at_level(level)
-            return math.log(self.octets(plans[level]) / room)
+            tried[level] = math.log(self.octets(plans[level]) / room)
+            return tried[level]
 
         start = designer.first_level(rate * self.cube.shape[2])
         level = find_level(rough_excess, start, finest, ROUGH_TOLERANCE, SIZE_SLOPE)
@@ -80,26 +90,38 @@ class Tuner:
         if not self.verify:
             return None if level is None else plan
 
-        best = self._settled(plan, room)
+        slope = SIZE_SLOPE if level is None else slope_near(tried, level, SIZE_SLOPE)
+        if level is not None and not self._is_whole:
+            # The stand-in stopped anywhere in its wide tolerance; aim at the narrow one.
+            finer = round((tried[level] + self._tolerance(slope) / 2) / slope)
+            plan = replace(plan, level=min(max(level - finer, finest), COARSEST))
+        best = self._settled(plan, room, slope)
         if best is None or best.level == finest:
             return best
         gap = 1 - self.octets(best, exactly=True) / room
         if isinstance(best, format2.Plan) and gap > (SHORT_GAP if self.cube.is_small else LONG_GAP):
-            other = self._with_fewer_components(replace(best, level=best.level - 1), room)
+            other = self._with_fewer_components(replace(best, level=best.level - 1), room, slope)
             return max(best, other or best, key=lambda each: self.octets(each, exactly=True))
         return best
 
-    def _settled(self, plan: AnyPlan, room: int) -> AnyPlan | None:
+    def _tolerance(self, slope: float) -> float:
+        if self.cube.is_small:
+            return SHORT_TOLERANCE
+        return min(max(LONG_TOLERANCE, -SPARE_LEVELS * slope), LONG_GAP)
+
+    def _settled(self, plan: AnyPlan, room: int, slope: float) -> AnyPlan | None:
         """The plan with the level at which the whole cube just fits the room."""
 
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
-        tolerance = SHORT_TOLERANCE if self.cube.is_small else LONG_TOLERANCE
-        level = find_level(excess, plan.level, self.designer.finest_level, tolerance, SIZE_SLOPE)
+        finest, spare = self.designer.finest_level, 0 if self.cube.is_small else SPARE_LEVELS
+        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope, spare)
         return None if level is None else replace(plan, level=level)
 
-    def _with_fewer_components(self, too_large: format2.Plan, room: int) -> AnyPlan | None:
+    def _with_fewer_components(
+        self, too_large: format2.Plan, room: int, slope: float
+    ) -> AnyPlan | None:
         """The size jumps between two levels where the fit takes another component, or rounds many
         differently. Capping the components gives sizes in between."""
 
@@ -109,17 +131,20 @@ class Tuner:
 
         ranks = range(1, too_large.most_rank)
         most = bisect_right(ranks, room, key=lambda rank: self.octets(capped(rank), exactly=True))
-        return self._settled(capped(most), room) if most else None
+        return self._settled(capped(most), room, slope) if most else None
 
-    def for_snr(self, snr: float, live: Array, start: int | None = None) -> AnyPlan | None:
+    def for_snr(self, snr: float, judge: Judge, start: int | None = None) -> AnyPlan | None:
         """None if even the finest level falls short."""
         designer, plans = self.designer, {}
         level = designer.first_level(DEFAULT_RATE * self.cube.shape[2]) if start is None else start
-        for cube in [self.stand_in, self.cube][: 1 + (self.verify and not self._is_whole)]:
+        cubes = [self.stand_in]
+        if self.verify and self.stand_in.is_stand_in:
+            cubes = [self.cube] if self._is_whole else [self.stand_in, self.cube]
+        for cube in cubes:
 
             def shortfall(level: int, cube: CodedCube = cube) -> float:
                 plans[level] = designer.at_level(level)
-                return snr + SNR_MARGIN - snr_of(cube, plans[level], live)
+                return snr + SNR_MARGIN - judge(cube, plans[level])
 
             found = find_level(shortfall, level, designer.finest_level, SNR_TOLERANCE, SNR_SLOPE)
             level = designer.finest_level if found is None else found
@@ -132,23 +157,3 @@ def too_small(rate: float, least: float) -> HycubeError:
         f"a rate of {rate:g} bit/sample is too small to carry this cube's plan and packets; "
         f"the minimum is {math.ceil(least / unit) * unit:.3g}"
     )
-
-
-def _decoded_spectra(cube: CodedCube, plan: AnyPlan) -> Iterator[tuple[Array, Array]]:
-    if isinstance(plan, format2.Plan):
-        return rebuilding.decoded_spectra(cube, plan)
-    # Format 1's ground is slow to import.
-    from hycube.planning.format1.fidelity import decoded_spectra as solved
-
-    return solved(cube, plan)
-
-
-def snr_of(cube: CodedCube, plan: AnyPlan, live: Array) -> float:
-    """In decibels, over the live bands."""
-    zero, signal, error = zero_code(Scaling.of(plan)), 0.0, 0.0
-    for original, decoded in _decoded_spectra(cube, cube.narrowed(plan)):
-        truth = np.subtract(original, zero, dtype=np.float64)
-        lost = np.subtract(original, decoded, dtype=np.float64)
-        signal += np.einsum("ij,ij->j", truth, truth)[live].sum()
-        error += np.einsum("ij,ij->j", lost, lost)[live].sum()
-    return float(10 * np.log10((signal + 1e-9) / (error + 1e-18)))

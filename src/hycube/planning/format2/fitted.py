@@ -131,7 +131,7 @@ def stand_in_for(cube: CodedCube, segment: int) -> CodedCube:
     """What a search tries first: a small cube in memory, or runs of segments from a long one."""
     lines, samples, _ = cube.shape
     if cube.is_small:
-        return cube.held(cube.read(0, lines))
+        return cube.in_memory()
     run = segment * max(SEGMENT_PIXELS // (segment * samples), 1)
     runs = lines // run
     if runs < 3:  # a stand-in would save nothing
