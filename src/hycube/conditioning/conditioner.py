@@ -32,11 +32,7 @@ class Conditioner:
     typical: Array  # a spectrum of codes, which stands in for bands that are not coded
     unlisted: tuple[Any, ...] = ()  # special values that come back as estimates
     guard: Guard | None = None  # of a bounded plan
-    clipped: dict[int, int] = field(default_factory=dict)  # by first line, for repeated passes
-
-    @property
-    def survey(self) -> Scan:
-        return self.scan
+    clipped: dict[int, int] = field(default_factory=dict)  # by line, so that none counts twice
 
     def voids(self, values: Array) -> Array:
         """The pixels that the encoder will skip."""
@@ -53,7 +49,8 @@ class Conditioner:
 
     def _read(self, start: int, stop: int) -> Array:
         values = self.source.read(start, stop)
-        codes, self.clipped[start], _ = self.convert(values)
+        codes, counts, _ = self.convert(values)
+        self.clipped.update((start + at, int(counts[at])) for at in np.flatnonzero(counts).tolist())
         if self.guard:
             invalid, live = self._invalid(values), self.scan.live
             self.guard.check(values, codes, live if invalid is None else live & ~invalid)
@@ -62,13 +59,13 @@ class Conditioner:
     def _invalid(self, values: Array) -> Array | None:
         return self.no_data.where(values) if self.scan.has_invalid else None
 
-    def convert(self, values: Array) -> tuple[Array, int, Array | bool]:
-        """The codes, the number of samples clipped, and the pixels that have data."""
+    def convert(self, values: Array) -> tuple[Array, Array, Array | bool]:
+        """The codes, the samples clipped in each line, and the pixels that have data."""
         scan, scaling, invalid = self.scan, self.scaling, self._invalid(values)
         codes, clipped = scaling.codes(values)
-        count = 0
+        count = np.zeros(0, np.int64)
         if clipped is not None and clipped.any():
-            count = int((clipped & scan.live & (True if invalid is None else ~invalid)).sum())
+            count = (clipped & scan.live & (True if invalid is None else ~invalid)).sum((-2, -1))
         if invalid is None and not scan.unusable.any() and scaling.void_code is None:
             return codes, count, True
         codes, voids = codes.copy(order="K"), self.voids(values)

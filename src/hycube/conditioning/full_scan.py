@@ -13,8 +13,12 @@ from hycube.protocol.base import Array
 
 
 def checksum(lines: Array, start: int = 0) -> int:
-    """Of a few bands, whatever the layout."""
-    return zlib.crc32(np.ascontiguousarray(lines[..., :: lines.shape[2] // 3 + 1]).data, start)
+    """Of every sample, whatever the layout. A CRC of them all would take as long as encoding, so
+    it covers each line's first pixel, and its sums across the columns and across the bands."""
+    bits = lines.view(f"u{lines.itemsize}")
+    for part in (bits[:, 0], bits.sum(1, bits.dtype), bits.sum(2, bits.dtype)):
+        start = zlib.crc32(np.ascontiguousarray(part).data, start)
+    return start
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,8 @@ def take_in(
     no_data, lines, warnings = NoData(source), take_lines(source.read, source.shape), list[str]()
     scan, unlisted = full_scan(source, no_data), tuple[Any, ...]()
     is_coded_as_it_is = is_own_code(source.dtype)
-    if plan is not None:
-        keeps_elements = bool(getattr(plan, "learns_pattern", 0) or getattr(plan, "pattern", 0))
+    if isinstance(plan, format2.Plan):
+        keeps_elements = plan.learns_pattern or bool(plan.pattern)
     are_counts = is_coded_as_it_is and keeps_elements
 
     if scan.live.any() and source.dtype.kind != "b" and not (bound and is_coded_as_it_is):

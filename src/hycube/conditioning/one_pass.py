@@ -55,6 +55,3 @@ def _check(block: Array, known: Conditioner) -> None:
     )
     if varies.any() or has_holes:
         raise NeedsFullScanError
-
-
-NeedsSurveyError, presume = NeedsFullScanError, take_in_one_pass
