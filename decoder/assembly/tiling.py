@@ -1,6 +1,6 @@
 """Cuts a format-1 scene into tiles, each with all that is needed to solve it anywhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -34,15 +34,24 @@ class SolvedTile:
 
 def cores(scene: Scene, size: int | None = None) -> list[Box]:
     """The tiles' own pixels, row by row. The uniform scheme's tiles are the encoder's."""
+    return list(cores_in(scene, range(scene.lines), size))
+
+
+def cores_in(scene: Scene, lines: range, size: int | None = None) -> Iterator[Box]:
+    """Those of them that hold some of these lines."""
     plan = scene.plan
     if plan.family == Family.UNIFORM:
-        down, across = (
-            list(pairwise([*range(0, end, plan.block), end])) for end in (scene.lines, plan.samples)
+        tops = range(lines.start - lines.start % plan.block, lines.stop, plan.block)
+        down: Iterable[tuple[int, int]] = (
+            (top, min(top + plan.block, scene.lines)) for top in tops
         )
+        across = list(pairwise([*range(0, plan.samples, plan.block), plan.samples]))
     else:
         size = size or tile_side(max(plan.rank, plan.measurements))
         down, across = (even_parts(0, end, size) for end in (scene.lines, plan.samples))
-    return [Box(top, left, bottom, right) for top, bottom in down for left, right in across]
+    for top, bottom in down:
+        if top < lines.stop and bottom > lines.start:
+            yield from (Box(top, left, bottom, right) for left, right in across)
 
 
 def cut(scene: Scene, boxes: list[Box]) -> Iterator[Tile]:
