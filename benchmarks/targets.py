@@ -34,6 +34,10 @@ SLOWER_BY: list[tuple[Place, Place, float]] = [
             ("Later `decode`", 8),
         )
     ),
+    *(
+        ((length, "`encode`, default"), (length, "`encode`, `--plan`, one pass"), 2.5)
+        for length in ("short", "long")
+    ),
     # The same, but for the noise of timing.
     (("together", "As installed"), ("together", "With one BLAS thread each"), 1.15),
     *((("parsing", f"`{link}`"), ("parsing", CRC), 10) for link in ("packets", "frames", "cadu")),
