@@ -143,7 +143,7 @@ def test_the_default_hands_the_encoder_no_statistics():
         hycube.inspect(hycube.encode(landscape(), rate=1))["scenes"][0],
         plan_summary(read_any_plan(hycube.make_plan(geometry=(60, 48), dtype="u2", rate=1))),
     ]
-    assert [(each["fitted_on_board"], each["plan_bytes"]) for each in summaries] == [(True, 58)] * 2
+    assert [(each["fitted_on_board"], each["plan_bytes"]) for each in summaries] == [(True, 63)] * 2
 
 
 def test_beyond_the_finest_step_lies_lossless():

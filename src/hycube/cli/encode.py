@@ -13,6 +13,7 @@ from hycube.cli.sources import source_of
 from hycube.encoding.piped import write_piped
 from hycube.encoding.preparing import Written, write_dump
 from hycube.files.raw import sample_type
+from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
 from hycube.planning.options import given
 from hycube.protocol.base import allow
@@ -39,13 +40,20 @@ def run(arguments: Namespace, console: Console) -> int:
     options, link = design_options(arguments), link_of(arguments)
     allow(not (arguments.plan and arguments.scheme), "a plan already fixes scheme")
     source = None if str(arguments.cube) == "-" else source_of(arguments)
+    inputs = [
+        *(source.paths if source else ()),
+        *side_inputs(arguments),
+        *(arguments.keep_gas or ()),
+    ]
+    if arguments.cloud_mask:
+        inputs += open_cube(arguments.cloud_mask).paths
     with (
-        Outputs([*(source.paths if source else ()), *side_inputs(arguments)]) as outputs,
+        Outputs(inputs) as outputs,
         console.progress("encoding", " lines") as progress,
     ):
         file = outputs.open(arguments.output)
         settings = {"plan": plan_of(arguments), "scene": arguments.scene}
-        settings["backend"] = arguments.backend
+        settings |= {"backend": arguments.backend, "cloud_mask": arguments.cloud_mask}
         if source:
             written = write_dump(file, source, options, link, progress=progress, **settings)
         else:

@@ -3,6 +3,7 @@
 import argparse
 
 from hycube import __version__
+from hycube.cli.flags.common import add_printing
 from hycube.cli.flags.decoding import add_decoding
 from hycube.cli.flags.encoding import add_encoding
 from hycube.cli.flags.listen import add_listen
@@ -30,4 +31,6 @@ def build_parser() -> argparse.ArgumentParser:
     add_decoding(commands)
     add_listen(commands)
     add_tools(commands)
+    for command in commands.choices.values():
+        add_printing(command)
     return parser

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from dataclasses import fields
 
 from hycube.cli import DONE
 from hycube.cli.arguments import design_options, link_of, side_inputs
@@ -13,13 +14,23 @@ from hycube.planning.geometry import plan_for_geometry
 from hycube.planning.workspace import has_native_encoder, workspace_of
 from hycube.protocol.base import allow, require
 from hycube.protocol.format2 import plan as format2
+from hycube.protocol.link.frames import Link
 from hycube.protocol.plans import AnyPlan
 from hycube.protocol.summary import plan_summary
 
 _CUBE_ONLY = ("variable", "shape", "interleave", "offset", "ignore_value")
 
 
-def c_source(plan: AnyPlan, stem: str, workspace: int, *, header: bool) -> str:
+def _link_flags(link: Link) -> str:
+    """The options that give this link, since the workspace depends on them."""
+    usual, flags = Link(), [f"--link {link.kind}"]
+    for name in (each.name for each in fields(Link) if each.name != "kind"):
+        if getattr(link, name) != getattr(usual, name):
+            flags.append(f"--{name.replace('_', '-')} {getattr(link, name)}")
+    return " ".join(flags)
+
+
+def c_source(plan: AnyPlan, stem: str, link: Link, *, header: bool) -> str:
     """The plan as a C array, named after the file."""
     name = "hycube_" + (
         re.sub(r"\W", "_", stem, flags=re.ASCII).removesuffix("plan").strip("_") + "_plan"
@@ -30,13 +41,13 @@ def c_source(plan: AnyPlan, stem: str, workspace: int, *, header: bool) -> str:
         for at in range(0, len(data), 15)
     ]
     lines = [
-        "/* Written by `hycube plan`. The workspace size is for the link that it was given. */",
+        f"/* Written by `hycube plan`. The workspace size holds for {_link_flags(link)}. */",
         "#include <stdint.h>",
         "",
         f"#define {macro}_SAMPLES {plan.samples}",
         f"#define {macro}_BANDS {plan.bands}",
         *([f"#define {macro}_SEGMENT {plan.segment}"] if isinstance(plan, format2.Plan) else []),
-        f"#define {macro}_WORKSPACE {workspace}",
+        f"#define {macro}_WORKSPACE {workspace_of(plan, link)}",
         "",
         f"{'static ' * header}const uint8_t {name}[{len(data)}] = {{",
         *(f"    {row}," for row in rows),
@@ -63,16 +74,21 @@ def run(arguments: Namespace, console: Console) -> int:
         flag = f"--{name.replace('_', '-')}"
         allow(getattr(arguments, name) is None, f"{flag} does not apply to --geometry")
     source = source_of(arguments) if cube else None
-    with Outputs([*(source.paths if source else ()), *side_inputs(arguments)]) as outputs:
+    inputs = [
+        *(source.paths if source else ()),
+        *side_inputs(arguments),
+        *(arguments.keep_gas or ()),
+    ]
+    with Outputs(inputs) as outputs:
         outputs.check(path)
         if source:
             plan, warnings = plan_from(source, options, link)
         else:
-            plan, warnings = plan_for_geometry(geometry, arguments.dtype, options)
+            plan, warnings = plan_for_geometry(geometry, arguments.dtype, options, link)
         workspace = workspace_of(plan, link) if has_native_encoder() else None
         if path.suffix in (".h", ".c"):
             require(workspace, "a plan in C states its workspace, which needs the C encoder")
-            text = c_source(plan, path.stem, workspace or 0, header=path.suffix == ".h")
+            text = c_source(plan, path.stem, link, header=path.suffix == ".h")
             outputs.write(path, text)
         else:
             outputs.write(path, plan.encoded)

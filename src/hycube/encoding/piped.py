@@ -6,6 +6,7 @@ import numpy as np
 
 from hycube.encoding.preparing import Written, clipping_warnings
 from hycube.encoding.streaming import Encoder
+from hycube.files.clouds import open_cloud_mask
 from hycube.files.cube import BLOCK_VALUES
 from hycube.protocol.base import require
 from hycube.protocol.plans import read_any_plan
@@ -20,6 +21,7 @@ def write_piped(
     shape: tuple[int, ...] | None,
     *,
     plan: bytes,
+    cloud_mask: Any = None,
     **settings: Any,
 ) -> Written:
     """Without a `dtype`, samples have the plan's usual type. `settings` are those of `Encoder`."""
@@ -31,6 +33,7 @@ def write_piped(
         f"the plan is for {chosen.samples} samples x {chosen.bands} bands, not the shape given",
     )
     encoder = Encoder(plan, layout=layout, lines=shape[0] if shape else None, **settings)
+    mask = None if cloud_mask is None else open_cloud_mask(cloud_mask, None, chosen.samples)
     line_values, lines = chosen.samples * chosen.bands, 0
     line_size = line_values * dtype.itemsize
     while data := pipe.read(line_size * max(BLOCK_VALUES // line_values, 1)):
@@ -41,10 +44,13 @@ def write_piped(
             "check the plan's geometry and --dtype",
         )
         values = np.frombuffer(data, dtype).reshape(-1, *geometry[:: 1 if layout == "bip" else -1])
-        file.write(encoder.push(values))
+        clouds = mask.read(lines - len(values), lines) if mask else None
+        file.write(encoder.push(values, clouds=clouds))
     require(lines, "the input holds no lines")
     file.write(encoder.finish())
     warnings = clipping_warnings(encoder.clipped)
     if shape and lines != shape[0]:
         warnings.append(f"the input had {lines:,} lines, not the {shape[0]:,} of its shape")
+    if mask and lines != mask.shape[0]:
+        warnings.append(f"the input had {lines:,} lines, but the cloud mask {mask.shape[0]:,}")
     return Written(chosen, encoder.scene or 0, lines, dtype, warnings)

@@ -1,5 +1,6 @@
 """From a cube to its plan and its dump."""
 
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,12 +14,13 @@ from hycube.conditioning.guard import Guard
 from hycube.conditioning.intake import Intake, check_fit, take_in
 from hycube.conditioning.one_pass import NeedsFullScanError, take_in_one_pass
 from hycube.encoder.job import Job
+from hycube.files.clouds import open_cloud_mask
 from hycube.files.cube import Source, ignore_value, line_ranges
 from hycube.files.envi import scene_fields
 from hycube.files.origin import fingerprint
-from hycube.planning.options import Options, given
+from hycube.planning.options import Options, check_link, given, require_format3
 from hycube.planning.planner import Planner, bound_of
-from hycube.planning.trials import CodedCube, DumpFile, block_lines
+from hycube.planning.trials import CodedCube, DumpFile, block_lines, version_of
 from hycube.planning.workspace import has_native_encoder
 from hycube.protocol.base import allow
 from hycube.protocol.bound import Bound
@@ -73,6 +75,7 @@ def prepare(
     *,
     plan: bytes | None = None,
     scene: int | None = None,
+    cloud_mask: Any = None,
     backend: str = "native",
     for_reuse: bool = False,
     one_pass: bool = False,
@@ -81,9 +84,16 @@ def prepare(
 ) -> Encoding:
     """With `one_pass`, a `plan` takes the cube in one pass, or raises NeedsFullScanError."""
     chosen = None if plan is None else read_any_plan(plan)
+    version = options.version if chosen is None else version_of(chosen)
+    check_link(link, version)
+    clouds = None
+    if cloud_mask is not None:
+        require_format3("a cloud mask", version)
+        clouds = open_cloud_mask(cloud_mask, *source.shape[:2])
     if chosen is None:
         bound = bound_of(options, source.shape[2], source.metadata)
-        intake = take_in(source, bound=bound, uniform=options.scheme == "uniform")
+        uniform = options.scheme == "uniform"
+        intake = take_in(source, bound=bound, uniform=uniform, keeps_elements=options.has_pattern)
     else:
         allow(not given(options), f"a plan already fixes {', '.join(given(options))}")
         check_fit(source, chosen)
@@ -96,8 +106,11 @@ def prepare(
     conditioner, remarks = intake.conditioner, intake.wild_warnings + intake.other_warnings
     metadata = _metadata(source, conditioner, bound, one_pass=one_pass)
     job = Job(b"", metadata, scene or 0, source.shape[0], link=link)
-    content = conditioner.scan.checksum if scene is None else None
-    cube = CodedCube(conditioner.read, source.shape, job, backend, progress, content, output)
+    cube = CodedCube(conditioner.read, source.shape, job, backend, progress, output=output)
+    if clouds:
+        cube = replace(cube, clouds=clouds.read)
+    if scene is None:
+        cube = replace(cube, content=_content(conditioner, clouds))
     if chosen is None:
         planner = Planner(intake, cube, for_reuse, remarks)
         chosen, cube = planner.plan(options), planner.cube
@@ -105,6 +118,14 @@ def prepare(
     if conditioner.guard and output:  # no trial has been through it
         output.holds = None
     return Encoding(chosen, cube, conditioner, remarks)
+
+
+def _content(conditioner: Conditioner, clouds: Source | None) -> int:
+    """A checksum of the samples that have been scanned, and of the cloud mask."""
+    content = conditioner.scan.checksum
+    for _, block in clouds.blocks() if clouds else ():
+        content = zlib.crc32(block.tobytes(), content)
+    return content
 
 
 def _check_remainder_route(link: Link, bound: Bound | None) -> None:

@@ -16,7 +16,8 @@ from hycube.encoding.opening import Opening
 from hycube.encoding.segments import Part, SegmentBuffer
 from hycube.files.cube import as_metadata
 from hycube.files.envi import scene_fields
-from hycube.planning.trials import default_scene_id, lines_together
+from hycube.planning.options import check_link, require_format3
+from hycube.planning.trials import default_scene_id, lines_together, version_of
 from hycube.protocol.base import Array, HycubeError, require
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.link.frames import Link, as_link
@@ -62,6 +63,7 @@ class Encoder:
             layout == "bip",
             as_link(link),
         )
+        check_link(self._job.link, version_of(self._plan))
         self._backend_name = backend
         self._backend: Backend | None = None
         self._waiting = SegmentBuffer(lines_together(self._plan))
@@ -85,10 +87,16 @@ class Encoder:
     def scene(self, scene: int | None) -> None:
         self._scene = scene
 
-    def push(self, lines: Array, times: int | Sequence[int] | Array | None = None) -> bytes:
+    def push(
+        self,
+        lines: Array,
+        times: int | Sequence[int] | Array | None = None,
+        clouds: Array | None = None,
+    ) -> bytes:
         """Code one line, or a stack of them, and return the bytes that are ready.
 
-        `times` has one whole number for each line, in any unit, from 0 to 2**64 - 2. The masked
+        `times` has one whole number for each line, in any unit, from 0 to 2**64 - 2. `clouds` has
+        one value for each pixel, and is nonzero for those that are to be sent coarsely. The masked
         pixels of a masked array hold no data, which needs a plan made from a cube with such pixels.
         """
         self._require_open()
@@ -101,6 +109,7 @@ class Encoder:
         )
         values = values.reshape(-1, *shape)
         stamps = None if times is None else self._stamps(times, len(values))
+        marks = None if clouds is None else self._cloud_marks(clouds, len(values))
         if not len(values):
             return b""
         check_size((self._lines + len(values), plan.samples, plan.bands))
@@ -108,7 +117,7 @@ class Encoder:
         codes, clipped = self._conditioner.codes(values)
         self.clipped += clipped
         self._lines, self._has_pixels = self._lines + len(values), True
-        part = Part(codes if bip else codes.transpose(0, 2, 1), stamps)
+        part = Part(codes if bip else codes.transpose(0, 2, 1), stamps, marks)
         return self._send(self._waiting.add(part))
 
     def skip(self, count: int) -> bytes:
@@ -141,7 +150,7 @@ class Encoder:
         require(not self._finished, "the scene has been finished")
 
     def _require_format2(self, feature: str) -> None:
-        require(isinstance(self._plan, format2.Plan), f"{feature} need a plan of format 2")
+        require(isinstance(self._plan, format2.Plan), f"{feature} need a plan of format 2 or 3")
 
     def _stamps(self, times: int | Sequence[int] | Array, count: int) -> Array:
         self._require_format2("times")
@@ -152,6 +161,16 @@ class Encoder:
         require(len(whole) == count, f"{len(whole)} times were given for {count} lines")
         require(all(0 <= each < NO_TIME for each in whole), "a time must be 0 to 2**64 - 2")
         return np.array(whole, np.uint64)
+
+    def _cloud_marks(self, clouds: Array, count: int) -> Array:
+        require_format3("a cloud mask", version_of(self._plan))
+        marks, samples = np.atleast_2d(np.ma.filled(clouds, 0)), self._plan.samples
+        require(
+            marks.shape == (count, samples) and marks.dtype.kind in "buif",
+            f"clouds must hold {count} x {samples} numbers, one for each pixel, "
+            f"not {marks.shape} of {marks.dtype}",
+        )
+        return np.asarray(np.nan_to_num(marks) != 0)
 
     def _unmasked(self, lines: Array) -> Array:
         """Plain values in the machine's byte order, with masked pixels marked as void."""
@@ -205,4 +224,4 @@ class Encoder:
         assert self._backend is not None
         if isinstance(event, int):
             return self._backend.skip(event)
-        return self._backend.push(np.ascontiguousarray(event.lines), event.times)
+        return self._backend.push(np.ascontiguousarray(event.lines), event.times, event.clouds)

@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
-from hycube.protocol.base import MOST_LINES, Array, allow
+from hycube.protocol.base import FORMAT_VERSION, MOST_LINES, Array, allow
 
 if TYPE_CHECKING:
     from hycube.files.limits import Limits
+    from hycube.protocol.link.frames import Link
 
 DEFAULT_RATE, MOST_RATE = 0.25, 32  # bits a sample
 DEFAULT_SAMPLING = 1 / 16
 DEFAULT_TILE = 256  # pixels
 MOST_RELATIVE_ERROR = 50  # per cent
+
+CloudLimits: TypeAlias = Mapping[int, float] | Sequence[tuple[int, float]]
+Spectrum: TypeAlias = "str | PathLike[str] | Array | Sequence[float]"
+
+_FORMAT1_DESIGNS = "random matrices, endmembers or the uniform scheme"
+
+
+def require_format3(feature: str, version: int) -> None:
+    allow(version != 1, f"{feature} does not go with {_FORMAT1_DESIGNS}, or any plan of format 1")
+    allow(version != 2, f"{feature} needs format 3, and does not go with format 2")
+
+
+def check_link(link: Link, version: int) -> None:
+    if link.repair:
+        require_format3("repair", version)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +45,11 @@ class Options:
     max_error: a bound on every sample's error, in the cube's units: a number, one for each band,
         or a file of those. 0 is lossless.
     relative_error: a bound in per cent of each sample's magnitude. The larger bound applies.
+    format: 3 (the default), or 2 for flight builds and stations of release 0.2.
+    pattern: False codes the samples as they are, without learning the detector's pattern.
+    cloud_above: a value for each of up to four bands, numbered from 0. A pixel that exceeds them
+        all is cloud, and is sent coarsely.
+    keep_gas: up to four unit absorption spectra, as files or arrays, whose plumes must survive.
     segment: lines that are fitted together; by default as many as hold 32,768 pixels.
     matrices: "matched" (the default), "subspace" or "random".
     blind: with random matrices, learn the basis on the ground from pilot pixels.
@@ -45,6 +67,10 @@ class Options:
     snr: float | None = None
     max_error: Limits | None = None
     relative_error: float | None = None
+    format: int | None = None
+    pattern: bool | None = None
+    cloud_above: CloudLimits | None = None
+    keep_gas: Spectrum | Sequence[Spectrum] | None = None
     segment: int | None = None
     matrices: str | None = None
     blind: bool = False
@@ -98,16 +124,32 @@ class Options:
             allow(self.matrices == "random", "blind needs random matrices")
             allow(self.endmembers is None, "blind takes no endmembers")
             allow(self.snr is None, "blind knows nothing of the scene, so it cannot aim at an snr")
+        self._check_format()
+
+    def _check_format(self) -> None:
+        allow(self.format in (None, 2, 3), "the format must be 2 or 3")
+        allow(self.pattern in (None, True, False), "pattern must be True or False")
+        newest = [name for name in ("cloud_above", "keep_gas") if name in given(self)]
+        newest += ["pattern"] * bool(self.pattern) + ["format 3"] * (self.format == 3)
+        for name in newest:
+            require_format3(name, self.version)
         for name in {"max_error", "relative_error", "segment"}.intersection(given(self)):
-            allow(
-                self.is_format2,
-                f"{name} does not go with random matrices, endmembers or the uniform scheme",
-            )
+            allow(self.is_format2, f"{name} does not go with {_FORMAT1_DESIGNS}")
 
     @property
     def is_format2(self) -> bool:
-        """Whether the encoder can fit the design by itself. The others have format-1 plans."""
+        """Whether the plan is of format 2, or of format 3, which extends it."""
         return self.scheme == "hyca" and self.matrices != "random" and self.endmembers is None
+
+    @property
+    def version(self) -> int:
+        """The format of the plan."""
+        return int(self.format or FORMAT_VERSION) if self.is_format2 else 1
+
+    @property
+    def has_pattern(self) -> bool:
+        """Whether the detector's pattern is undone before coding, if there is one."""
+        return self.version >= 3 and (self.pattern is None or bool(self.pattern))
 
     @property
     def is_bounded(self) -> bool:

@@ -16,6 +16,7 @@ from hycube.files.cube import Metadata
 from hycube.planning.allowance import with_fitting_frames
 from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_in_for
 from hycube.planning.options import DEFAULT_RATE, MOST_RATE, Options
+from hycube.planning.science import science_of
 from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube
 from hycube.planning.tuning import SNR_MARGIN, Designer, Judge, Tuner, too_small
@@ -117,7 +118,10 @@ class Planner:
     def _fitted_designer(self, options: Options) -> FittedDesigner:
         conditioner = self.intake.conditioner
         span = (conditioner.scan.high - conditioner.scan.low) / conditioner.scaling.gain
-        return FittedDesigner(*self.cube.shape[1:], conditioner.scaling, options, min(span, 65535))
+        (_, samples, bands), scaling = self.cube.shape, conditioner.scaling
+        metadata = conditioner.source.metadata
+        science = science_of(options.cloud_above, options.keep_gas, bands, scaling, metadata)
+        return FittedDesigner(samples, bands, scaling, options, science, min(span, 65535))
 
     def _tuner(self, options: Options) -> Tuner:
         """The designers that take statistics are imported late, since they need numba."""
@@ -128,9 +132,9 @@ class Planner:
         from hycube.planning.format1.designers import designer_for
         from hycube.planning.format2.fixed import FixedDesigner
 
-        designer: Designer
         conditioner = self.intake.conditioner
         sample = sample_of(conditioner)
+        designer: Designer
         if options.is_format2:
             designer = FixedDesigner(sample, self._fitted_designer(options))
         else:

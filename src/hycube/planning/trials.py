@@ -19,10 +19,16 @@ from hycube.protocol.plans import AnyPlan
 
 SMALL_VALUES = 1 << 23  # a cube up to this size can be held in memory, and tried many times
 
+Reader = Callable[[int, int], Array]  # gives the lines from a start up to a stop
+
 
 def lines_together(plan: AnyPlan) -> int:
     """The encoder must be lent a multiple of so many lines, except at the end."""
     return plan.segment if isinstance(plan, format2.Plan) and not plan.basis else 1
+
+
+def version_of(plan: AnyPlan) -> int:
+    return plan.version if isinstance(plan, format2.Plan) else 1
 
 
 def block_lines(plan: AnyPlan) -> int:
@@ -61,13 +67,14 @@ class DumpFile:
 class CodedCube:
     """A cube as the encoder sees it. `job` lacks the plan."""
 
-    read: Callable[[int, int], Array]  # the codes of some lines
+    read: Reader  # of the codes
     shape: tuple[int, int, int]
     job: Job
     backend: str = "native"
     progress: Callable[[int, int], None] = lambda _done, _total: None
     content: int | None = None  # a checksum of the samples, where the scene id follows from them
     output: DumpFile | None = None
+    clouds: Reader | None = None  # of the cloud mask
     is_stand_in: bool = False
 
     @property
@@ -89,12 +96,17 @@ class CodedCube:
         """Feed the encoder in the layout that the lines already have, to save a copy."""
         encoder, bip = None, True
         for start in range(0, self.shape[0], step):
-            lines = self.read(start, min(start + step, self.shape[0]))
+            stop = min(start + step, self.shape[0])
+            lines, clouds = (
+                self.read(start, stop),
+                self.clouds(start, stop) if self.clouds else None,
+            )
             if encoder is None:
                 bip = lines.strides[2] <= lines.strides[1]
                 encoder = open_backend(self.backend, replace(job, bip=bip))
-            yield encoder.push(np.ascontiguousarray(lines if bip else lines.transpose(0, 2, 1)))
-            self.progress(start + len(lines), self.shape[0])
+            lines = np.ascontiguousarray(lines if bip else lines.transpose(0, 2, 1))
+            yield encoder.push(lines, None, clouds)
+            self.progress(stop, self.shape[0])
         assert encoder is not None
         yield encoder.finish()
 
@@ -116,7 +128,7 @@ class CodedCube:
         codes = self.read(0, self.shape[0])
         return replace(self, read=lambda start, stop: codes[start:stop])
 
-    def stand_in(self, read: Callable[[int, int], Array], lines: int, samples: int) -> "CodedCube":
+    def stand_in(self, read: Reader, lines: int, samples: int) -> "CodedCube":
         shape, job = (lines, samples, self.shape[2]), replace(self.job, lines=lines)
         return CodedCube(read, shape, job, self.backend, is_stand_in=True)
 

@@ -29,8 +29,15 @@ def add_command(commands: Any, name: str, summary: str, *examples: str) -> argpa
         epilog="examples:\n" + "\n".join(f"  hycube {name} {text}".rstrip() for text in examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # or a new option could break a script that shortened an old one
+        add_help=False,
     )
-    add = parser.add_argument
+    return parser
+
+
+def add_printing(parser: argparse.ArgumentParser) -> None:
+    """Every command has these. They are added last, so that its help opens with its own."""
+    add = parser.add_argument_group("printing").add_argument
+    add("-h", "--help", action="help", help="show this help")
     add(
         "-q",
         "--quiet",
@@ -39,4 +46,3 @@ def add_command(commands: Any, name: str, summary: str, *examples: str) -> argpa
         help="print only errors and results asked for",
     )
     add("--json", action="store_true", help="print the result as JSON")
-    return parser

@@ -1,7 +1,7 @@
 """Plans that hold no statistics: the encoder fits its own basis to each segment."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from hycube.conditioning.budget import CodeLimits
 from hycube.conditioning.ranges import zero_code
 from hycube.planning.options import DEFAULT_RATE, Options
+from hycube.planning.science import Science
 from hycube.planning.search import COARSEST
-from hycube.planning.trials import CodedCube
+from hycube.planning.trials import CodedCube, Reader
 from hycube.protocol.base import Array, ceil_div, require
 from hycube.protocol.bound import Bound
 from hycube.protocol.format2.plan import MOST_RANK, SEGMENT_PIXELS, Goal, Plan, design
@@ -40,11 +41,12 @@ class FittedDesigner:
     bands: int
     scaling: Scaling
     options: Options
+    science: Science = field(default_factory=Science)
     span: float = 0  # of the cube's codes, if there is a cube
     expected_rate: float = 0  # bits a sample, where the options give no rate
     finest_level = 0
 
-    def pattern(self) -> tuple[int, int]:
+    def measuring(self) -> tuple[int, int]:
         """The measurements of a pixel, 0 if they are left to the encoder; and the window."""
         options = self.options
         measurements = options.measurements or 0
@@ -64,15 +66,20 @@ class FittedDesigner:
             (options.measurements or 0) <= MOST_RANK,
             f"{options.matrices or 'matched'} matrices take at most {MOST_RANK} measurements",
         )
-        notes = {"gain": scaling.gain} if scaling.gain != 1 else {}
+        notes: dict[str, Any] = {"gain": scaling.gain} if scaling.gain != 1 else {}
         notes |= {"offset": scaling.offset} if scaling.offset else {}
+        notes |= self.science.notes
         if options.segment:
             fields.setdefault("segment", options.segment)
         rate = options.rate or self.expected_rate
         if rate and goal != Goal.BOUND:  # whatever the goal, it sizes the encoder
             fields.setdefault("rate", rate_field(rate * self.bands))
-        is_subspace, measurements, window = options.matrices == "subspace", *self.pattern()
+        is_subspace, measurements, window = options.matrices == "subspace", *self.measuring()
         chosen = {
+            "version": options.version,
+            "learns_pattern": options.has_pattern and "basis" not in fields,
+            "cloud_rules": self.science.cloud_rules,
+            "gases": self.science.gases,
             "signed": scaling.signed,
             "measurements": measurements,
             "window": window,
@@ -138,13 +145,17 @@ def stand_in_for(cube: CodedCube, segment: int) -> CodedCube:
         return cube
     count = min(ceil_div(runs, STAND_IN_SHARE), MOST_RUNS)
 
-    def read(start: int, stop: int) -> Array:
-        parts = []
-        while start < stop:
-            index, skipped = divmod(start, run)
-            first = (2 * index + 1) * runs // (2 * count) * run + skipped
-            parts.append(cube.read(first, first + min(stop - start, run - skipped)))
-            start += len(parts[-1])
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def sampled(read: Reader) -> Reader:
+        def read_runs(start: int, stop: int) -> Array:
+            parts = []
+            while start < stop:
+                index, skipped = divmod(start, run)
+                first = (2 * index + 1) * runs // (2 * count) * run + skipped
+                parts.append(read(first, first + min(stop - start, run - skipped)))
+                start += len(parts[-1])
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return cube.stand_in(read, count * run, samples)
+        return read_runs
+
+    stand_in = cube.stand_in(sampled(cube.read), count * run, samples)
+    return replace(stand_in, clouds=sampled(cube.clouds)) if cube.clouds else stand_in

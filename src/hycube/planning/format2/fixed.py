@@ -1,5 +1,6 @@
 """Plans with one basis, fitted on the ground to an earlier scene."""
 
+from dataclasses import replace
 from typing import Any
 
 from hycube.conditioning.budget import CodeLimits
@@ -7,6 +8,7 @@ from hycube.conditioning.sample import Sample
 from hycube.planning.basis import SpectralStatistics
 from hycube.planning.format2.fitted import FittedDesigner, level_of
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
+from hycube.planning.science import marked_by_rules
 from hycube.planning.sharing import SharingChooser
 from hycube.planning.trials import CodedCube
 from hycube.protocol.format2.payloads import UNITS_PER_CODE
@@ -27,6 +29,8 @@ class FixedDesigner:
 
     def __init__(self, sample: Sample, fitted: FittedDesigner) -> None:
         """`fitted` supplies all of a plan but its basis."""
+        clear = sample.valid & ~marked_by_rules(fitted.science.cloud_rules, sample.codes)
+        sample = replace(sample, valid=clear) if clear.any() else sample
         self._sample, self._fitted, options = sample, fitted, fitted.options
         self._statistics = SpectralStatistics(sample)
         self._window = (options.window or 2) if options.measurements else 1
@@ -54,7 +58,7 @@ class FixedDesigner:
 
     def _rows(self, step: float) -> tuple[int, int, int, int]:
         """The rank, the shared rows, the other rows that each pixel measures, and the window."""
-        options, (measurements, window) = self._fitted.options, self._fitted.pattern()
+        options, (measurements, window) = self._fitted.options, self._fitted.measuring()
         if measurements and options.matrices == "subspace":
             rank = self._fitted.mixed_rank(measurements) if window > 1 else measurements
             return (
@@ -70,7 +74,7 @@ class FixedDesigner:
     def _basis_fields(self, level: int) -> dict[str, Any]:
         options, statistics, step = self._fitted.options, self._statistics, 2 ** (level / 128)
         rank, shared, each, window = self._rows(step)
-        has_reserve = not self._fitted.pattern()[0]
+        has_reserve = not self._fitted.measuring()[0]
         basis = statistics.coded_basis(rank, step, for_reuse=has_reserve)
         images, reach = statistics.components(basis), options.pitch(window)
         near = Neighbourhoods(images, self._sample.valid, reach, for_reuse=has_reserve)
