@@ -20,7 +20,7 @@ DEFAULT_TILE = 256  # pixels
 MOST_RELATIVE_ERROR = 50  # per cent
 
 CloudLimits: TypeAlias = Mapping[int, float] | Sequence[tuple[int, float]]
-Spectrum: TypeAlias = "str | PathLike[str] | Array | Sequence[float]"
+Spectrum: TypeAlias = str | PathLike[str] | Sequence[float] | Array
 
 _FORMAT1_DESIGNS = "random matrices, endmembers or the uniform scheme"
 
