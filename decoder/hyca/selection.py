@@ -70,14 +70,13 @@ def _test_on_rows(model: SpectralModel, measured: Measured, prior: Prior) -> tup
     return _best_blend(np.concatenate(truths)[None], np.concatenate(guesses)[None])
 
 
-def choose_prior(
+def _best_in_trials(
     model: SpectralModel, measured: Measured, start: Prior, variation: str | None
 ) -> Prior:
     """Refine `start`: its variation (unless one is named), whitening, slack and blend.
 
     The blend falls to zero where neighbours predict nothing, which leaves the per-pixel estimate.
     """
-    measured = _crop(measured)
     direct = model.components is not None
     shapes = [(Variation.VECTOR, 1.0), (Variation.ISOTROPIC, 1.0 if direct else 0.5)]
     if variation is not None:
@@ -98,14 +97,29 @@ def choose_prior(
     return replace(best, blend=np.where(blend > SURE_BLEND, 1.0, blend))
 
 
+def choose_prior(
+    model: SpectralModel,
+    measured: Measured,
+    start: Prior,
+    variation: str | None,
+    *,
+    is_weighted: bool = False,
+) -> Prior:
+    """The prior that predicts these measurements best.
+
+    HYCA `is_weighted`. If `start` has no weight, it gets the one at which HYCA has the solution of
+    C-HYCA: the Lagrange multiplier of C-HYCA's constraint.
+    """
+    measured = _crop(measured)
+    prior = _best_in_trials(model, measured, start, variation)
+    if not is_weighted or start.weight is not None:
+        return prior
+    weight = solve_hyca(model, measured, prior)[2].equivalent_weight
+    weight = np.clip(weight / (model.noise + measured.variance), 1e-6, 1e6)
+    return replace(prior, weight=float(weight))
+
+
 def prior_summary(prior: Prior) -> dict[str, Any]:
     """In the report's words."""
     strength = {"slack": prior.slack} if prior.weight is None else {"weight": prior.weight}
     return {"prior": prior.variation.name.lower(), "whitening": prior.whitening} | strength
-
-
-def equivalent_weight(model: SpectralModel, measured: Measured, prior: Prior) -> float:
-    """The weight at which HYCA has the solution of C-HYCA: the constraint's Lagrange multiplier."""
-    measured = _crop(measured)
-    weight = solve_hyca(model, measured, prior)[2].equivalent_weight
-    return float(np.clip(weight / (model.noise + measured.variance), 1e-6, 1e6))

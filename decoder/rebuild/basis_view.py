@@ -65,29 +65,32 @@ class BasisView:
 
     def __init__(self, canvas: Canvas, place: int) -> None:
         self._canvas, self._place, self._placed = canvas, place, canvas.placed
-        self._patches = [patch for owner, patch in canvas.patches if owner == place]
         self.basis = basis = canvas.bases[place]
         self.margin = margin_for(canvas.plan.window)
-        self._window = canvas.plan.window if basis.shared + basis.each < basis.rank else 1
+        self._window = canvas.plan.window if basis.skips_rows else 1
         self._rows = _rows_measured(basis, self._window)
         self._projection = np.linalg.pinv(basis.rows)  # a bounded scene's are not orthonormal
         self.model = _model(basis, self._rows, self._projection)
+        self._neighbours: dict[int, BasisView] = {}  # by their places in the canvas's bases
+        self._values = np.zeros((*canvas.box.shape, basis.rank), np.float32)
+        self._steps = np.zeros(canvas.box.shape)
+        for _, patch in canvas.patches(place):
+            inside, pixels = canvas.locate(patch.lines, patch.columns)
+            self._values.reshape(-1, basis.rank)[pixels] = patch.values[inside]
+            self._steps.ravel()[pixels] = patch.steps[inside]
 
     def padded(self, box: Box) -> Box:
         return box.padded(self.margin, Box(0, 0, *self._canvas.box.shape))
+
+    def has_data(self, box: Box) -> bool:
+        return bool(self._placed[box.area].any())
 
     def _own(self, box: Box) -> Reading:
         """The ordinary pixels that were coded in this basis."""
         canvas, area = self._canvas, box.area
         known = self._placed[area] & (canvas.basis_of[area] == self._place)
         known &= canvas.status[area] == payloads.ORDINARY
-        values, steps = np.zeros((*box.shape, self.basis.rank), np.float32), np.zeros(box.shape)
-        for patch in self._patches:
-            y, x = patch.lines - (canvas.box.top + box.top), patch.columns - box.left
-            inside = (y >= 0) & (y < box.shape[0]) & (x >= 0) & (x < box.shape[1])
-            if inside.any():
-                values[y[inside], x[inside]] = patch.values[inside]
-                steps[y[inside], x[inside]] = patch.steps[inside]
+        values, steps = self._values[area].copy(), self._steps[area].copy()
         values[~known], steps[~known] = 0, 0
         return Reading(np.moveaxis(values, 2, 0), known, steps)
 
@@ -120,7 +123,9 @@ class BasisView:
         if basis.plan.subspace:  # their rebuild is poor, since mixed rows are hard to predict
             for place in set(canvas.basis_of[area][others & ordinary].tolist()):
                 theirs = others & ordinary & (canvas.basis_of[area] == place)
-                spectra[theirs[others]] = BasisView(canvas, place).spectra(box, theirs)
+                if place not in self._neighbours:
+                    self._neighbours[place] = BasisView(canvas, place)
+                spectra[theirs[others]] = self._neighbours[place].spectra(box, theirs)
         values[:, others] = ((spectra - basis.mean) @ self._projection).T
         return Reading(values, known, steps)
 

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +16,9 @@ from hycube.protocol.format2.plan import Plan
 from hycube.protocol.lanes import lane_pixels
 
 NO_BASIS = -1  # as an index, the entry after those of the bases
+# A patch may reach far beyond the canvas. Once so many canvases' worth of pixels are kept, further
+# patches are read again when they are needed.
+KEPT_CANVASES = 2
 
 
 def _mapped(shape: tuple[int, ...]) -> Array:
@@ -37,7 +41,9 @@ class Canvas:
         self.bases: list[payloads.Basis] = []
         self.basis_of = np.full(shape, NO_BASIS, np.int32)  # each pixel's place in `bases`
         self.status = np.full(shape, payloads.ORDINARY, np.uint8)
-        self.patches: list[tuple[int, payloads.Patch]] = []  # the good ones, with their bases
+        # The units that passed their checks: the basis's place, the unit, and its patch if kept.
+        self._good: list[tuple[int, PatchUnit, payloads.Patch | None]] = []
+        self._room = KEPT_CANVASES * self.status.size  # pixels of patches that may yet be kept
         self._places: dict[int, range] = {}  # by basis id
         self._unread = list(strip.patches)
         self._contested = np.zeros(shape, np.bool_)  # two good patches gave the pixel
@@ -58,7 +64,7 @@ class Canvas:
         """The pixels that exactly one good patch gave."""
         return np.asarray((self.basis_of != NO_BASIS) & ~self._contested)
 
-    def _locate(self, lines: Array, columns: Array) -> tuple[Array | slice, Array]:
+    def locate(self, lines: Array, columns: Array) -> tuple[Array | slice, Array]:
         """Which of a unit's pixels are on the canvas, and their places in its raster order."""
         inside: Array | slice = slice(None)
         if lines[0] < self.box.top or lines[-1] >= self.box.bottom:
@@ -74,23 +80,32 @@ class Canvas:
             elif not unit.payload or (self._strip.records[unit.basis] and not self._place(unit)):
                 line, column = np.array([[unit.line], [unit.column]])
                 claimed = lane_pixels(self.plan, line, column, np.arange(unit.count))
-                self._failed.ravel()[self._locate(*claimed)[1]] = True
+                self._failed.ravel()[self.locate(*claimed)[1]] = True
+
+    def _read(self, place: int, unit: PatchUnit) -> payloads.Patch | None:
+        patch = self.bases[place].read_patch(
+            unit.line, unit.column, unit.count, unit.level, unit.check, unit.payload
+        )
+        return patch.smoothed() if patch and self._smooths else patch
 
     def _place(self, unit: PatchUnit) -> bool:
         for place in self.places_of(unit.basis):
-            patch = self.bases[place].read_patch(
-                unit.line, unit.column, unit.count, unit.level, unit.check, unit.payload
-            )
-            if patch is not None:
-                patch = patch.smoothed() if self._smooths else patch
+            if patch := self._read(place, unit):
                 patch.place(self.codes, self.box.top, 0)
-                inside, pixels = self._locate(patch.lines, patch.columns)
+                inside, pixels = self.locate(patch.lines, patch.columns)
                 owners = self.basis_of.ravel()
                 self._contested.ravel()[pixels[owners[pixels] != NO_BASIS]] = True
                 owners[pixels], self.status.ravel()[pixels] = place, patch.status[inside]
-                self.patches.append((place, patch))
+                self._room -= unit.count
+                self._good.append((place, unit, patch if self._room >= 0 else None))
                 return True
         return False
+
+    def patches(self, only: int | None = None) -> Iterator[tuple[int, payloads.Patch]]:
+        """The good patches, or `only` those of one basis, each with its basis's place."""
+        for place, unit, kept in self._good:
+            if only in (None, place) and (patch := kept or self._read(place, unit)):
+                yield place, patch
 
     def of_basis(self, values: list[int], lines: slice) -> Array:
         """For each pixel of these lines, the value that goes with its basis; 0 without one."""

@@ -16,5 +16,5 @@ class Choices:
         if basis.plan.subspace:  # the rebuild spreads each row's error over every component
             return True
         if self.solver is None:
-            return basis.shared + basis.each < basis.rank
+            return basis.skips_rows
         return self.solver != "linear"

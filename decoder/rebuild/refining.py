@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hycube.decoder.boxes import Box, even_parts, tile_side
 from hycube.decoder.effort import Effort
-from hycube.decoder.hyca.selection import choose_prior, equivalent_weight, prior_summary
+from hycube.decoder.hyca.selection import choose_prior, prior_summary
 from hycube.decoder.hyca.solver import Prior, solve_hyca
 from hycube.decoder.hyca.synthesis import synthesise
 from hycube.decoder.rebuild.basis_view import BasisView
@@ -36,7 +36,8 @@ def _boxes_around(wanted: Array, margin: int, side: int) -> Iterator[Box]:
     """Boxes that cover the wanted pixels. Groups whose margins would overlap share one."""
     for left, right in _runs(wanted.any(axis=0), 2 * margin):
         for top, bottom in _runs(wanted[:, left:right].any(axis=1), 2 * margin):
-            for down in even_parts(top, bottom, side):
+            # A narrow box may be taller, since each box has a cost of its own.
+            for down in even_parts(top, bottom, max(side, side**2 // (right - left + 2 * margin))):
                 for across in even_parts(left, right, side):
                     if wanted[slice(*down), slice(*across)].any():
                         yield Box(down[0], across[0], down[1], across[1])
@@ -58,19 +59,17 @@ def _estimate_linearly(view: BasisView, box: Box) -> tuple[Array, Effort]:
     return filled(view.estimate(box, reading), reading.known), Effort()
 
 
-def _smoothed_inside_holes(solution: Array, solved_from: Array, smooth: Array) -> Array:
-    """Total variation carries edges right across a hole, but they seldom run so straight, and a
-    smooth fill errs less. So a pixel keeps the solution by its share of known neighbours."""
+def _smoothed_inside_losses(solution: Array, solved_from: Array, smooth: Array) -> Array:
+    """Total variation carries edges right across a lost area, but they seldom run so straight,
+    and a smooth fill errs less. So a pixel keeps the solution by its share of known neighbours."""
     around = sliding_window_view(np.pad(solved_from, 1, "edge"), (3, 3)).sum(axis=(2, 3))
     return np.asarray(smooth + (around / 8).astype(np.float32) * (solution - smooth))
 
 
 def _prior(view: BasisView, trial: Box, choices: Choices) -> Prior:
     measured = view.measured(trial, view.anchored(trial, view.read(trial)))
-    prior = choose_prior(view.model, measured, Prior(weight=choices.weight), choices.prior)
-    if choices.solver == "hyca" and choices.weight is None:
-        return replace(prior, weight=equivalent_weight(view.model, measured, prior))
-    return prior
+    start, is_weighted = Prior(weight=choices.weight), choices.solver == "hyca"
+    return choose_prior(view.model, measured, start, choices.prior, is_weighted=is_weighted)
 
 
 def _solve(view: BasisView, prior: Prior, box: Box) -> tuple[Array, Effort]:
@@ -84,7 +83,7 @@ def _solve(view: BasisView, prior: Prior, box: Box) -> tuple[Array, Effort]:
         components = view.consistent(box, reading, components)
     if not reading.known.all():
         smooth = filled(np.where(anchored.known, components, linear), reading.known)
-        components = _smoothed_inside_holes(components, anchored.known, smooth)
+        components = _smoothed_inside_losses(components, anchored.known, smooth)
     return components, Effort(0, record, prior_summary(prior), record.converged)
 
 
@@ -100,7 +99,10 @@ def _solve_view(
         solve = partial(_solve, view, _prior(view, view.padded(largest), choices))
     for box in boxes:
         padded = view.padded(box)
-        components, effort = solve(padded)
+        if view.has_data(padded):
+            components, effort = solve(padded)
+        else:  # the basis's mean spectrum is all there is to go by
+            components, effort = np.zeros((basis.rank, *padded.shape), np.float32), Effort()
         chosen = components[:, *box.within(padded)][:, wanted[box.area]]
         codes = synthesise(chosen, basis.mean, basis.components, scaling, scaling.dtype)
         yield box, codes, replace(effort, pixels=len(codes))

@@ -1,5 +1,6 @@
 """Cuts a format-2 scene into full-width strips, each with all that is needed to rebuild it."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,11 +9,18 @@ import numpy as np
 
 from hycube.decoder.assembly.format2 import Scene
 from hycube.decoder.boxes import Box, margin_for
-from hycube.protocol.base import Array
+from hycube.protocol.base import Array, require
+from hycube.protocol.format2.plan import Plan
 
 # Samples in a strip, at most: 16 MiB of codes, which is a default segment of up to 256 bands.
 STRIP_SAMPLES = 1 << 23
 STRIP_PIXELS = 1 << 16  # with few bands, so that a short scene still keeps several threads busy
+STRIP_BASES = 256
+MOST_RIVALS = 4  # records that are tried for one basis whose repeats disagree
+# The three limits of a strip's work. What an encoder sends stays far below each.
+MOST_REREADS = 32  # pixels of the patches that reach into a strip, for each that it can hold
+MOST_CROWDING = 4  # times the bases that it should hold
+BASIS_WORK = 1024  # multiplications to prepare its bases, for each sample that it can hold
 
 
 class PatchUnit(NamedTuple):
@@ -47,22 +55,39 @@ class Strip:
     dropped: Array  # for each line of `padded`, whether the sensor skipped it
 
 
-def cores(scene: Scene) -> list[Box]:
-    """The strips' own lines. Where it can, a strip ends between units, so none is read twice."""
-    plan = scene.plan
-    most = max(min(STRIP_SAMPLES // plan.bands, STRIP_PIXELS) // plan.samples, 1)
-    units = scene.received
-    reach = np.maximum.accumulate(units["last_line"])
-    seams = units["line"][1:][units["line"][1:] > reach[:-1]]
-    boxes, top = [], 0
-    while top < scene.lines:
-        bottom = min(top + most, scene.lines)
-        before = np.searchsorted(seams, bottom, "right")
-        if bottom < scene.lines and before and seams[before - 1] > top + most // 4:
-            bottom = int(seams[before - 1])
-        boxes.append(Box(top, 0, bottom, plan.samples))
+def _most_bases(plan: Plan) -> int:
+    """That a strip should hold. Each takes room for all the rows that the plan allows."""
+    return min(STRIP_SAMPLES // (plan.most_rank * plan.bands), STRIP_BASES)
+
+
+def _most_lines(plan: Plan) -> int:
+    return max(min(STRIP_SAMPLES // plan.bands, STRIP_PIXELS) // plan.samples, 1)
+
+
+def cores(scene: Scene, lines: range) -> Iterator[Box]:
+    """The own lines of the strips that hold these lines. They depend on the scene alone.
+
+    Where it can, a strip ends at a seam, a line that no unit crosses, so that none is read twice.
+    """
+    plan, units = scene.plan, scene.received
+    most_lines, most_bases = _most_lines(plan), _most_bases(plan)
+    starts, reach = units["line"][1:], np.maximum.accumulate(units["last_line"])[:-1]
+    seams = [0, *starts[starts > reach].tolist(), scene.lines]
+    new_bases = np.unique(starts[np.diff(units["basis"]) != 0]).tolist()  # their first lines
+    top = 0
+    while top < lines.stop:
+        # Up to the next seam or basis all strips are equal, so the unwanted ones are leapt over.
+        next_basis = bisect_right(new_bases, top)
+        ends = [seams[bisect_right(seams, top)], *new_bases[next_basis : next_basis + 1]]
+        top += max(min(lines.start, *ends) - top - 1, 0) // most_lines * most_lines
+        bottom = min(top + most_lines, scene.lines)
+        seam = seams[bisect_right(seams, bottom) - 1]
+        if seam > top + most_lines // 4:
+            bottom = seam
+        bottom = min([bottom, *new_bases[next_basis + most_bases - 1 : next_basis + most_bases]])
+        if bottom > lines.start:
+            yield Box(top, 0, bottom, plan.samples)
         top = bottom
-    return boxes
 
 
 class _Finder:
@@ -79,18 +104,20 @@ class _Finder:
 
 
 class Cutter:
-    """`usable` holds the rows of the scene's patches that arrived along with their basis."""
+    """Gives each strip its units."""
 
-    def __init__(self, scene: Scene, usable: Array) -> None:
+    def __init__(self, scene: Scene) -> None:
         self._scene, self._whole = scene, Box(0, 0, scene.lines, scene.plan.samples)
         self._patches, self._remainders = _Finder(scene.patches), _Finder(scene.remainders)
+        usable = scene.received[np.isin(scene.received["basis"], list(scene.basis_sizes))]
+        require(len(usable), "none of its image data arrived with the basis that it needs")
         self._usable_lines, self._usable_bases = usable["line"].copy(), usable["basis"].copy()
 
     def cut(self, boxes: Iterable[Box]) -> Iterator[Strip]:
         return map(self._strip, boxes)
 
-    def _strip(self, core: Box) -> Strip:
-        remainders = self._remainders(core)
+    def _extent(self, core: Box, remainders: Array) -> tuple[Box, Box]:
+        """A strip's `held` and `padded` lines."""
         held = core._replace(
             top=int(remainders["line"].min(initial=core.top)),
             bottom=int(remainders["last_line"].max(initial=core.bottom - 1)) + 1,
@@ -99,7 +126,39 @@ class Cutter:
         padded = core._replace(
             top=min(held.top, around.top), bottom=max(held.bottom, around.bottom)
         )
-        patches = [PatchUnit(*row) for row in self._read(self._patches(padded), PatchUnit._fields)]
+        return held, padded
+
+    def _capacity(self, padded: Box) -> int:
+        """The pixels that a strip can hold."""
+        return max(padded.shape[0], _most_lines(self._scene.plan)) * padded.shape[1]
+
+    def excesses(self, boxes: Iterable[Box]) -> Iterator[str]:
+        """What would make these strips cost far more than their size."""
+        plan, sizes = self._scene.plan, self._scene.basis_sizes
+        for core in boxes:
+            padded = self._extent(core, self._remainders(core))[1]
+            units, pixels = self._patches(padded), self._capacity(padded)
+            units = units[units["size"] > 0]
+            ranks = [sizes[each].rank for each in set(units["basis"].tolist()) if each in sizes]
+            work = sum(rank**2 * plan.bands + len(plan.encoded) for rank in ranks)
+            where = f"lines {padded.top:,} to {padded.bottom - 1:,}"
+            if units["count"].sum() > MOST_REREADS * pixels:
+                yield f"its patches over {where} overlap, or are far too tall"
+            if (
+                len(ranks) > MOST_CROWDING * _most_bases(plan)
+                or work > BASIS_WORK * pixels * plan.bands
+            ):
+                yield f"it names {len(ranks):,} bases for {where}, which is out of proportion"
+
+    def _strip(self, core: Box) -> Strip:
+        remainders = self._remainders(core)
+        held, padded = self._extent(core, remainders)
+        units = self._patches(padded)
+        # A damaged packet only names the cause of a loss, so its claim is worth limited work.
+        is_claim = units["size"] == 0
+        claimed = np.cumsum(units["count"] * is_claim)
+        units = units[~is_claim | (claimed <= MOST_REREADS * self._capacity(padded))]
+        patches = [PatchUnit(*row) for row in self._read(units, PatchUnit._fields)]
         before = int(np.searchsorted(self._usable_lines, core.top, "right"))
         nearest = int(self._usable_bases[max(before - 1, 0)])
         bases = {nearest, *(patch.basis for patch in patches if patch.payload)}
@@ -109,7 +168,7 @@ class Cutter:
             padded,
             patches,
             [RemainderUnit(*row) for row in self._read(remainders, RemainderUnit._fields)],
-            {basis: self._scene.basis_records(basis) for basis in bases},
+            {basis: self._scene.basis_records(basis)[:MOST_RIVALS] for basis in bases},
             nearest,
             self._dropped(padded),
         )

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
+from hycube.decoder.line_errors import LineErrors
 from hycube.decoder.rebuild.canvas import Canvas
 from hycube.decoder.rebuild.choices import Choices
+from hycube.decoder.rebuild.expected_error import line_errors
 from hycube.decoder.rebuild.strips import Strip
 from hycube.protocol.base import Array
 from hycube.protocol.format2 import payloads
@@ -21,6 +23,7 @@ class RebuiltStrip:
     rare: Array  # pixels outside the basis, which were sent in full
     ranks: Array  # of each line's basis; 0 where nothing arrived
     effort: Effort
+    errors: LineErrors | None  # to expect, in codes; None in a bounded scene
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,11 @@ class StripTask:
         lines = strip.core.within(strip.padded)[0]
         canvas.place(strip.held)
         mask, placed, status = canvas.mask(), canvas.placed[lines], canvas.status[lines]
-        unsettled = ~placed
+        unsettled, errors = ~placed, None
         if self.plan.goal == Goal.BOUND:
             canvas.add_remainders(mask)
         else:
+            errors = line_errors(canvas, lines)
             is_revised = canvas.of_basis([*map(self.choices.revises, canvas.bases)], lines) > 0
             unsettled |= is_revised & (status == payloads.ORDINARY)
         effort = Effort()
@@ -49,4 +53,6 @@ class StripTask:
             effort = refine(canvas, strip, unsettled, self.choices)
         void, rare = (placed & (status == kind) for kind in (payloads.VOID, payloads.RARE))
         ranks = canvas.of_basis([basis.rank for basis in canvas.bases], lines).max(axis=1)
-        return RebuiltStrip(strip.core, canvas.codes[lines], mask[lines], void, rare, ranks, effort)
+        return RebuiltStrip(
+            strip.core, canvas.codes[lines], mask[lines], void, rare, ranks, effort, errors
+        )

@@ -43,11 +43,19 @@ class Format1Method:
         self._scene, self._restorer = scene, restorer
         self._setup = setup = choose_solver(scene, restorer.metadata, options, warnings)
         self._lacks_basis, self._outside = scene.lacks_basis, outside_ratio(scene)
-        self.boxes, self.solve = tiling.cores(scene), setup.solve
+        self.solve = setup.solve
         self.names, self.solver = setup.names, setup.summary
         self.losses = {"pilot_pairs": scene.lost_pairs, "lost_bases": 0}
-        self.times: Array | None = None
         self.units: tuple[Array, ...] = (scene.received,)
+
+    def boxes(self, lines: range) -> Iterator[Box]:
+        return tiling.cores_in(self._scene, lines)
+
+    def excesses(self, boxes: list[Box]) -> Iterator[str]:
+        return iter(())
+
+    def times(self, lines: range) -> None:
+        return None
 
     def jobs(self, boxes: list[Box]) -> Iterator[Tile]:
         return tiling.cut(self._scene, boxes)

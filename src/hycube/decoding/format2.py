@@ -13,7 +13,7 @@ from hycube.decoder.rebuild.task import RebuiltStrip, StripTask
 from hycube.decoding.method import NO_TIME, DecodedTile
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
-from hycube.protocol.base import Array, allow, require
+from hycube.protocol.base import Array, allow
 
 
 class Format2Method:
@@ -26,10 +26,8 @@ class Format2Method:
         )
         self._scene, self._restorer = scene, restorer
         units = scene.received
-        lost = [each for each in set(units["basis"].tolist()) if not scene.basis_records(each)]
-        usable = units[~np.isin(units["basis"], lost)]
-        require(len(usable), "none of its image data arrived with the basis that it needs")
-        self._cutter, self.boxes = strips.Cutter(scene, usable), strips.cores(scene)
+        lost = set(units["basis"].tolist()) - set(scene.basis_sizes)
+        self._cutter = strips.Cutter(scene)
         self.solve = StripTask(scene.plan, Choices(options.solver, options.prior, options.weight))
         self.names: tuple[str, ...] = ()
         self.solver: dict[str, Any] = {"name": solver}
@@ -38,15 +36,21 @@ class Format2Method:
                 ("prior", "whitening", "weight" if solver == "hyca" else "slack")
             )
         self.losses = {"pilot_pairs": 0, "lost_bases": len(lost)}
-        self.times = self._read_times()
         self.units: tuple[Array, ...] = (units, scene.remainders)
 
-    def _read_times(self) -> Array | None:
-        lines, known = self._scene.times()
-        if not len(lines):
+    def boxes(self, lines: range) -> Iterator[Box]:
+        return strips.cores(self._scene, lines)
+
+    def excesses(self, boxes: list[Box]) -> Iterator[str]:
+        return self._cutter.excesses(boxes)
+
+    def times(self, lines: range) -> Array | None:
+        timed, known = self._scene.times()
+        if not len(timed):
             return None
-        times = np.full(self._scene.lines, NO_TIME, np.uint64)
-        times[lines] = known
+        wanted = (timed >= lines.start) & (timed < lines.stop)
+        times = np.full(len(lines), NO_TIME, np.uint64)
+        times[timed[wanted] - lines.start] = known[wanted]
         return times
 
     def jobs(self, boxes: list[Box]) -> Iterator[strips.Strip]:
@@ -55,8 +59,9 @@ class Format2Method:
     def finish(self, solved: RebuiltStrip, *, with_abundances: bool) -> DecodedTile:
         cube = self._restorer.values(solved.codes)
         self._restorer.complete(solved.core, cube, solved.void)
+        errors = solved.errors and solved.errors.scaled(self._scene.plan.gain)
         return DecodedTile(
-            solved.core, cube, solved.mask, solved.rare, solved.ranks, None, solved.effort
+            solved.core, cube, solved.mask, solved.rare, solved.ranks, None, solved.effort, errors
         )
 
     def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
+from hycube.decoder.line_errors import LineErrors
 from hycube.protocol.base import Array
 
 NO_TIME = 2**64 - 1  # of a line that has none, as in the flight encoder
@@ -20,6 +21,7 @@ class DecodedTile:
     ranks: Array  # of each line's basis; 0 where it has none, or nothing arrived
     abundances: Array | None  # lines x samples x endmembers; NaN where a pixel has no data
     effort: Effort
+    errors: LineErrors | None = None  # to expect, in the cube's units, where the dump tells
 
     def cropped(self, start: int, stop: int) -> "DecodedTile":
         """Its part within these lines, placed as if `start` were the first."""
@@ -33,22 +35,30 @@ class DecodedTile:
             self.ranks[kept],
             None if self.abundances is None else self.abundances[kept],
             self.effort,
+            self.errors and self.errors.of(kept),
         )
 
 
 class Method(Protocol):
     """Decodes a scene box by box. The boxes depend on the scene alone, and so do their values."""
 
-    boxes: list[Box]
     names: tuple[str, ...]  # of the endmembers
     solver: dict[str, Any]  # the start of the report's entry of that name
     losses: dict[str, int]  # what the report counts as lost besides pixels
-    times: Array | None  # of each line
     units: tuple[Array, ...]  # tables of the payloads that arrived: line, last_line and size
 
     @property
     def solve(self) -> Callable[[Any], Any]:
         """Takes a job. It and its jobs pickle, and hold all that they need."""
+
+    def boxes(self, lines: range) -> Iterator[Box]:
+        """Those that hold some of these lines."""
+
+    def excesses(self, boxes: list[Box]) -> Iterator[str]:
+        """What would make these boxes cost far more than their size."""
+
+    def times(self, lines: range) -> Array | None:
+        """Of each of these lines; None if no line of the scene has one."""
 
     def jobs(self, boxes: list[Box]) -> Iterator[Any]: ...
 

@@ -61,13 +61,19 @@ class Restorer:
             self._value_of_code.take(source[part], out=target[part], mode="clip")
         return values
 
+    def _batches(self, cube: Array) -> list[slice]:
+        """Runs of a tile's lines whose samples are consecutive in the scene, and fit the cache."""
+        height = max(_BATCH_VALUES // cube[0].size, 1) if cube.shape[1] == self.samples else 1
+        return [slice(top, top + height) for top in range(0, len(cube), height)]
+
     def complete(self, box: Box, cube: Array, void: Array) -> Array:
         """Write the special values into a tile, and return its pixels that hold no data."""
         metadata, dtype = self.metadata, self.dtype
         ignore = ignore_value(metadata.fields, dtype)
+        batches = self._batches(cube)
         if ignore is not None and not (self.bound and self.bound.is_lossless):
-            for line in cube:  # a real sample must not turn into "no data"
-                step_off(line, ignore)
+            for lines in batches:  # a real sample must not turn into "no data"
+                step_off(cube[lines], ignore)
         if metadata.constants:
             constants = [_exactly(value, dtype) for value in metadata.constants.values()]
             cube[..., list(metadata.constants)] = np.array(constants, dtype)
@@ -76,9 +82,10 @@ class Restorer:
             cube[void] = _exactly(fallback if metadata.void is None else metadata.void, dtype)
         empty = void.copy()
         for holes in metadata.holes:
-            for y, line in enumerate(cube):
-                start = ((box.top + y) * self.samples + box.left) * cube.shape[2]
-                if (covered := _covered(holes, start, line.size)) is not None:
-                    line[covered.reshape(line.shape)] = _exactly(holes.value, dtype)
-                    empty[y] |= covered.reshape(line.shape).all(axis=1)
+            for lines in batches:
+                part = cube[lines]
+                start = ((box.top + lines.start) * self.samples + box.left) * cube.shape[2]
+                if (covered := _covered(holes, start, part.size)) is not None:
+                    part[covered.reshape(part.shape)] = _exactly(holes.value, dtype)
+                    empty[lines] |= covered.reshape(part.shape).all(axis=2)
         return empty

@@ -1,6 +1,5 @@
 """One scene of a dump, whatever its format: its limits, its tiles and its report."""
 
-import math
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -11,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from hycube.decoder.assembly import format2
 from hycube.decoder.assembly.scenes import AnyScene, Catalogue
-from hycube.decoder.boxes import Box
 from hycube.decoding import inspection, schedulers
+from hycube.decoding.coarse_lines import coarse_warnings
+from hycube.decoding.limits import Limits
 from hycube.decoding.method import NO_TIME, DecodedTile, Method
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
@@ -23,9 +23,6 @@ from hycube.protocol.bound import Bound
 from hycube.protocol.metadata import SceneMetadata, unpack_metadata
 from hycube.protocol.scaling import Scaling
 
-# A cube above this size is refused if under this share of it arrived: its header is suspect.
-SUSPECT_BYTES, SUSPECT_SHARE = 64 << 20, 0.001
-
 
 class SceneDecoder:
     """Checks a scene against the limits, then gives its tiles, and after them its report.
@@ -34,7 +31,7 @@ class SceneDecoder:
     """
 
     def __init__(
-        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, default_gib: float
+        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, limits: Limits
     ) -> None:
         self._catalogue, self._scene, self._options = catalogue, scene, options
         self._started, plan = time.perf_counter(), scene.plan
@@ -47,14 +44,15 @@ class SceneDecoder:
         metadata = self._read_metadata()
         restorer = Restorer(Scaling.of(plan), metadata, plan.samples, self._bound)
         self.dtype, self.origin = restorer.dtype, metadata.origin
-        self._check_size(default_gib)
+        limits.check_size(self.shape, self.dtype.itemsize, self._share_with_data())
         with threadpool_limits(1):
             self._method = self._choose_method(restorer)
+        method, start = self._method, self.lines.start
+        self.boxes = limits.listed_tiles(method.boxes(self.lines), len(scene.received))
+        limits.check_work(method.excesses(self.boxes))
         self._tally = Tally(self.lines)
-        start, stop, times = self.lines.start, self.lines.stop, self._method.times
         self.metadata = from_line(metadata.fields, start) if start else metadata.fields
-        self.names, self.boxes = self._method.names, self._boxes_in(start, stop)
-        self.times = None if times is None else times[start:stop]
+        self.names, self.times = method.names, method.times(self.lines)
 
     def _read_metadata(self) -> SceneMetadata:
         packed, plan = self._scene.metadata, self._scene.plan
@@ -67,17 +65,11 @@ class SceneDecoder:
         is_delicate = self._bound is not None and not Scaling.of(plan).is_identity
         return SceneMetadata(type="f8" if is_delicate else None)
 
-    def _check_size(self, default_gib: float) -> None:
-        size, limit = math.prod(self.shape) * self.dtype.itemsize, self._options.max_gib
-        claim = f"it claims {' x '.join(map(str, self.shape))} samples, {size / 2**30:.3g} GiB"
-        require(
-            size <= (limit or default_gib) * 2**30,
-            f"{claim}, over the limit of {limit or default_gib:g} GiB (--max-gib raises it)",
-        )
-        require(
-            limit or size <= SUSPECT_BYTES or self._scene.completeness >= SUSPECT_SHARE,
-            f"{claim}, but under {SUSPECT_SHARE:.1%} of that arrived (--max-gib decodes it anyway)",
-        )
+    def _share_with_data(self) -> float:
+        """Of all the scene's pixels. Dropped lines cost as much to fill as lost ones."""
+        scene = self._scene
+        dropped = int(scene.dropped[:, 1].sum()) if isinstance(scene, format2.Scene) else 0
+        return scene.completeness * (1 - dropped / scene.lines)
 
     def _choose_method(self, restorer: Restorer) -> Method:
         """Each format has kernels of its own, which are loaded only when it is met."""
@@ -89,13 +81,10 @@ class SceneDecoder:
 
         return Format1Method(self._scene, restorer, self._options, self.warnings)
 
-    def _boxes_in(self, start: int, stop: int) -> list[Box]:
-        return [box for box in self._method.boxes if box.top < stop and box.bottom > start]
-
     def _decode(self, start: int, stop: int, *, with_abundances: bool) -> Iterator[DecodedTile]:
         """The same boxes are decoded whichever lines are wanted, so the values are the same."""
         options, method = self._options, self._method
-        jobs = method.jobs(self._boxes_in(start, stop))
+        jobs = method.jobs([box for box in self.boxes if box.top < stop and box.bottom > start])
         finish = partial(method.finish, with_abundances=with_abundances)
         if options.scheduler:
             tiles = schedulers.on_cluster(method.solve, finish, jobs, options.scheduler)
@@ -121,7 +110,7 @@ class SceneDecoder:
             cube[tile.core.area], mask[tile.core.area] = tile.cube, tile.mask
         return cube, mask
 
-    def _warnings(self, losses: dict[str, Any]) -> list[str]:
+    def _warnings(self, losses: dict[str, Any], error: dict[str, Any] | None) -> list[str]:
         scene, pixels = self._scene, self.shape[0] * self.shape[1]
         lost = losses["missing_pixels"] + losses["corrupt_pixels"]
         quick, dropped = losses["quick_look_pixels"], losses["dropped_lines"]
@@ -136,6 +125,7 @@ class SceneDecoder:
         return [
             *self.warnings,
             *(text for text, holds in conditions.items() if holds),
+            *coarse_warnings(error),
             *self._method.warnings(self._tally.total("rare_pixels")),
             *scene.warnings,
             *self._catalogue.link.doubts(),
@@ -164,13 +154,15 @@ class SceneDecoder:
                 "pixels_outside": flagged + losses["dropped_pixels"] + losses["cloud_pixels"],
             }
         times = None if self.times is None else self.times.tolist()
+        error = tally.expected_error()
         return {
             "complete": self._is_complete(flagged),
-            "warnings": self._warnings(losses),
+            "warnings": self._warnings(losses, error),
             "scene": inspection.scene_summary(self._catalogue, scene),
             "part": None if self._options.lines is None else [lines.start, lines.stop],
             "losses": losses,
             "bound": bound,
+            "expected_error": error,
             "basis": method.basis_summary(tally.total("rare_pixels"), sorted(tally.rare_at)),
             "solver": method.solver | tally.solving(),
             "profile": tally.profile(method.units, self.shape[1] * self.shape[2]),

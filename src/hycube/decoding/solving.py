@@ -9,7 +9,7 @@ import numpy as np
 from hycube.decoder.assembly import tiling
 from hycube.decoder.assembly.format1 import Scene
 from hycube.decoder.hyca import hyca_tiles
-from hycube.decoder.hyca.selection import choose_prior, equivalent_weight, prior_summary
+from hycube.decoder.hyca.selection import choose_prior, prior_summary
 from hycube.decoder.hyca.solver import Prior
 from hycube.decoder.hyca.spectral_model import zero_code
 from hycube.decoder.solvers.convergence import Stopping
@@ -78,11 +78,8 @@ def _busiest_tile(scene: Scene) -> tiling.Tile:
     """The tile where the largest packet starts; the prior is chosen there."""
     packets = scene.received
     packet = packets[np.lexsort((packets["column"], packets["line"], packets["size"] // 256))[-1]]
-    box = next(
-        box
-        for box in tiling.cores(scene)
-        if packet["line"] < box.bottom and packet["column"] < box.right
-    )
+    row = tiling.cores_in(scene, range(packet["line"], packet["line"] + 1))
+    box = next(box for box in row if packet["column"] < box.right)
     return next(tiling.cut(scene, [box]))
 
 
@@ -92,13 +89,10 @@ def _hyca(scene: Scene, options: DecodeOptions, solver: str) -> Setup:
     if solver != "linear":
         measured = hyca_tiles.measure(scene.plan, _busiest_tile(scene))[0]
         nonnegative = bool(scene.plan.notes.names) and options.nonnegative is not False
-        prior = choose_prior(
-            model, measured, Prior(nonnegative=nonnegative, weight=options.weight), options.prior
-        )
+        start = Prior(nonnegative=nonnegative, weight=options.weight)
+        prior = choose_prior(model, measured, start, options.prior, is_weighted=solver == "hyca")
         if scene.plan.notes.names:
             prior = replace(prior, stopping=ABUNDANCE_STOPPING)
-        if solver == "hyca" and options.weight is None:
-            prior = replace(prior, weight=equivalent_weight(model, measured, prior))
         summary |= prior_summary(prior)
     task = hyca_tiles.HycaTask(scene.plan, model, prior)
     notes = scene.plan.notes

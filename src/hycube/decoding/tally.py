@@ -1,10 +1,12 @@
-"""Adds up what the tiles report, in bounded memory."""
+"""Adds up what the tiles report, keeping at most a few numbers for each line."""
 
 from typing import Any
 
 import numpy as np
 
 from hycube.decoder.effort import Effort
+from hycube.decoder.line_errors import LineErrors
+from hycube.decoding.coarse_lines import find_coarse_lines
 from hycube.decoding.method import DecodedTile
 from hycube.protocol import masks
 from hycube.protocol.base import Array, ceil_div
@@ -22,6 +24,13 @@ FLAGGED = {
 }
 
 
+def _runs(lines: Array) -> list[list[int]]:
+    """The first and last of each run of consecutive numbers, which are in ascending order."""
+    ends = np.flatnonzero(np.diff(lines) > 1)
+    firsts, lasts = np.append(lines[:1], lines[ends + 1]), np.append(lines[ends], lines[-1:])
+    return [list(run) for run in zip(firsts.tolist(), lasts.tolist(), strict=True)]
+
+
 class Tally:
     """Takes tiles placed within the `lines` decoded, and reports in the scene's own numbering."""
 
@@ -34,6 +43,7 @@ class Tally:
         }
         self._rank_sums, self._ranked = np.zeros((2, len(self._edges) - 1), np.int64)
         self._runs: list[list[int]] = []  # first and last of each run of lines with a loss
+        self._errors = [np.zeros((3, 0))]  # each line that has any: its number, error and signal
         self.rare_at: list[list[int]] = []
         self.tiles, self.effort = 0, Effort()
 
@@ -48,8 +58,10 @@ class Tally:
         places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
         self.rare_at += (places + np.array([self._first + top, left])).tolist()
         has_loss = ((tile.mask != masks.ARRIVED) & (tile.mask != masks.CLOUD)).any(axis=1)
-        edges = np.flatnonzero(np.diff(has_loss, prepend=False, append=False))
-        self._runs += (edges.reshape(-1, 2) + self._first + top - [0, 1]).tolist()
+        self._runs += _runs(np.flatnonzero(has_loss) + self._first + top)
+        if tile.errors:
+            lines = np.flatnonzero(np.isfinite(tile.errors.error))
+            self._errors.append(np.stack([lines + self._first + top, *tile.errors.of(lines)]))
         self.tiles += 1
         self.effort += tile.effort
 
@@ -64,6 +76,23 @@ class Tally:
             else:
                 runs.append([first, last])
         return {name: self.total(name) for name in FLAGGED} | {"lines": runs}
+
+    def expected_error(self) -> dict[str, Any] | None:
+        lines, error, signal = np.hstack(self._errors)
+        if not len(lines):
+            return None
+        usual, is_coarse = find_coarse_lines(LineErrors(error, signal))
+        return {
+            "rms": float(np.sqrt(np.mean(error**2))),
+            "usual": usual,
+            "worst": float(error.max()),
+            "coarse_lines": _runs(lines[is_coarse].astype(int)),
+        }
+
+    def _error_in_bins(self) -> list[float | None]:
+        lines, error, _ = np.hstack(self._errors)
+        parts = np.split(error, np.searchsorted(lines, self._edges[1:-1]))
+        return [float(np.sqrt(np.mean(part**2))) if len(part) else None for part in parts]
 
     def solving(self) -> dict[str, Any]:
         """The residuals are those of the solve that took longest."""
@@ -86,7 +115,7 @@ class Tally:
         return np.diff([per_line @ (edge - starts).clip(0, heights) for edge in self._edges])
 
     def profile(self, units: tuple[Array, ...], line_samples: int) -> dict[str, Any]:
-        """Rate, mean rank and flagged pixels along the strip."""
+        """Rate, mean rank, expected error and flagged pixels along the strip."""
         lines, bits = np.diff(self._edges), 8 * sum(map(self._octets, units))
         ranks = zip(self._rank_sums.tolist(), self._ranked.tolist(), strict=True)
         return {
@@ -94,4 +123,5 @@ class Tally:
             "lines": lines.tolist(),
             "bits_per_sample": (bits / (lines * line_samples)).tolist(),
             "rank": [total / count if count else None for total, count in ranks],
+            "expected_error": self._error_in_bins(),
         } | {name: counts.tolist() for name, counts in self._counts.items()}

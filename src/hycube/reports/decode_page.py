@@ -104,7 +104,8 @@ class DecodePage:
             self._picture(self._colour.picture(), self._colour.caption),
             page.table(figures.scene_rows(report, self._dtype)),
         ]
-        strip = strip_chart(report["profile"], report["scene"]["samples"])
+        coarse = (report["expected_error"] or {}).get("coarse_lines", [])
+        strip = strip_chart(report["profile"], report["scene"]["samples"], coarse)
         link = map(page.table, (figures.packet_rows(report), figures.link_rows(report)))
         sections = [
             page.section("Scene", scene),

@@ -79,12 +79,14 @@ def _times(report: Report) -> Rows:
 def scene_rows(report: Report, dtype: np.dtype[Any]) -> Rows:
     scene, profile, bound, part = (report[key] for key in ("scene", "profile", "bound", "part"))
     rate = np.average(profile["bits_per_sample"], weights=profile["lines"])
+    error = report["expected_error"]
     rows = {
         "Size": f"{counted(decoded_lines(report), 'line')} of "
         f"{counted(scene['samples'], 'pixel')}, {counted(scene['bands'], 'band')}",
         "Part": part and f"lines {part[0]:,} to {part[1] - 1:,} of {scene['lines']:,}",
         "Sample type": dtype.name,
         "Image data received": f"{rate:.3g} bit/sample, without headers or bases",
+        "Expected error": error and f"{error['rms']:.3g} RMS, in the cube's units",
         "Error bound of a sample": bound and bound_words(bound),
         "Not under the bound": bound and _some(bound["pixels_outside"], "pixel"),
     }
@@ -124,7 +126,8 @@ def design_rows(report: Report) -> Rows:
             else origin,
             "Rank": most + counted(scene["rank"], "component"),
             "Sent for each pixel": most + counted(scene["measurements"], "measurement"),
-            "Pattern": scene["window"] > 1 and f"repeats every {scene['window']} pixels",
+            "Components shared out": scene["window"] > 1
+            and f"over windows of {scene['window']} x {scene['window']} pixels",
             "Neighbours": scene["spread"] and "spread over different packets",
         }
     rms, ratio = basis.get("outside_rms"), basis.get("outside_over_planned")

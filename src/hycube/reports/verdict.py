@@ -54,6 +54,9 @@ def _cautions(report: Report) -> Iterator[str]:
     basis = report["basis"] or {}
     if dropped := report["losses"]["dropped_lines"]:
         yield f"the sensor dropped {counted(dropped, 'line')}"
+    if runs := (report["expected_error"] or {}).get("coarse_lines"):
+        count = sum(last - first + 1 for first, last in runs)
+        yield f"the error is far above the usual in {counted(count, 'line')}"
     if basis.get("stale"):
         yield "the plan no longer suits the scene"
     if missed := basis.get("missed_pixels"):
