@@ -31,8 +31,9 @@ class SceneDecoder:
     """
 
     def __init__(
-        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, limits: Limits
+        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, limits: Limits | float
     ) -> None:
+        limits = limits if isinstance(limits, Limits) else Limits(options.max_gib, limits)
         self._catalogue, self._scene, self._options = catalogue, scene, options
         self._started, plan = time.perf_counter(), scene.plan
         self.warnings: list[str] = []
