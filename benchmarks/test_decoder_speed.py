@@ -1,4 +1,4 @@
-"""The decoder's solvers beside the papers' algorithms in plain NumPy, and its parser."""
+"""The decoder beside the encoder, its solvers beside the papers' in NumPy, and its parser."""
 
 import zlib
 from itertools import islice
@@ -9,6 +9,7 @@ import pytest
 import synthetic
 from figures import CRC
 from maps import accuracy, field_scene
+from quality import geometry_plan
 
 import hycube
 from hycube.decoder.assembly import tiling
@@ -17,12 +18,31 @@ from hycube.decoder.hyca import hyca_tiles
 from hycube.decoder.hyca.selection import choose_prior
 from hycube.decoder.hyca.solver import Prior, component_scales, linear_estimate, solve_hyca
 from hycube.decoder.uniform import uniform_tiles
+from hycube.encoder.backends import open_backend
+from hycube.encoder.job import Job
 from hycube.protocol.format1.matrices import arrangement
 from hycube.protocol.link.dump import CHUNK, DumpReader
 
 CORNER = 160  # pixels: the side of one of the decoder's tiles
 EQUAL_QUALITY = 0.1  # decibels
 MOST_ITERATIONS = 60
+
+
+def test_lossless_decoding_beside_encoding(measure, cube):
+    """From a cube in memory to frames in memory on one core, and back on two."""
+    job = Job(geometry_plan(cube, max_error=0), lines=len(cube), bip=True)
+    lines = np.ascontiguousarray(cube)
+
+    def encode():
+        encoder = open_backend("native", job)
+        return encoder.push(lines), encoder.finish()
+
+    dump, encoding = measure("encoder", "Lossless encoding, one core", encode, rounds=5)
+    decoded, decoding = measure(
+        "encoder", "Lossless decoding, two cores", lambda: hycube.decode(dump, workers=2), rounds=5
+    )
+    decoding.note = f"{decoding.speed / encoding.speed:.2f} times the speed of encoding"
+    assert np.array_equal(decoded.data, cube)
 
 
 class Problem:

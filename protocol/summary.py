@@ -35,10 +35,29 @@ def _format1_design(plan: format1.Plan) -> dict[str, Any]:
     return {"format": 1, **design, "endmembers": list(plan.notes.names)}
 
 
+def gas_names(plan: AnyPlan) -> tuple[str, ...]:
+    """Of the gases that a plan keeps. Flight software may leave them unnamed."""
+    if not isinstance(plan, format2.Plan):
+        return ()
+    names = [f"gas {number}" for number in range(1, len(plan.gases) + 1)]
+    described = plan.notes.get("gases")
+    for place, entry in enumerate(described[: len(names)] if isinstance(described, list) else ()):
+        match entry:
+            case [str(name), *_] if name:
+                names[place] = name
+    return tuple(names)
+
+
+def _cloud_rule(plan: format2.Plan, band: int, bits: int) -> dict[str, Any]:
+    """In the cube's units."""
+    code = int.from_bytes(bits.to_bytes(2), signed=plan.signed)
+    return {"band": band, "value": code * plan.gain + plan.offset}
+
+
 def _format2_design(plan: format2.Plan) -> dict[str, Any]:
     """Each fitted basis has its own rank, so `rank` and `measurements` are upper limits."""
     design: dict[str, Any] = {
-        "format": 2,
+        "format": plan.version,
         "scheme": "hyca",
         "matrices": "subspace" if plan.subspace else "matched",
         "blind": False,
@@ -51,6 +70,11 @@ def _format2_design(plan: format2.Plan) -> dict[str, Any]:
         "spread": plan.spread,
         "endmembers": [],
     }
+    if plan.version > 2:
+        design["learns_pattern"] = plan.learns_pattern
+        design["pattern_in_plan"] = bool(plan.pattern)
+        design["cloud_above"] = [_cloud_rule(plan, *rule) for rule in plan.cloud_rules]
+        design["gases"] = list(gas_names(plan))
     if bound := Bound.of(plan):
         limit = bound.max_error
         design["max_error"] = list(limit) if isinstance(limit, tuple) else limit

@@ -36,7 +36,7 @@ def test_a_dump_cut_at_either_end_shows_packets_missing():
 
 
 @pytest.mark.parametrize(
-    ("design", "version"), [({"max_error": 3}, 2), ({"matrices": "random", "measurements": 4}, 1)]
+    ("design", "version"), [({"max_error": 3}, 3), ({"matrices": "random", "measurements": 4}, 1)]
 )
 def test_a_plan_is_described(tmp_path, capsys, design, version):
     plan = hycube.make_plan(CUBE, **design)
