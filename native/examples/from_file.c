@@ -1,5 +1,6 @@
-/* Runs the flight encoder on a host: from_file PLAN LINES DUMP.
- * LINES holds 16-bit samples, pixel after pixel. The dump is frames with Reed-Solomon parity. */
+/* Runs the flight encoder on a host: from_file PLAN LINES DUMP [REPAIR].
+ * LINES holds 16-bit samples, pixel after pixel. The dump is frames with Reed-Solomon parity.
+ * REPAIR is the share of repair packets, in per cent. */
 #include "hycube.h"
 
 #include <stdio.h>
@@ -26,18 +27,33 @@ static void drain(hycube_encoder *encoder, FILE *dump) {
     }
 }
 
+static uint8_t percentage(const char *text) {
+    char *end;
+    const long value = strtol(text, &end, 10);
+    require(end != text && *end == '\0' && value >= 0 && value <= 100, "REPAIR must be 0 to 100");
+    return (uint8_t)value;
+}
+
+/* In bytes; 0 for a pipe, whose length is not known. */
+static size_t length_of(FILE *file) {
+    const long end = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : 0;
+    rewind(file);
+    return end > 0 ? (size_t)end : 0;
+}
+
 int main(int count, char **arguments) {
     static uint8_t plan[MOST_PLAN];
-    require(count == 4, "usage: from_file PLAN LINES DUMP");
+    require(count == 4 || count == 5, "usage: from_file PLAN LINES DUMP [REPAIR]");
     FILE *plan_file = fopen(arguments[1], "rb"), *sensor = fopen(arguments[2], "rb");
     require(plan_file && sensor, "cannot read the plan or the lines");
-    const hycube_config config = {.plan = plan,
-                                  .plan_size = (uint32_t)fread(plan, 1, sizeof plan, plan_file),
-                                  .scene = 1,
-                                  .layout = HYCUBE_BIP,
-                                  .link = HYCUBE_CADU,
-                                  .apid = 100,
-                                  .spacecraft = 42};
+    hycube_config config = {.plan = plan,
+                            .plan_size = (uint32_t)fread(plan, 1, sizeof plan, plan_file),
+                            .scene = 1,
+                            .layout = HYCUBE_BIP,
+                            .link = HYCUBE_CADU,
+                            .apid = 100,
+                            .spacecraft = 42,
+                            .repair = count == 5 ? percentage(arguments[4]) : 0};
     const size_t workspace_size = (size_t)checked(hycube_workspace_size(&config));
     void *workspace = malloc(workspace_size);
     hycube_encoder *encoder;
@@ -45,7 +61,12 @@ int main(int count, char **arguments) {
     checked(hycube_init(&encoder, &config, workspace, workspace_size));
     checked(hycube_get_status(encoder, &status));
 
+    /* Now that the plan has given a line's size, start again with the scene's length, which lets
+     * the encoder share out its bits. Flight code knows both beforehand. */
     const size_t line_size = sizeof(uint16_t) * status.samples * status.bands;
+    config.lines = (uint32_t)(length_of(sensor) / line_size);
+    checked(hycube_init(&encoder, &config, workspace, workspace_size));
+
     const size_t segment = status.segment ? status.segment : 1;
     void *lines = calloc(segment, line_size);
     require(lines != NULL, "no memory for a segment");

@@ -13,6 +13,7 @@ COARSEST = LEVELS - 1  # the same in both formats
 MOST_TRIALS = 16
 PATIENCE = 6  # trials, after which a bracket is halved, since interpolation can creep
 GROWTH = 1.6  # of the stride, each time the target is still on the same side
+NEAR_LEVELS = 3  # so the best level is at most two away, and each is worth about 0.02 dB
 SLOPE_BASE = 4  # levels; nearer trials differ more by chance than by the slope
 
 
@@ -22,12 +23,12 @@ def find_level(
     finest: int,
     tolerance: float,
     slope: float,
-    spare: int = 0,
+    near_tolerance: float = 0,
 ) -> int | None:
     """A level whose excess lies between -`tolerance` and 0, or else the best one below 0.
 
     The excess changes by about `slope` for each level. Returns None if it is positive everywhere.
-    The search also stops if at most `spare` levels lie between one that passed and one that failed.
+    The wider `near_tolerance` is enough for a level that lies near one that failed.
     """
     tried: dict[int, float] = {}
     level, stride = min(max(start, finest), COARSEST), 1.0
@@ -40,7 +41,7 @@ def find_level(
         over, under = latest.get(True), latest.get(False)
         if over and under:
             low, high = sorted((over[1], under[1]))
-            if high - low <= spare + 1:
+            if high - low <= NEAR_LEVELS and under[0] >= -near_tolerance:
                 break
             share = (over[0] + tolerance / 2) / (over[0] - under[0])
             if len(tried) > PATIENCE:

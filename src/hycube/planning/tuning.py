@@ -20,8 +20,6 @@ SNR_SLOPE = 3.5 / 128  # decibels lost for each level
 # How far under the rate a search may stop. Every 1% costs about 0.05 dB.
 ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
 SHORT_GAP, LONG_GAP = 0.007, 0.025  # a search that must stop further under tries a second way
-# A long cube may stop so many levels short, at about 0.02 dB each, to save a pass over it.
-SPARE_LEVELS = 2
 STAND_IN_ERROR = 0.2  # the most that a stand-in is taken to overstate a size by
 SNR_MARGIN, SNR_TOLERANCE = 0.001, 0.2  # decibels above the target
 
@@ -105,9 +103,10 @@ class Tuner:
         return best
 
     def _tolerance(self, slope: float) -> float:
+        """A pass over a long cube is dear, so its tolerance holds two levels at least."""
         if self.cube.is_small:
             return SHORT_TOLERANCE
-        return min(max(LONG_TOLERANCE, -SPARE_LEVELS * slope), LONG_GAP)
+        return min(max(LONG_TOLERANCE, -2 * slope), LONG_GAP)
 
     def _settled(self, plan: AnyPlan, room: int, slope: float) -> AnyPlan | None:
         """The plan with the level at which the whole cube just fits the room."""
@@ -115,8 +114,8 @@ class Tuner:
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
-        finest, spare = self.designer.finest_level, 0 if self.cube.is_small else SPARE_LEVELS
-        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope, spare)
+        finest, near = self.designer.finest_level, 0 if self.cube.is_small else LONG_GAP
+        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope, near)
         return None if level is None else replace(plan, level=level)
 
     def _with_fewer_components(
