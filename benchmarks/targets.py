@@ -38,6 +38,7 @@ SLOWER_BY: list[tuple[Place, Place, float]] = [
         ((length, "`encode`, default"), (length, "`encode`, `--plan`, one pass"), 2.5)
         for length in ("short", "long")
     ),
+    (("encoder", "Lossless decoding, two cores"), ("encoder", "Lossless encoding, one core"), 1),
     # The same, but for the noise of timing.
     (("together", "As installed"), ("together", "With one BLAS thread each"), 1.15),
     *((("parsing", f"`{link}`"), ("parsing", CRC), 10) for link in ("packets", "frames", "cadu")),

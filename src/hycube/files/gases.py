@@ -37,14 +37,20 @@ def _columns(path: Path) -> tuple[Array | None, Array]:
     numbers, heads = (table.numbers.T, table.above) if is_upright else (table.numbers, table.beside)
     require(np.isfinite(numbers).all(), f"{path}: a value is missing or infinite")
     columns = list(zip(heads or [""] * len(numbers), numbers, strict=True))
-    if len(columns) > 1 and _counts(columns[0][1]):
-        del columns[0]
+    # Among three columns, the channels' numbers may stand anywhere.
+    counting = [place for place, (_, column) in enumerate(columns) if _counts(column)]
+    if counting and (len(columns) > 2 or (len(columns) == 2 and counting[0] == 0)):
+        del columns[counting[0]]
     require(
         len(columns) <= 2,
         f"{path} has {len(numbers)} numbers a row; a gas spectrum has one value, before which "
         "may stand only the channel's number and its wavelength",
     )
     if len(columns) == 1:
+        require(
+            not _WAVELENGTH.match(columns[0][0]) and not _counts(columns[0][1]),
+            f"{path} lists the bands, but has no column of values that are plain numbers",
+        )
         return None, columns[0][1]
     (head, places), (_, values) = columns[::-1] if _WAVELENGTH.match(columns[1][0]) else columns
     units = "wavenumber" if _WAVENUMBER.match(head) else ""

@@ -11,9 +11,10 @@ import numpy as np
 from hycube.files.cube import Metadata
 from hycube.files.gases import Gas, read_gas
 from hycube.protocol.base import Array, OptionError, allow
+from hycube.protocol.format2.clouds import marked_by_rules as marked_by_rules
+from hycube.protocol.format2.plan import MOST_CLOUD_RULES, MOST_GASES
 from hycube.protocol.scaling import Scaling
 
-MOST_RULES = MOST_GASES = 4
 # A filter's work grows with the cube of its bands, and its sample must have many pixels for each.
 MOST_GAS_BANDS = 256
 STRONGEST = 32767  # the plan's entry for a gas's strongest band
@@ -46,7 +47,7 @@ def _cloud_rules(given: Any, bands: int, scaling: Scaling) -> tuple[tuple[int, i
         limits = [(band, float(value)) for band, value in pairs]
     except (TypeError, ValueError) as error:
         raise OptionError("cloud_above must give a value for each of some bands") from error
-    allow(len(limits) <= MOST_RULES, f"cloud_above takes at most {MOST_RULES} bands")
+    allow(len(limits) <= MOST_CLOUD_RULES, f"cloud_above takes at most {MOST_CLOUD_RULES} bands")
     return tuple(_rule(band, value, bands, scaling) for band, value in limits)
 
 
@@ -85,11 +86,3 @@ def science_of(
         # A file's name need not be valid Unicode, as the notes must be.
         described.append([gas.name.encode(errors="replace").decode() or f"gas {number}", scale])
     return Science(rules, tuple(gases), {"gases": described} if described else {})
-
-
-def marked_by_rules(rules: tuple[tuple[int, int], ...], codes: Array) -> Array:
-    """For int16 or uint16 codes, whose last axis is the bands: the pixels that the rules mark."""
-    marked = np.full(codes.shape[:-1], bool(rules))
-    for band, code in rules:
-        marked &= codes[..., band] > np.uint16(code).view(codes.dtype)
-    return marked
