@@ -10,9 +10,13 @@ from cffi import FFI
 _SHARED = (
     "base/*.c",
     "entropy/*.c",
+    "gases/gases.c",
     "basis/basis.c",
     "basis/plan.c",
     "basis/rebuild.c",
+    "kernels/choice.c",
+    "kernels/rebuild*.c",
+    "pixels/*_model.c",
     "kernels/project.c",
     "kernels/project_arm.c",
     "kernels/project_avx2.c",
