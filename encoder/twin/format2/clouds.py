@@ -23,7 +23,9 @@ LARGEST_LESSON = 8  # of a change of gain: a patch's first one says nothing of t
 RATIO = 144  # of energy to error: 21.6 dB, which leaves a margin over 20
 SLACK_SHIFT = 6  # slack fades over 64 pixels, so that no one pixel can take much
 SHAPE_STEPS = 8  # in a shape's root mean square: its rounding then leaves 29 dB
-PIXELS_PER_SHAPE = 16  # at least, once all places are taken: no shape helps against noise
+PEAK_SHIFT = 9  # the peak fades over 512 pixels
+SLIGHT_SHIFT = 10  # an error 30 dB below the peak is not worth another pixel's shape
+PIXELS_PER_SHAPE = 16  # at least, once all places are taken
 
 
 class _Match(NamedTuple):
@@ -51,6 +53,7 @@ class CloudCoder:
         self.sent = self._pixels = self._place = self._gain = 0
         self._choice_scale = self._gain_scale = 0
         self._slack = 0  # by which recent pixels came nearer than they had to
+        self._peak = 0  # the energy of the brightest recent pixel
 
     def _find(self, signal: Array, energy: int, allowed: int) -> _Match:
         """The first shape, from the latest in use, that leaves what is allowed; else the best."""
@@ -62,6 +65,12 @@ class CloudCoder:
                     break
         return min(matches, default=_Match(energy, 0, 0, 0))  # an empty place holds zeros
 
+    def _may_send(self, error: int) -> bool:
+        """No shape helps against noise. So once all places are taken, shapes are rationed, and
+        dark pixels, which are the noisy ones, may not take them from bright ones."""
+        is_due = self.sent < SHAPES + self._pixels // PIXELS_PER_SHAPE
+        return self.sent < SHAPES or (is_due and error > self._peak >> SLIGHT_SHIFT)
+
     def code(self, spectrum: Array, has_room: bool, digest: int) -> int:
         """Return the patch's new digest. `has_room` says that the link can afford a new shape."""
         signal = spectrum - self._origin
@@ -69,8 +78,8 @@ class CloudCoder:
         allowed = energy // RATIO
         match = self._find(signal, energy, allowed)
         self._slack += allowed - (self._slack >> SLACK_SHIFT)
-        may_send = has_room and self.sent < SHAPES + self._pixels // PIXELS_PER_SHAPE
-        if match.error > max(allowed, self._slack) and may_send:
+        self._peak = max(self._peak - (self._peak >> PEAK_SHIFT), energy)
+        if match.error > max(allowed, self._slack) and has_room and self._may_send(match.error):
             step = math.isqrt(energy // len(signal)) // SHAPE_STEPS + 1
             shape = np.sign(signal) * np.minimum((abs(signal) + step // 2) // step, SHAPE_LIMIT)
             match, self._place = _match(signal, energy, shape, NEW_SHAPE), self.sent % SHAPES

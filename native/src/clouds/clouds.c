@@ -6,7 +6,9 @@ enum {
     CLOUD_RATIO = 144,    /* of energy to error: 21.6 dB, which leaves a margin over 20 */
     SLACK_SHIFT = 6,      /* slack fades over 64 pixels, so that no one pixel can take much */
     SHAPE_STEPS = 8,      /* in a shape's root mean square: its rounding then leaves 29 dB */
-    PIXELS_PER_SHAPE = 16 /* at least, once all places are taken: no shape helps against noise */
+    PEAK_SHIFT = 9,       /* the peak fades over 512 pixels */
+    SLIGHT_SHIFT = 10,    /* an error 30 dB below the peak is not worth another pixel's shape */
+    PIXELS_PER_SHAPE = 16 /* at least, once all places are taken */
 };
 
 typedef struct cloud_match {
@@ -36,7 +38,8 @@ uint32_t hyc_clouds_find(const hyc_input *input, const hyc_cloud_rules *rules, u
 }
 
 static uint32_t seal_of_clouds(const hyc_clouds *clouds) {
-    return (uint32_t)(clouds->slack ^ clouds->slack >> 32) ^ clouds->pixels;
+    const uint64_t both = (uint64_t)clouds->slack ^ clouds->peak;
+    return (uint32_t)(both ^ both >> 32) ^ clouds->pixels;
 }
 
 static uint64_t cloud_energy(const hyc_cloud_job *job) {
@@ -95,6 +98,14 @@ static void make_shape(const hyc_cloud_job *job, uint32_t place, uint64_t energy
     }
 }
 
+/* No shape helps against noise. So once all places are taken, shapes are rationed, and dark pixels,
+ * which are the noisy ones, may not take them from bright ones. */
+static bool may_send_shape(const hyc_clouds *clouds, int64_t error) {
+    return clouds->model.shapes < HYC_SHAPES ||
+           (clouds->model.shapes < HYC_SHAPES + clouds->pixels / PIXELS_PER_SHAPE &&
+            error > (int64_t)(clouds->peak >> SLIGHT_SHIFT));
+}
+
 uint32_t hyc_cloud_code(hyc_clouds *clouds, const hyc_cloud_job *job, uint32_t digest) {
     hyc_cloud_model *model = &clouds->model;
     digest += clouds->seal ^ seal_of_clouds(clouds);
@@ -104,8 +115,10 @@ uint32_t hyc_cloud_code(hyc_clouds *clouds, const hyc_cloud_job *job, uint32_t d
     const int64_t allowed = (int64_t)(energy / CLOUD_RATIO);
     cloud_match match = find_shape(model, job, energy, allowed);
     clouds->slack += allowed - (clouds->slack >> SLACK_SHIFT);
+    clouds->peak -= clouds->peak >> PEAK_SHIFT;
+    clouds->peak = energy > clouds->peak ? energy : clouds->peak;
     if (match.error > allowed && match.error > clouds->slack && job->has_room &&
-        model->shapes < HYC_SHAPES + clouds->pixels / PIXELS_PER_SHAPE) {
+        may_send_shape(clouds, match.error)) {
         make_shape(job, model->shapes % HYC_SHAPES, energy);
         match_shape(job, model->shapes % HYC_SHAPES, energy, &match);
         match.choice = HYC_NEW_SHAPE;

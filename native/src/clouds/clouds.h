@@ -32,7 +32,7 @@ typedef struct hyc_clouds {
     uint32_t pixels; /* coded so far */
     int64_t slack;   /* squared codes by which recent pixels came nearer than they had to */
     uint32_t
-        seal; /* of those two, since the ground could not tell that an upset had changed them */
+        seal; /* of those three, since the ground could not tell that an upset had changed them */
 } hyc_clouds;
 
 typedef struct hyc_cloud_job {
