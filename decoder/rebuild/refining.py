@@ -36,9 +36,12 @@ def _boxes_around(wanted: Array, margin: int, side: int) -> Iterator[Box]:
     """Boxes that cover the wanted pixels. Groups whose margins would overlap share one."""
     for left, right in _runs(wanted.any(axis=0), 2 * margin):
         for top, bottom in _runs(wanted[:, left:right].any(axis=1), 2 * margin):
-            # A narrow box may be taller, since each box has a cost of its own.
-            for down in even_parts(top, bottom, max(side, side**2 // (right - left + 2 * margin))):
-                for across in even_parts(left, right, side):
+            # Each box has a cost of its own, so a thin one may be longer, for the same area.
+            height, width = (
+                max(side, side**2 // (other + 2 * margin)) for other in (right - left, bottom - top)
+            )
+            for down in even_parts(top, bottom, height):
+                for across in even_parts(left, right, width):
                     if wanted[slice(*down), slice(*across)].any():
                         yield Box(down[0], across[0], down[1], across[1])
 

@@ -11,6 +11,7 @@ import hycube
 from hycube import HycubeError
 from hycube.decoder.assembly.scenes import Catalogue
 from hycube.decoder.rebuild import canvas, strips
+from hycube.decoding import format1, limits
 from hycube.protocol.base import MOST_LINES
 from hycube.protocol.format2.plan import Goal, design
 from hycube.protocol.format2.records import write_basis
@@ -92,6 +93,26 @@ def test_suspect_scenes_share_one_allowance():
     dumps = [stated((100, 100, 2048), ONE_PIXEL, scene=number) for number in range(3)]
     (scene,) = hycube.decode_all(dumps, solver="linear")
     assert sum("under 0.1%" in text for text in scene.report["warnings"]) == 2
+
+
+def test_scenes_share_one_allowance_for_metadata(monkeypatch):
+    monkeypatch.setattr(limits, "METADATA_BYTES", 1 << 20)
+    cube = hycube.Cube(landscape((4, 4, 4)), {"description": "x" * 600_000})
+    (scene,) = hycube.decode_all(
+        [hycube.encode(cube, max_error=0, scene=number) for number in (1, 2)]
+    )
+    assert "metadata takes over 1 MiB" in scene.report["warnings"][0]
+
+
+def test_large_matrices_for_a_few_pixels_are_refused(monkeypatch):
+    monkeypatch.setattr(format1, "MATRIX_WORK", 0)
+    plan = hycube.make_plan(landscape(), matrices="random", measurements=40, window=2)
+    assert hycube.decode(hycube.encode(landscape()[:8], plan=plan), solver="linear").report[
+        "complete"
+    ]
+    monkeypatch.setattr(format1, "MATRIX_WORK_PER_SAMPLE", 1)
+    with pytest.raises(HycubeError, match="rows are out of proportion to the pixels that arrived"):
+        hycube.decode(hycube.encode(landscape()[:8], plan=plan))
 
 
 def test_a_format_1_scene_of_empty_tiles_is_refused():

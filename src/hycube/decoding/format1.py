@@ -13,6 +13,7 @@ from hycube.decoder.effort import Effort
 from hycube.decoder.hyca.hyca_tiles import outside_ratio
 from hycube.decoder.hyca.synthesis import synthesise
 from hycube.decoder.solvers.abundances import abundances
+from hycube.decoding.limits import Limits
 from hycube.decoding.method import DecodedTile
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
@@ -23,6 +24,17 @@ from hycube.protocol.format1.matrices import units_per_code
 from hycube.protocol.format1.plan import size_of_code
 
 STALE_RATIO = 2.0  # of the planned energy outside the basis: 3 dB more error than was planned for
+# Multiplications that inverting the plan's matrices may take: a few seconds' worth, and more for
+# each sample that arrived.
+MATRIX_WORK, MATRIX_WORK_PER_SAMPLE = 1 << 32, 1024
+
+
+def _excesses(scene: Scene) -> Iterator[str]:
+    plan = scene.plan
+    side = max(plan.rank, plan.measurements, len(plan.notes.names))
+    arrived = scene.completeness * scene.lines * plan.samples * plan.bands
+    if plan.groups * side**2 * plan.bands > MATRIX_WORK + MATRIX_WORK_PER_SAMPLE * arrived:
+        yield f"its matrices of {side:,} rows are out of proportion to the pixels that arrived"
 
 
 def _abundances(solved: SolvedTile, synthesis: Array, endmembers: Array) -> Array:
@@ -38,24 +50,24 @@ def _abundances(solved: SolvedTile, synthesis: Array, endmembers: Array) -> Arra
 
 class Format1Method:
     def __init__(
-        self, scene: Scene, restorer: Restorer, options: DecodeOptions, warnings: list[str]
+        self,
+        scene: Scene,
+        restorer: Restorer,
+        options: DecodeOptions,
+        limits: Limits,
+        warnings: list[str],
     ) -> None:
         self._scene, self._restorer = scene, restorer
+        boxes = tiling.cores_in(scene, options.lines_of(scene.lines))
+        self.boxes = limits.listed_tiles(boxes, len(scene.received))
+        limits.check_work(_excesses(scene))
         self._setup = setup = choose_solver(scene, restorer.metadata, options, warnings)
         self._lacks_basis, self._outside = scene.lacks_basis, outside_ratio(scene)
         self.solve = setup.solve
         self.names, self.solver = setup.names, setup.summary
         self.losses = {"pilot_pairs": scene.lost_pairs, "lost_bases": 0}
+        self.times: Array | None = None
         self.units: tuple[Array, ...] = (scene.received,)
-
-    def boxes(self, lines: range) -> Iterator[Box]:
-        return tiling.cores_in(self._scene, lines)
-
-    def excesses(self, boxes: list[Box]) -> Iterator[str]:
-        return iter(())
-
-    def times(self, lines: range) -> None:
-        return None
 
     def jobs(self, boxes: list[Box]) -> Iterator[Tile]:
         return tiling.cut(self._scene, boxes)

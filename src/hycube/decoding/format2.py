@@ -10,6 +10,7 @@ from hycube.decoder.boxes import Box
 from hycube.decoder.rebuild import strips
 from hycube.decoder.rebuild.choices import Choices
 from hycube.decoder.rebuild.task import RebuiltStrip, StripTask
+from hycube.decoding.limits import Limits
 from hycube.decoding.method import NO_TIME, DecodedTile
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
@@ -17,7 +18,9 @@ from hycube.protocol.base import Array, allow
 
 
 class Format2Method:
-    def __init__(self, scene: Scene, restorer: Restorer, options: DecodeOptions) -> None:
+    def __init__(
+        self, scene: Scene, restorer: Restorer, options: DecodeOptions, limits: Limits
+    ) -> None:
         solver = options.solver_for("hyca", has_endmembers=False)
         allow(
             restorer.bound is None or options.solver in (None, "linear"),
@@ -27,7 +30,9 @@ class Format2Method:
         self._scene, self._restorer = scene, restorer
         units = scene.received
         lost = set(units["basis"].tolist()) - set(scene.basis_sizes)
-        self._cutter = strips.Cutter(scene)
+        self._cutter, lines = strips.Cutter(scene), options.lines_of(scene.lines)
+        self.boxes = limits.listed_tiles(strips.cores(scene, lines), len(units))
+        limits.check_work(self._cutter.excesses(self.boxes))
         self.solve = StripTask(scene.plan, Choices(options.solver, options.prior, options.weight))
         self.names: tuple[str, ...] = ()
         self.solver: dict[str, Any] = {"name": solver}
@@ -36,15 +41,10 @@ class Format2Method:
                 ("prior", "whitening", "weight" if solver == "hyca" else "slack")
             )
         self.losses = {"pilot_pairs": 0, "lost_bases": len(lost)}
+        self.times = self._read_times(lines)
         self.units: tuple[Array, ...] = (units, scene.remainders)
 
-    def boxes(self, lines: range) -> Iterator[Box]:
-        return strips.cores(self._scene, lines)
-
-    def excesses(self, boxes: list[Box]) -> Iterator[str]:
-        return self._cutter.excesses(boxes)
-
-    def times(self, lines: range) -> Array | None:
+    def _read_times(self, lines: range) -> Array | None:
         timed, known = self._scene.times()
         if not len(timed):
             return None

@@ -9,11 +9,14 @@ from itertools import islice
 
 from hycube.decoder.boxes import Box
 from hycube.protocol.base import require
+from hycube.protocol.metadata import SceneMetadata
 
 LEAST_SHARE = 0.001  # of a scene: if less arrived, its stated size is suspect
 SUSPECT_BYTES = 64 << 20  # that the suspect scenes of one dump may take together
 SPARE_TILES = 2048  # that a dump's scenes may have together, beyond those that their units justify
 TILES_PER_UNIT = 32  # no unit covers more than half as many
+METADATA_BYTES = 512 << 20  # of memory, for all the scenes of a dump; it may inflate a thousandfold
+TEXT_OVERHEAD = 64  # bytes that Python adds to a string
 
 _OVERRIDE = "(--max-gib decodes it anyway)"
 
@@ -24,6 +27,7 @@ class Limits:
     def __init__(self, max_gib: float | None, default_gib: float) -> None:
         self._is_trusted, self._most_gib = max_gib is not None, max_gib or default_gib
         self._suspect_bytes, self._spare_tiles = SUSPECT_BYTES, SPARE_TILES
+        self._metadata_bytes = METADATA_BYTES
 
     def check_size(self, shape: tuple[int, int, int], item_size: int, arrived: float) -> None:
         """`arrived` is the share of the scene's pixels that have data."""
@@ -39,6 +43,17 @@ class Limits:
                 f"{claim}, but under {LEAST_SHARE:.1%} of that arrived {_OVERRIDE}",
             )
             self._suspect_bytes -= size
+
+    def check_metadata(self, metadata: SceneMetadata) -> None:
+        size = sum(holes.starts.nbytes + holes.ends.nbytes for holes in metadata.holes)
+        for key, value in metadata.fields.items():
+            texts = [key, value] if isinstance(value, str) else [key, *value]
+            size += sum(map(len, texts)) + TEXT_OVERHEAD * len(texts)
+        require(
+            self._is_trusted or size <= self._metadata_bytes,
+            f"the dump's metadata takes over {METADATA_BYTES >> 20} MiB of memory {_OVERRIDE}",
+        )
+        self._metadata_bytes -= size
 
     def listed_tiles(self, boxes: Iterator[Box], units: int) -> list[Box]:
         """Each tile takes time, however few samples it has, and even if none of them arrived."""

@@ -42,23 +42,16 @@ class DecodedTile:
 class Method(Protocol):
     """Decodes a scene box by box. The boxes depend on the scene alone, and so do their values."""
 
+    boxes: list[Box]  # those that hold some of the lines that are wanted
     names: tuple[str, ...]  # of the endmembers
     solver: dict[str, Any]  # the start of the report's entry of that name
     losses: dict[str, int]  # what the report counts as lost besides pixels
+    times: Array | None  # of each line that is wanted; None if no line of the scene has one
     units: tuple[Array, ...]  # tables of the payloads that arrived: line, last_line and size
 
     @property
     def solve(self) -> Callable[[Any], Any]:
         """Takes a job. It and its jobs pickle, and hold all that they need."""
-
-    def boxes(self, lines: range) -> Iterator[Box]:
-        """Those that hold some of these lines."""
-
-    def excesses(self, boxes: list[Box]) -> Iterator[str]:
-        """What would make these boxes cost far more than their size."""
-
-    def times(self, lines: range) -> Array | None:
-        """Of each of these lines; None if no line of the scene has one."""
 
     def jobs(self, boxes: list[Box]) -> Iterator[Any]: ...
 
