@@ -24,6 +24,14 @@ from hycube.protocol.metadata import SceneMetadata, unpack_metadata
 from hycube.protocol.scaling import Scaling
 
 
+def _listed(times: Array) -> list[int | None]:
+    listed: list[int | None] = [None] * len(times)
+    timed = np.flatnonzero(times != NO_TIME)
+    for line, time_tag in zip(timed.tolist(), times[timed].tolist(), strict=True):
+        listed[line] = time_tag
+    return listed
+
+
 class SceneDecoder:
     """Checks a scene against the limits, then gives its tiles, and after them its report.
 
@@ -46,14 +54,13 @@ class SceneDecoder:
         restorer = Restorer(Scaling.of(plan), metadata, plan.samples, self._bound)
         self.dtype, self.origin = restorer.dtype, metadata.origin
         limits.check_size(self.shape, self.dtype.itemsize, self._share_with_data())
+        limits.check_metadata(metadata)
         with threadpool_limits(1):
-            self._method = self._choose_method(restorer)
+            self._method = self._choose_method(restorer, limits)
         method, start = self._method, self.lines.start
-        self.boxes = limits.listed_tiles(method.boxes(self.lines), len(scene.received))
-        limits.check_work(method.excesses(self.boxes))
         self._tally = Tally(self.lines)
         self.metadata = from_line(metadata.fields, start) if start else metadata.fields
-        self.names, self.times = method.names, method.times(self.lines)
+        self.names, self.boxes, self.times = method.names, method.boxes, method.times
 
     def _read_metadata(self) -> SceneMetadata:
         packed, plan = self._scene.metadata, self._scene.plan
@@ -72,15 +79,15 @@ class SceneDecoder:
         dropped = int(scene.dropped[:, 1].sum()) if isinstance(scene, format2.Scene) else 0
         return scene.completeness * (1 - dropped / scene.lines)
 
-    def _choose_method(self, restorer: Restorer) -> Method:
+    def _choose_method(self, restorer: Restorer, limits: Limits) -> Method:
         """Each format has kernels of its own, which are loaded only when it is met."""
         if isinstance(self._scene, format2.Scene):
             from hycube.decoding.format2 import Format2Method
 
-            return Format2Method(self._scene, restorer, self._options)
+            return Format2Method(self._scene, restorer, self._options, limits)
         from hycube.decoding.format1 import Format1Method
 
-        return Format1Method(self._scene, restorer, self._options, self.warnings)
+        return Format1Method(self._scene, restorer, self._options, limits, self.warnings)
 
     def _decode(self, start: int, stop: int, *, with_abundances: bool) -> Iterator[DecodedTile]:
         """The same boxes are decoded whichever lines are wanted, so the values are the same."""
@@ -154,7 +161,6 @@ class SceneDecoder:
                 "relative_error": self._bound.relative_error or None,
                 "pixels_outside": flagged + losses["dropped_pixels"] + losses["cloud_pixels"],
             }
-        times = None if self.times is None else self.times.tolist()
         error = tally.expected_error()
         return {
             "complete": self._is_complete(flagged),
@@ -167,7 +173,7 @@ class SceneDecoder:
             "basis": method.basis_summary(tally.total("rare_pixels"), sorted(tally.rare_at)),
             "solver": method.solver | tally.solving(),
             "profile": tally.profile(method.units, self.shape[1] * self.shape[2]),
-            "times": times and [None if each == NO_TIME else each for each in times],
+            "times": None if self.times is None else _listed(self.times),
             "link": inspection.link_summary(self._catalogue),
             "seconds": time.perf_counter() - self._started,
         }
