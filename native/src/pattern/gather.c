@@ -1,0 +1,171 @@
+/* Adds some of the segment's lines to the class means, a chunk of columns at a time.
+ *
+ * A pixel joins the class that it is nearest to in a few bands. One glint or garbled pixel would
+ * spoil its whole column, so each pixel is compared with the column's previous one, in which the
+ * offsets are the same. It stays out if the strongest components leave much of the difference. */
+#include "../basis/basis.h"
+#include "steps.h"
+
+enum {
+    TURNS = 128,      /* lines that a bounded scene gathers; any other takes half as many */
+    TURN_STRIDE = 79, /* near the golden section, so that successive lines lie far apart */
+    MEMORY = 96,      /* pixels that a column's classes stand for, if the segment is short */
+    LEAST_MEMORY = 8, /* that each class keeps in any case */
+    COMPARED_BANDS = 8,
+    TESTED_RANK = 4,
+    OUTLYING_PIXEL =
+        4 * HYC_OCTAVE,  /* log: 16 times the energy that the chunk's usual pixel leaves */
+    GAIN_SHARE_BITS = 7, /* gains not yet known may leave 1/128 of a difference's energy */
+    SATURATED_TURNS = 16 /* turns after which an always saturated column takes what comes */
+};
+
+static uint32_t gathered_lines(const hyc_learner *learner) {
+    return hyc_min(learner->lines, HYC_IS_BOUNDED(learner->plan) ? TURNS : TURNS / 2);
+}
+
+/* For each class, the sums of a column of the chunk; and last their count. */
+static int32_t *class_sums(const hyc_desk *desk, uint32_t pixel, uint32_t which) {
+    return (int32_t *)desk->large + (pixel * HYC_PIXEL_CLASSES + which) * (desk->bands + 1);
+}
+
+/* Earlier lines count for less, so that a drift is followed. */
+static void load_classes(const hyc_desk *desk, uint32_t pixel) {
+    const hyc_learner *learner = desk->learner;
+    const hyc_classes classes = hyc_classes_of(learner, learner->column + pixel);
+    const int32_t most = hyc_clamp32(
+        (MEMORY - (int32_t)gathered_lines(learner)) / HYC_PIXEL_CLASSES, LEAST_MEMORY, MEMORY);
+    (void)hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands));
+    for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
+        const int16_t *means = classes.means + which * desk->bands;
+        const int32_t count = hyc_clamp32(classes.counts[which], 0, most);
+        int32_t *sums = class_sums(desk, pixel, which);
+        for (size_t band = 0, bands = desk->bands; band < bands; band++) {
+            sums[band] = means[band] * count;
+        }
+        sums[desk->bands] = count;
+    }
+}
+
+static void store_classes(const hyc_desk *desk, uint32_t pixel) {
+    const hyc_classes classes = hyc_classes_of(desk->learner, desk->learner->column + pixel);
+    (void)hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands));
+    for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
+        const int32_t *sums = class_sums(desk, pixel, which);
+        classes.counts[which] = (int16_t)sums[desk->bands];
+        hyc_divide_sums(sums, (uint32_t)sums[desk->bands], desk->bands,
+                        classes.means + which * desk->bands);
+    }
+    hyc_seal_words(classes.means, hyc_classes_words(desk->bands));
+}
+
+static void add_pixel(const hyc_desk *desk, uint32_t pixel, const int16_t *restrict spectrum) {
+    const size_t bands = desk->bands;
+    int32_t *restrict nearest = class_sums(desk, pixel, 0);
+    uint32_t least = UINT32_MAX;
+    for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
+        int32_t *sums = class_sums(desk, pixel, which);
+        uint32_t distance = 0;
+        for (size_t i = 1; i < 2 * COMPARED_BANDS; i += 2) {
+            const size_t band = i * bands / (2 * COMPARED_BANDS);
+            distance += hyc_abs(spectrum[band] * sums[bands] - sums[band]);
+        }
+        distance = sums[bands] ? distance / (uint32_t)sums[bands] + 1 : 0;
+        if (distance < least) {
+            least = distance;
+            nearest = sums;
+        }
+    }
+    for (size_t band = 0; band < bands; band++) {
+        nearest[band] += spectrum[band];
+    }
+    nearest[bands]++;
+}
+
+static bool is_saturated(const hyc_desk *desk, const int16_t *spectrum) {
+    const int16_t ceiling = (int16_t)desk->pattern->ceiling;
+    uint16_t count = 0;
+    for (size_t band = 0; desk->pattern->has_ceiling && band < desk->bands; band++) {
+        count = (uint16_t)(count + (spectrum[band] == ceiling));
+    }
+    return count;
+}
+
+/* Puts half of a pixel's difference from the column's previous one into `scaled`, and lets it take
+ * that one's place. Returns the energy. */
+static uint64_t succeed(const hyc_desk *desk, uint32_t pixel) {
+    const size_t place = pixel * desk->width;
+    const int16_t *restrict spectrum = desk->spectra + place;
+    int16_t *restrict earlier = desk->earlier + place, *restrict scaled = desk->scaled + place;
+    uint64_t energy = 0;
+    for (size_t band = 0, bands = desk->bands; band < bands; band++) {
+        scaled[band] = (int16_t)((spectrum[band] - earlier[band]) >> 1);
+        earlier[band] = spectrum[band];
+        energy += (uint32_t)(scaled[band] * scaled[band]);
+    }
+    return energy;
+}
+
+/* The learner's `held` columns have a previous pixel, and its `unsaturated` ones have had such. */
+static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
+    hyc_learner *learner = desk->learner;
+    uint32_t taken = hyc_stage_raw(desk, ahead, learner->column, pixels, desk->spectra);
+    uint64_t energies[HYC_CHUNK];
+    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        int16_t *spectrum = desk->spectra + pixel * desk->width;
+        const uint32_t bit = 1u << pixel;
+        hyc_fill_stuck(desk->pattern, learner->column + pixel, spectrum);
+        if (!is_saturated(desk, spectrum)) {
+            learner->unsaturated |= taken & bit;
+        } else if (learner->turn < SATURATED_TURNS || learner->unsaturated & bit) {
+            taken &= ~bit;
+        }
+        energies[pixel] = taken & bit ? succeed(desk, pixel) : 0;
+    }
+    const uint32_t compared = taken & learner->held, rank = hyc_min(desk->rank, TESTED_RANK);
+    learner->held |= taken;
+    int32_t sums[HYC_CHUNK * HYC_SUBSPACE_RANK], total = 0, count = 0;
+    hyc_subspace_sums(desk, pixels, rank, sums);
+    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        int64_t outside = (int64_t)energies[pixel];
+        for (uint32_t row = 0; row < rank; row++) {
+            const int32_t weight = sums[pixel * HYC_SUBSPACE_RANK + row] >> HYC_ROW_BITS;
+            outside -= (int64_t)weight * weight;
+        }
+        if (compared >> pixel & 1) {
+            total += hyc_log((uint64_t)hyc_clamp(outside, desk->bands, INT64_MAX));
+            count++;
+            outside -= (int64_t)(energies[pixel] >> GAIN_SHARE_BITS);
+            energies[pixel] = (uint64_t)hyc_clamp(outside, 0, INT64_MAX);
+        }
+    }
+    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        if (compared >> pixel & 1 && hyc_log(energies[pixel]) < total / count + OUTLYING_PIXEL) {
+            add_pixel(desk, pixel, desk->spectra + pixel * desk->width);
+        }
+    }
+}
+
+bool hyc_gather_step(const hyc_desk *desk) {
+    hyc_learner *learner = desk->learner;
+    const uint32_t pixels = hyc_chunk_pixels(learner), lines = gathered_lines(learner);
+    if (!learner->turn) {
+        learner->held = learner->unsaturated = 0;
+        for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+            load_classes(desk, pixel);
+        }
+    }
+    if (learner->turn < TURNS) {
+        const uint32_t slot = learner->turn * TURN_STRIDE % TURNS, which = slot * lines / TURNS;
+        if ((slot + 1) * lines / TURNS != which) {
+            gather_line(desk, which * learner->lines / lines, pixels);
+        }
+        learner->turn++;
+        return false;
+    }
+    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        store_classes(desk, pixel);
+    }
+    learner->turn = 0;
+    learner->column += pixels;
+    return learner->column == learner->plan->samples;
+}

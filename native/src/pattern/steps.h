@@ -1,0 +1,113 @@
+/* What the learner's files offer each other. Each step returns true after the last of its round. */
+#ifndef HYCUBE_PATTERN_STEPS_H
+#define HYCUBE_PATTERN_STEPS_H
+
+#include "../base/logs.h"
+#include "learner.h"
+
+enum {
+    HYC_SUBSPACE_RANK = 8, /* components at most; more would hide more of the pattern */
+    HYC_PIXEL_CLASSES = 3, /* with two, a band in which both are alike would give no gain */
+    HYC_PATTERN_FINE = 2,  /* bits of fraction in the learner's vectors of 32 bits */
+    HYC_BLIND_ROUNDS = 2,  /* of training, before the gathering */
+    HYC_TRAINING_ROUNDS = 4,
+    HYC_PATTERN_HEAD = HYC_PACKET_HEAD + 14
+};
+
+/* One column's entry in the learner's `classes`. */
+typedef struct hyc_classes {
+    int16_t *means;    /* for each class and band, a raw signed code, with stuck elements filled */
+    int16_t *counts;   /* the pixels that each class stands for */
+    int16_t *has_news; /* whether the column's stuck elements have changed since they were sent */
+} hyc_classes;
+
+static inline uint32_t hyc_classes_words(uint32_t bands) {
+    return HYC_PIXEL_CLASSES * (bands + 1) + 2; /* the last is the seal */
+}
+
+static inline hyc_classes hyc_classes_of(const hyc_learner *learner, uint32_t column) {
+    const uint32_t bands = learner->pattern->bands;
+    int16_t *first = learner->classes + (size_t)column * hyc_classes_words(bands);
+    int16_t *counts = first + HYC_PIXEL_CLASSES * bands;
+    return (hyc_classes){first, counts, counts + HYC_PIXEL_CLASSES};
+}
+
+/* The work zone during one step. A spectrum or vector has `width` entries. */
+typedef struct hyc_desk {
+    hyc_learner *learner;
+    hyc_pattern *pattern;
+    uint32_t bands, width, rank;
+    int16_t *rows;                       /* of the subspace, of length 2^14 */
+    int16_t *spectra, *earlier, *scaled; /* a chunk each */
+    int16_t *mean, *gains;               /* of the column that is being solved */
+    int32_t *vector;
+    int32_t *residuals;            /* a vector for each class */
+    int32_t *reference;            /* the sampled columns' corrected mean */
+    int32_t *trend, *spread_codes; /* see units.c and pattern.h */
+    uint64_t *energies; /* of that column's class means about its mean, weighted by their counts */
+    uint64_t *spreads;  /* the same, over the sampled columns */
+    void *large;        /* the training's products, a chunk's class sums, or the open unit */
+} hyc_desk;
+
+/* lines.c: `ahead` counts lines from the segment's first. */
+/* A bit for each of some pixels that is neither void nor cloud. */
+uint32_t hyc_clear_pixels(const hyc_learner *learner, uint32_t ahead, uint32_t column,
+                          uint32_t pixels);
+/* Stages their raw signed codes, and returns the same bits. */
+uint32_t hyc_stage_raw(const hyc_desk *desk, uint32_t ahead, uint32_t column, uint32_t pixels,
+                       int16_t *spectra);
+int32_t hyc_raw_code(const hyc_learner *learner, uint32_t ahead, uint32_t column, uint32_t band);
+/* The pixels of the chunk that starts at the learner's column. */
+uint32_t hyc_chunk_pixels(const hyc_learner *learner);
+/* The lines that a version can expect to serve. */
+uint32_t hyc_pattern_horizon(const hyc_learner *learner);
+uint32_t hyc_refresh_lines(const hyc_plan *plan);
+
+/* probe.c */
+bool hyc_probe_step(const hyc_desk *desk);
+/* Takes the ceiling and the tolerance from a finished probe. Returns whether a pattern pays. */
+bool hyc_probe_judge(hyc_learner *learner);
+
+/* stuck.c */
+bool hyc_scan_step(const hyc_desk *desk);
+
+/* gather.c */
+bool hyc_gather_step(const hyc_desk *desk);
+
+/* gains.c */
+/* Multiplies the rows by some of the desk's `scaled` spectra. Each gets HYC_SUBSPACE_RANK sums. */
+void hyc_subspace_sums(const hyc_desk *desk, uint32_t pixels, uint32_t rank, int32_t *sums);
+/* Scales a vector down into `scaled`, and gives its weights on the rows. Returns the shift. */
+uint32_t hyc_subspace_weights(const hyc_desk *desk, const int32_t *vector, int32_t *weights);
+/* Takes out of a vector what the subspace explains. */
+void hyc_subspace_remove(const hyc_desk *desk, int32_t *vector);
+/* A difference of raw codes, corrected by a gain, with HYC_PATTERN_FINE bits of fraction. */
+HYC_INLINE int32_t hyc_with_gain(int32_t difference, int32_t gain) {
+    return difference * (1 << HYC_PATTERN_FINE) +
+           (difference * gain >> (HYC_PATTERN_GAIN_BITS - HYC_PATTERN_FINE));
+}
+/* The same for a class's distance from the desk's `mean`, in every band. */
+void hyc_class_deviation(const hyc_desk *desk, const hyc_classes *classes, uint32_t which,
+                         int32_t *vector);
+/* Fills the desk's `gains` from the table. If it `solves`, it also fills `mean` and `energies`, and
+ * improves the gains. Returns the pixels that this rests on; with 0 the gains stay the table's. */
+uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves);
+/* The rounded means of sums of `count` codes. */
+void hyc_divide_sums(const int32_t *sums, uint32_t count, uint32_t bands, int16_t *means);
+/* The desk's `mean` in one band, corrected by a gain and the table's offset: see hyc_with_gain. */
+HYC_INLINE int32_t hyc_corrected_mean(const hyc_desk *desk, const hyc_column *entry, uint32_t band,
+                                      int32_t gain) {
+    const int32_t offset = desk->learner->is_whole ? 0 : entry->offsets[band];
+    return hyc_with_gain(desk->mean[band] - desk->pattern->pivot, gain) -
+           offset * (1 << HYC_PATTERN_FINE);
+}
+
+/* subspace.c */
+void hyc_train_begin(const hyc_desk *desk);
+bool hyc_train_step(const hyc_desk *desk);
+
+/* units.c */
+uint32_t hyc_pattern_unit_room(uint32_t bands);
+bool hyc_send_step(const hyc_desk *desk, hyc_link *link);
+
+#endif
