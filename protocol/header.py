@@ -35,14 +35,16 @@ class Pieces:
         frame_data: int,
         extra: int = _VERSION_1_OVERHEAD,
         max_packet: int = LONGEST_SENT,
+        uncut: int = 0,
     ) -> "Pieces":
         """Cut a message for frames that hold `frame_data` octets each (0 for bare packets).
 
         Short pieces pay `extra` more often, and long ones make the parity long: the sum is least
         at the geometric mean. There is a class for each packet that one lost frame can touch.
-        A piece always fits one packet.
+        A piece always fits one packet. `uncut` octets are always worth sending as one piece.
         """
-        count = ceil_div(size, min(LONGEST_PIECE, math.isqrt(extra * size), max_packet - extra))
+        longest = max(math.isqrt(extra * size), uncut)
+        count = ceil_div(size, min(LONGEST_PIECE, longest, max_packet - extra))
         piece = ceil_div(size, count)
         burst = ceil_div(frame_data - 1, piece + extra) + 1 if frame_data else 1
         classes = min(burst, count)
@@ -72,9 +74,10 @@ def header_bodies(
     frame_data: int,
     extra: int = _VERSION_1_OVERHEAD,
     max_packet: int = LONGEST_SENT,
+    uncut: int = 0,
 ) -> list[tuple[tuple[int, ...], bytes]]:
     """The fields and payload of each unit that carries a header or a basis record."""
-    cut = Pieces.of(len(message), frame_data, extra, max_packet)
+    cut = Pieces.of(len(message), frame_data, extra, max_packet, uncut)
     padded = message.ljust(cut.count * cut.size, b"\0")
     pieces = [padded[at : at + cut.size] for at in range(0, len(padded), cut.size)]
     parity = [_xor(pieces[start :: cut.classes]) for start in range(cut.classes)]

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<SpaceSystem name="hycube" shortDescription="hycube packets, versions 1 and 2" xmlns="http://www.omg.org/spec/XTCE/20180204" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:schemaLocation="http://www.omg.org/spec/XTCE/20180204 https://www.omg.org/spec/XTCE/20180204/SpaceSystem.xsd">
+<SpaceSystem name="hycube" shortDescription="hycube packets, versions 1 to 3" xmlns="http://www.omg.org/spec/XTCE/20180204" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:schemaLocation="http://www.omg.org/spec/XTCE/20180204 https://www.omg.org/spec/XTCE/20180204/SpaceSystem.xsd">
   <TelemetryMetaData>
     <ParameterTypeSet>
       <IntegerParameterType name="U1" signed="false"><IntegerDataEncoding sizeInBits="1" encoding="unsigned"/></IntegerParameterType>
@@ -12,6 +12,9 @@
       <IntegerParameterType name="U16" signed="false"><IntegerDataEncoding sizeInBits="16" encoding="unsigned"/></IntegerParameterType>
       <IntegerParameterType name="U24" signed="false"><IntegerDataEncoding sizeInBits="24" encoding="unsigned"/></IntegerParameterType>
       <IntegerParameterType name="U32" signed="false"><IntegerDataEncoding sizeInBits="32" encoding="unsigned"/></IntegerParameterType>
+      <IntegerParameterType name="U5" signed="false"><IntegerDataEncoding sizeInBits="5" encoding="unsigned"/></IntegerParameterType>
+      <IntegerParameterType name="U13" signed="false"><IntegerDataEncoding sizeInBits="13" encoding="unsigned"/></IntegerParameterType>
+      <IntegerParameterType name="U40" signed="false" sizeInBits="64"><IntegerDataEncoding sizeInBits="40" encoding="unsigned"/></IntegerParameterType>
       <BinaryParameterType name="HeaderPayload">
         <BinaryDataEncoding><SizeInBits><DynamicValue>
           <ParameterInstanceRef parameterRef="PKT_LEN"/>
@@ -84,34 +87,70 @@
           <LinearAdjustment slope="8" intercept="-120"/>
         </DynamicValue></SizeInBits></BinaryDataEncoding>
       </BinaryParameterType>
-      <BinaryParameterType name="Pattern2Payload">
-        <BinaryDataEncoding><SizeInBits><DynamicValue>
-          <ParameterInstanceRef parameterRef="PKT_LEN"/>
-          <LinearAdjustment slope="8" intercept="-120"/>
-        </DynamicValue></SizeInBits></BinaryDataEncoding>
-      </BinaryParameterType>
-      <BinaryParameterType name="Gas2Payload">
-        <BinaryDataEncoding><SizeInBits><DynamicValue>
-          <ParameterInstanceRef parameterRef="PKT_LEN"/>
-          <LinearAdjustment slope="8" intercept="-120"/>
-        </DynamicValue></SizeInBits></BinaryDataEncoding>
-      </BinaryParameterType>
-      <BinaryParameterType name="Repair2Payload">
-        <BinaryDataEncoding><SizeInBits><DynamicValue>
-          <ParameterInstanceRef parameterRef="PKT_LEN"/>
-          <LinearAdjustment slope="8" intercept="-120"/>
-        </DynamicValue></SizeInBits></BinaryDataEncoding>
-      </BinaryParameterType>
-      <BinaryParameterType name="Tie2Payload">
-        <BinaryDataEncoding><SizeInBits><DynamicValue>
-          <ParameterInstanceRef parameterRef="PKT_LEN"/>
-          <LinearAdjustment slope="8" intercept="-120"/>
-        </DynamicValue></SizeInBits></BinaryDataEncoding>
-      </BinaryParameterType>
       <BinaryParameterType name="Fragment2Payload">
         <BinaryDataEncoding><SizeInBits><DynamicValue>
           <ParameterInstanceRef parameterRef="PKT_LEN"/>
           <LinearAdjustment slope="8" intercept="-120"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Header3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-256"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="End3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-248"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Basis3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-280"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Patch3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-336"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Remainder3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-312"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Times3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-208"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Pattern3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-320"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Gas3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-208"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Repair3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-288"/>
+        </DynamicValue></SizeInBits></BinaryDataEncoding>
+      </BinaryParameterType>
+      <BinaryParameterType name="Fragment3Payload">
+        <BinaryDataEncoding><SizeInBits><DynamicValue>
+          <ParameterInstanceRef parameterRef="PKT_LEN"/>
+          <LinearAdjustment slope="8" intercept="-208"/>
         </DynamicValue></SizeInBits></BinaryDataEncoding>
       </BinaryParameterType>
     </ParameterTypeSet>
@@ -124,8 +163,8 @@
       <Parameter name="SRC_SEQ_CTR" parameterTypeRef="U14" shortDescription="modulo 16384"/>
       <Parameter name="PKT_LEN" parameterTypeRef="U16" shortDescription="packet octets less 7"/>
       <Parameter name="SIGNATURE" parameterTypeRef="U8" shortDescription="72, the letter H"/>
-      <Parameter name="FORMAT_VERSION" parameterTypeRef="U4" shortDescription="of the packet: 1 or 2"/>
-      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap, 10 pattern, 11 gas, 12 repair, 13 tie"/>
+      <Parameter name="FORMAT_VERSION" parameterTypeRef="U4" shortDescription="of the packet: 1, 2 or 3"/>
+      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap, 10 pattern, 11 gas, 12 repair"/>
       <Parameter name="SCENE" parameterTypeRef="U32" shortDescription="tells scenes apart"/>
       <Parameter name="PLAN_CHECK" parameterTypeRef="U16" shortDescription="low half of the plan's CRC"/>
       <Parameter name="HEADER_SIZE_LESS_ONE" parameterTypeRef="U24" shortDescription="octets of the whole scene header, less one"/>
@@ -161,11 +200,31 @@
       <Parameter name="PATCH2_PAYLOAD" parameterTypeRef="Patch2Payload"/>
       <Parameter name="REMAINDER2_PAYLOAD" parameterTypeRef="Remainder2Payload"/>
       <Parameter name="TIMES2_PAYLOAD" parameterTypeRef="Times2Payload"/>
-      <Parameter name="PATTERN2_PAYLOAD" parameterTypeRef="Pattern2Payload"/>
-      <Parameter name="GAS2_PAYLOAD" parameterTypeRef="Gas2Payload"/>
-      <Parameter name="REPAIR2_PAYLOAD" parameterTypeRef="Repair2Payload"/>
-      <Parameter name="TIE2_PAYLOAD" parameterTypeRef="Tie2Payload"/>
       <Parameter name="FRAGMENT2_PAYLOAD" parameterTypeRef="Fragment2Payload"/>
+      <Parameter name="COUNT_HIGH" parameterTypeRef="U3" shortDescription="the top three of the sequence count's 19 bits"/>
+      <Parameter name="SEALED_APID" parameterTypeRef="U11" shortDescription="the APID before the bus changed it"/>
+      <Parameter name="COUNT_LOW" parameterTypeRef="U16" shortDescription="the other 16 bits of the count before the bus changed it"/>
+      <Parameter name="PLACE" parameterTypeRef="U40" shortDescription="octets of the packet's stream that came before it"/>
+      <Parameter name="PREVIOUS" parameterTypeRef="U16" shortDescription="low bits of the CRC of the stream's previous packet"/>
+      <Parameter name="STREAM" parameterTypeRef="U1" shortDescription="0 the main stream, 1 the remainder's own"/>
+      <Parameter name="PASSED" parameterTypeRef="U5" shortDescription="milestones of the main stream so far"/>
+      <Parameter name="LATEST_MARK" parameterTypeRef="U13" shortDescription="of the latest milestone"/>
+      <Parameter name="OTHER_MARK" parameterTypeRef="U13" shortDescription="of the milestone numbered PREVIOUS modulo PASSED"/>
+      <Parameter name="HEADER3_PAYLOAD" parameterTypeRef="Header3Payload"/>
+      <Parameter name="END3_PAYLOAD" parameterTypeRef="End3Payload"/>
+      <Parameter name="BASIS3_PAYLOAD" parameterTypeRef="Basis3Payload"/>
+      <Parameter name="PATCH3_PAYLOAD" parameterTypeRef="Patch3Payload"/>
+      <Parameter name="REMAINDER3_PAYLOAD" parameterTypeRef="Remainder3Payload"/>
+      <Parameter name="TIMES3_PAYLOAD" parameterTypeRef="Times3Payload"/>
+      <Parameter name="BASE" parameterTypeRef="U24" shortDescription="line of the version of the pattern that this one adds to"/>
+      <Parameter name="PATTERN3_PAYLOAD" parameterTypeRef="Pattern3Payload"/>
+      <Parameter name="GAS3_PAYLOAD" parameterTypeRef="Gas3Payload"/>
+      <Parameter name="SOURCE_ROWS" parameterTypeRef="U8" shortDescription="rows of a full block"/>
+      <Parameter name="ROW_SIZE" parameterTypeRef="U16" shortDescription="octets"/>
+      <Parameter name="BLOCK_SIZE" parameterTypeRef="U24" shortDescription="octets of the stream that the block holds"/>
+      <Parameter name="FIRST_OCTET" parameterTypeRef="U16" shortDescription="where this payload starts in the block's parity"/>
+      <Parameter name="REPAIR3_PAYLOAD" parameterTypeRef="Repair3Payload"/>
+      <Parameter name="FRAGMENT3_PAYLOAD" parameterTypeRef="Fragment3Payload"/>
     </ParameterSet>
     <ContainerSet>
       <SequenceContainer name="CCSDSPacket" abstract="true">
@@ -444,60 +503,200 @@
           </ComparisonList></RestrictionCriteria>
         </BaseContainer>
       </SequenceContainer>
-      <SequenceContainer name="Pattern2">
-        <EntryList>
-          <ParameterRefEntry parameterRef="PATTERN2_PAYLOAD"/>
-          <ParameterRefEntry parameterRef="CRC"/>
-        </EntryList>
-        <BaseContainer containerRef="Version2">
-          <RestrictionCriteria><ComparisonList>
-            <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="10"/>
-          </ComparisonList></RestrictionCriteria>
-        </BaseContainer>
-      </SequenceContainer>
-      <SequenceContainer name="Gas2">
-        <EntryList>
-          <ParameterRefEntry parameterRef="GAS2_PAYLOAD"/>
-          <ParameterRefEntry parameterRef="CRC"/>
-        </EntryList>
-        <BaseContainer containerRef="Version2">
-          <RestrictionCriteria><ComparisonList>
-            <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="11"/>
-          </ComparisonList></RestrictionCriteria>
-        </BaseContainer>
-      </SequenceContainer>
-      <SequenceContainer name="Repair2">
-        <EntryList>
-          <ParameterRefEntry parameterRef="REPAIR2_PAYLOAD"/>
-          <ParameterRefEntry parameterRef="CRC"/>
-        </EntryList>
-        <BaseContainer containerRef="Version2">
-          <RestrictionCriteria><ComparisonList>
-            <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="12"/>
-          </ComparisonList></RestrictionCriteria>
-        </BaseContainer>
-      </SequenceContainer>
-      <SequenceContainer name="Tie2">
-        <EntryList>
-          <ParameterRefEntry parameterRef="TIE2_PAYLOAD"/>
-          <ParameterRefEntry parameterRef="CRC"/>
-        </EntryList>
-        <BaseContainer containerRef="Version2">
-          <RestrictionCriteria><ComparisonList>
-            <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="13"/>
-          </ComparisonList></RestrictionCriteria>
-        </BaseContainer>
-      </SequenceContainer>
       <SequenceContainer name="Fragment2">
         <EntryList>
           <ParameterRefEntry parameterRef="FRAGMENT2_PAYLOAD"/>
           <ParameterRefEntry parameterRef="CRC"/>
         </EntryList>
         <BaseContainer containerRef="Version2">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3" comparisonOperator="!="/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <!-- Packets of version 3, which end in a tie and the CRC. -->
+      <SequenceContainer name="Tie" abstract="true">
+        <EntryList>
+          <ParameterRefEntry parameterRef="PLACE"/>
+          <ParameterRefEntry parameterRef="PREVIOUS"/>
+          <ParameterRefEntry parameterRef="STREAM"/>
+          <ParameterRefEntry parameterRef="PASSED"/>
+          <ParameterRefEntry parameterRef="LATEST_MARK"/>
+          <ParameterRefEntry parameterRef="OTHER_MARK"/>
+          <ParameterRefEntry parameterRef="CRC"/>
+        </EntryList>
+      </SequenceContainer>
+      <SequenceContainer name="Version3" abstract="true">
+        <EntryList>
+          <ParameterRefEntry parameterRef="PART"/>
+          <ParameterRefEntry parameterRef="COUNT_HIGH"/>
+          <ParameterRefEntry parameterRef="SEALED_APID"/>
+          <ParameterRefEntry parameterRef="COUNT_LOW"/>
+        </EntryList>
+        <BaseContainer containerRef="Hycube">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="SIGNATURE" value="72"/>
+            <Comparison parameterRef="FORMAT_VERSION" value="3"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Header3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="HEADER_SIZE_LESS_ONE"/>
+          <ParameterRefEntry parameterRef="SEGMENT"/>
+          <ParameterRefEntry parameterRef="PARITY_CLASSES"/>
+          <ParameterRefEntry parameterRef="HEADER3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="0"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="End3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="LINES"/>
+          <ParameterRefEntry parameterRef="PAIRS"/>
+          <ParameterRefEntry parameterRef="END3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="4"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Basis3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="BASIS_ID"/>
+          <ParameterRefEntry parameterRef="RECORD_SIZE_LESS_ONE"/>
+          <ParameterRefEntry parameterRef="PIECE"/>
+          <ParameterRefEntry parameterRef="PARITY_CLASSES"/>
+          <ParameterRefEntry parameterRef="BASIS3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="5"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Patch3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="LINE"/>
+          <ParameterRefEntry parameterRef="COLUMN"/>
+          <ParameterRefEntry parameterRef="COUNT"/>
+          <ParameterRefEntry parameterRef="LEVEL"/>
+          <ParameterRefEntry parameterRef="BASIS_ID"/>
+          <ParameterRefEntry parameterRef="CHECK"/>
+          <ParameterRefEntry parameterRef="PATCH3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="6"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Remainder3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="MAIN_APID"/>
+          <ParameterRefEntry parameterRef="LINE"/>
+          <ParameterRefEntry parameterRef="COLUMN"/>
+          <ParameterRefEntry parameterRef="COUNT"/>
+          <ParameterRefEntry parameterRef="CHECK"/>
+          <ParameterRefEntry parameterRef="REMAINDER3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="7"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Times3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="TIMES3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="8"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Gap3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="LINE"/>
+          <ParameterRefEntry parameterRef="LINES"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="9"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Pattern3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="LINE"/>
+          <ParameterRefEntry parameterRef="BASE"/>
+          <ParameterRefEntry parameterRef="COLUMN"/>
+          <ParameterRefEntry parameterRef="COUNT"/>
+          <ParameterRefEntry parameterRef="CHECK"/>
+          <ParameterRefEntry parameterRef="PATTERN3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="10"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Gas3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="GAS3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="11"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Repair3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="MAIN_APID"/>
+          <ParameterRefEntry parameterRef="SOURCE_ROWS"/>
+          <ParameterRefEntry parameterRef="ROW_SIZE"/>
+          <ParameterRefEntry parameterRef="BLOCK_SIZE"/>
+          <ParameterRefEntry parameterRef="FIRST_OCTET"/>
+          <ParameterRefEntry parameterRef="REPAIR3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
+          <RestrictionCriteria><ComparisonList>
+            <Comparison parameterRef="PART" value="3"/>
+            <Comparison parameterRef="KIND" value="12"/>
+          </ComparisonList></RestrictionCriteria>
+        </BaseContainer>
+      </SequenceContainer>
+      <SequenceContainer name="Fragment3">
+        <EntryList>
+          <ParameterRefEntry parameterRef="FRAGMENT3_PAYLOAD"/>
+          <ContainerRefEntry containerRef="Tie"/>
+        </EntryList>
+        <BaseContainer containerRef="Version3">
           <RestrictionCriteria><ComparisonList>
             <Comparison parameterRef="PART" value="3" comparisonOperator="!="/>
           </ComparisonList></RestrictionCriteria>

@@ -2,11 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from hycube.decoder.assembly import log
+from hycube.decoder.assembly import log, streams
+from hycube.decoder.assembly.accounts import Account
+from hycube.decoder.assembly.accounts import Gap as Gap
 from hycube.decoder.assembly.fragments import whole_units
 from hycube.decoder.assembly.repeats import count_rivals
 from hycube.protocol.base import Array
@@ -21,33 +22,35 @@ _LEAST_SIZE[list(Kind)] = [sum(FIELDS[kind]) + (kind not in _WITHOUT_PAYLOAD) fo
 _LEAST_SIZE[[Kind.PATCH, Kind.REMAINDER]] -= 1
 
 
-class Gap(NamedTuple):
-    """Packets that are missing from an APID's sequence."""
-
-    apid: int
-    first_count: int
-    packets: int
-    open_ended: bool = False  # at the scene's start or end, so there may be more than `packets`
-
-
 class Arrivals:
-    """`rows` has the scene's intact packets, and `damaged` those that only seem to be its own."""
+    """`rows` has the scene's intact packets, and `damaged` those that only seem to be its own.
 
-    def __init__(self, key: SceneKey, rows: Array, damaged: Array, spool: log.Spool) -> None:
-        self.key, self.spool = key, spool
-        self.by_apid = Counter[int]()
-        for apid in np.flatnonzero(np.bincount(rows["apid"])).tolist():
-            self.by_apid[apid] = int(np.count_nonzero(rows["apid"] == apid))
-        distinct = rows[log.first_of_each(rows["apid"], rows["count"], rows["digest"])]
-        self.packets, self.duplicates = len(distinct), len(rows) - len(distinct)
-        units = log.without_copies(whole_units(rows, spool))
+    Packets that repair has rebuilt count in `repaired` alone. `unplaced` counts the packets that
+    were left out because they could as well be another scene's.
+    """
+
+    def __init__(
+        self, key: SceneKey, rows: Array, damaged: Array, spool: log.Spool, unplaced: int = 0
+    ) -> None:
+        self.key, self.spool, self.unplaced = key, spool, unplaced
+        self.is_tied = bool(rows["place"][0] != log.UNTIED)
+        if self.is_tied:
+            streams.continue_counts(rows)
+        apids, counts = np.unique(rows["apid"][~rows["is_rebuilt"]], return_counts=True)
+        self.by_apid = Counter[int](dict(zip(apids.tolist(), counts.tolist(), strict=True)))
+        self.rows: Array = rows[log.first_of_each(rows["apid"], rows["count"], rows["digest"])]
+        self.repaired = int(np.count_nonzero(self.rows["is_rebuilt"]))
+        self.repair_packets = int(np.count_nonzero(self.rows["kind"] == Kind.REPAIR))
+        self.packets, self.duplicates = len(self.rows) - self.repaired, len(rows) - len(self.rows)
+        units = log.without_copies(whole_units(rows[rows["kind"] != Kind.REPAIR], spool))
         self._units = units[units["size"] >= _LEAST_SIZE[units["kind"]]]
         self._claims = damaged[log.opens_unit(damaged)]
         self.damaged = len(damaged) + len(units) - len(self._units)
         self.rivals = count_rivals(self._units)
         ends = zip(*(each.tolist() for each in self.fields(Kind.END)), strict=True)
         self.end: tuple[int, ...] | None = max(ends, default=None)  # lines, pilot pairs
-        self.gaps = list(self._find_gaps(distinct))
+        self.account = Account(self.rows, spool) if self.is_tied else None
+        self.gaps = self.account.gaps() if self.account else list(self._find_gaps(self.rows))
 
     def units(self, kind: Kind) -> Array:
         return np.asarray(self._units[self._units["kind"] == kind])

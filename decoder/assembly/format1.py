@@ -3,7 +3,7 @@
 import numpy as np
 
 from hycube.decoder.assembly.arrivals import Arrivals
-from hycube.decoder.assembly.common import BaseScene, named_columns
+from hycube.decoder.assembly.common import BaseScene, Header, named_columns
 from hycube.protocol.base import Array
 from hycube.protocol.coding.entropy import LEVELS
 from hycube.protocol.coding.prediction import MOST_ITEMS
@@ -24,9 +24,9 @@ _COLUMNS = ("offset", "size", "line", "column", "count", "level", "detail", "las
 class Scene(BaseScene):
     """`index` has a row for each data packet; a damaged one has size 0."""
 
-    def __init__(self, arrivals: Arrivals, plan: Plan, metadata: bytes | None, announced: int):
-        super().__init__(arrivals, metadata)
-        self.plan = plan
+    def __init__(self, arrivals: Arrivals, plan: Plan, header: Header) -> None:
+        super().__init__(arrivals, header)
+        self.plan, announced = plan, header.announced
         self.index = _valid_index(arrivals, plan)
         self.received: Array = self.index[self.index["size"] > 0]
         stated = arrivals.end[0] if arrivals.end else announced
@@ -51,9 +51,8 @@ class Scene(BaseScene):
         expected = self._expected_items()
         return min(1.0, int(self.received["count"].sum()) / expected) if expected else 0.0
 
-    @property
-    def complete(self) -> bool:
-        return super().complete and not self.lost_pairs
+    def _seems_whole(self) -> bool:
+        return super()._seems_whole() and not self.lost_pairs
 
     @property
     def _arrived_pairs(self) -> int:

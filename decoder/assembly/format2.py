@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hycube.decoder.assembly.arrivals import Arrivals, recover_messages
-from hycube.decoder.assembly.common import BaseScene, named_columns
+from hycube.decoder.assembly.common import BaseScene, Header, named_columns
 from hycube.decoder.assembly.log import first_of_each
 from hycube.protocol.base import MOST_LINES, Array
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
@@ -40,9 +40,9 @@ class Scene(BaseScene):
     sensor skipped.
     """
 
-    def __init__(self, arrivals: Arrivals, plan: Plan, metadata: bytes | None, announced: int):
-        super().__init__(arrivals, metadata)
-        self.plan = plan
+    def __init__(self, arrivals: Arrivals, plan: Plan, header: Header) -> None:
+        super().__init__(arrivals, header)
+        self.plan, announced = plan, header.announced
         patches, arrived = _valid_patches(arrivals, plan)
         first_dropped, dropped = arrivals.fields(Kind.GAP)
         seen = int(patches["last_line"][arrived].max(initial=-1)) + 1
@@ -51,7 +51,7 @@ class Scene(BaseScene):
         self.length_known = arrivals.end is not None or announced >= seen
         if seen > self.lines:
             self._consistent = False
-            self.warnings.append("some of its packets lie beyond its last line, and were left out")
+            self._warnings.append("some of its packets lie beyond its last line, and were left out")
         inside = patches["last_line"] < self.lines
         self.patches: Array = patches[inside]
         self.received: Array = patches[inside & arrived]
@@ -94,9 +94,8 @@ class Scene(BaseScene):
         bounded = self.plan.goal == Goal.BOUND
         return self._share(int(self.remainders["count"].sum())) if bounded else 1.0
 
-    @property
-    def complete(self) -> bool:
-        return super().complete and self.remainder_completeness == 1
+    def _seems_whole(self) -> bool:
+        return super()._seems_whole() and self.remainder_completeness == 1
 
     @cached_property
     def basis_sizes(self) -> dict[int, BasisSize]:

@@ -1,4 +1,4 @@
-"""A row for each packet of a dump, and the file in which their bodies wait.
+"""A row for each packet of a dump, and the file in which the packets wait.
 
 Packets are only written down as they come. Joining, sorting and checking them happens afterwards on
 whole columns, so the order of arrival costs nothing, and memory holds one short row for each.
@@ -12,10 +12,14 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link.packets import FIELDS, Kind, Part
+from hycube.protocol.link.packets import FIELDS, HEAD_SIZES, TAIL_SIZES, Kind, Part
 
 _MEMORY_SPOOL = 16 << 20  # octets kept in memory before the spool moves to disk
 _HEAD = max(sum(sizes) for sizes in FIELDS.values())
+UNTIED = -1  # the place of a packet that is older than format 3
+SECOND_STREAM = 1 << 41  # the place of its first octet, beyond all of the main stream's
+_AROUND_BODY = HEAD_SIZES[3] + TAIL_SIZES[3]  # octets
+_TAIL = struct.Struct(">BIHII")  # a tie, with its place in two parts, and the packet's CRC
 
 ROW = np.dtype(
     [
@@ -28,15 +32,44 @@ ROW = np.dtype(
         ("kind", "u1"),
         ("part", "u1"),
         ("head", "u1", _HEAD),  # the body's start, where a unit has its fields
+        ("place", "<i8"),  # of the packet in its stream; it and the next two come from the tie
+        ("previous", "<u2"),
+        ("marks", "<u4"),
+        ("crc", "<u4"),  # of a packet that has a tie
+        ("is_rebuilt", "?"),  # whether repair gave it
     ]
 )
-_PACKED_ROW = struct.Struct(f"<qqiIHHBB{_HEAD}s")
+_PACKED_ROW = struct.Struct(f"<qqiIHHBB{_HEAD}sqHII?")
+NO_TIE = (UNTIED, 0, 0, 0)
 
 
 def pack_row(
-    offset: int, count: int, size: int, body: bytes, owner: int, apid: int, kind: int, part: int
+    offset: int,
+    count: int,
+    size: int,
+    body: bytes,
+    owner: int,
+    apid: int,
+    kind: int,
+    part: int,
+    tie: tuple[int, int, int, int] = NO_TIE,
+    is_rebuilt: bool = False,
 ) -> bytes:
-    return _PACKED_ROW.pack(offset, count, size, zlib.crc32(body), owner, apid, kind, part, body)
+    digest = zlib.crc32(body)
+    return _PACKED_ROW.pack(
+        offset, count, size, digest, owner, apid, kind, part, body, *tie, is_rebuilt
+    )
+
+
+def read_tie(packet: bytes) -> tuple[int, int, int, int]:
+    """The place, previous, marks and CRC of a packet of version 3, of which the end is enough."""
+    high, low, previous, marks, crc = _TAIL.unpack(packet[-_TAIL.size :])
+    return (marks >> 31) * SECOND_STREAM + (high << 32 | low), previous, marks, crc
+
+
+def ends_of(rows: Array) -> Array:
+    """The place that follows each tied packet."""
+    return np.asarray(rows["place"] + rows["size"] + _AROUND_BODY)
 
 
 def opens_unit(rows: Array) -> Array:
@@ -67,6 +100,19 @@ def first_of_each(*columns: Array) -> Array:
     for column in columns:
         differs[1:] |= column[order[1:]] != column[order[:-1]]
     return np.sort(order[differs])
+
+
+def groups(*columns: Array) -> list[Array]:
+    """The indices of each set of equal rows. The sets are sorted, by the last column first."""
+    order = np.lexsort(columns)
+    differs = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
+    return np.split(order, np.flatnonzero(differs) + 1) if len(order) else []
+
+
+def ranges(starts: Array, ends: Array) -> Array:
+    """The numbers of all these ranges, end to end."""
+    sizes = ends - starts
+    return np.asarray(np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum()))
 
 
 def without_copies(rows: Array, *also: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Takes apart scenes that share an APID, an id and a plan, as after a reset of the scene counter.
+"""Takes apart scenes of formats 1 and 2 that share an APID, an id and a plan, as after a reboot.
 
 Two different units for one place, *rivals*, show that there is more than one scene. A cut is made
 only where a scene can be seen to end or begin, so a single wrong unit never splits a scene.
@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from hycube.decoder.assembly.log import fields_of, first_of_each, opens_unit
+from hycube.decoder.assembly.log import fields_of, first_of_each, groups, opens_unit
 from hycube.protocol.base import Array
 from hycube.protocol.link.packets import Kind
 
 _IMAGE_KINDS = (Kind.PIXELS, Kind.TILE, Kind.PATCH)
-_DISORDER = 0.1  # if a larger share of counts step back, order does not tell the scenes apart
+DISORDER = 0.1  # if a larger share of counts step back, order does not tell the scenes apart
 
 
 def _image_units(rows: Array) -> tuple[Array, Array, Array]:
@@ -28,6 +28,24 @@ def count_rivals(rows: Array) -> int:
     return len(first_of_each(places, rows["digest"][indices])) - len(first_of_each(places))
 
 
+def doubt_without_ties(rows: Array, *, seems_whole: bool) -> str | None:
+    """Signs that a scene's distinct packets, in order of arrival, were not sent in one go.
+
+    These formats cannot prove that a resent packet or a late remainder is the scene's own.
+    """
+    if len(first_of_each(rows["apid"], rows["count"])) < len(rows):
+        return "some of its packets have one count but different contents"
+    is_remainder = rows["kind"] == Kind.REMAINDER
+    remainders, ends = np.flatnonzero(is_remainder), np.flatnonzero(rows["kind"] == Kind.END)
+    is_late = len(remainders) and len(ends) and remainders[0] > ends[0]
+    if is_late or (len(remainders) and remainders[-1] == len(remainders) - 1):
+        return "its remainder came apart from it, which only format 3 can check"
+    for own in groups(rows["apid"]) if seems_whole else ():
+        if np.ptp(rows["count"][own]) >= len(own):
+            return "its packets' counts skip although no pixel is missing"
+    return None
+
+
 def split_scenes(rows: Array) -> list[Array]:
     """The rows of each scene, from those of one key in order of arrival."""
     if not count_rivals(rows):
@@ -36,7 +54,7 @@ def split_scenes(rows: Array) -> list[Array]:
     others = rows[~is_remainder]
     scenes = np.split(others, _cuts(others))
     steps = np.concatenate([np.diff(scene["count"]) for scene in scenes])
-    if len(scenes) == 1 or np.count_nonzero(steps < 0) > _DISORDER * len(steps):
+    if len(scenes) == 1 or np.count_nonzero(steps < 0) > DISORDER * len(steps):
         return [rows]
     # Remainders may travel apart from their scenes. Unless they clearly come in as many runs as
     # there are scenes, none is used: a quick look is better than another scene's corrections.

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 
 from hycube.decoder.assembly import format2, log
 from hycube.decoder.assembly.arrivals import Arrivals, recover_messages
+from hycube.decoder.assembly.common import Header
+from hycube.decoder.assembly.repairing import rebuild_packets
 from hycube.decoder.assembly.repeats import split_scenes
+from hycube.decoder.assembly.scraps import Scraps
+from hycube.decoder.assembly.separating import Separation, separate
 from hycube.protocol.base import Array, HycubeError, require
 from hycube.protocol.format2.plan import Plan as Format2Plan
 from hycube.protocol.header import split_header
 from hycube.protocol.link import packets
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.framing import Framing
-from hycube.protocol.link.packets import COUNT_MODULUS, HEAD_SIZES, Kind, SceneKey
+from hycube.protocol.link.packets import COUNT_MODULUS, HEAD_SIZES, NAMING_KINDS, Kind, SceneKey
 from hycube.protocol.plans import AnyPlan, read_any_plan
 
 if TYPE_CHECKING:
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
 AnyScene: TypeAlias = "format1.Scene | format2.Scene"
 
 MOST_SCENES = 4096
-MOST_PACKETS = 1 << 25  # their rows then take 1.5 GiB
+MOST_PACKETS = 1 << 25  # their rows then take 2.1 GiB
 MOST_DAMAGED = 65536  # damaged packets that are kept track of
 _CLAIM_SIZE = packets.overhead(Kind.PATCH, 2)  # octets that hold any packet's fields
 _UNKNOWN_KIND = 255
@@ -43,6 +47,7 @@ class Catalogue:
         self._owners: dict[SceneKey, int] = {}  # numbers the keys, for the rows
         self._last_counts: dict[SceneKey, int] = {}
         self._claims: dict[bytes, int] = {}  # a damaged packet's start, and the rows before it
+        self._scraps = Scraps(self._spool)
         reader = DumpReader(framing)
         self.link = reader.statistics
         try:
@@ -65,24 +70,34 @@ class Catalogue:
             require(len(self._owners) < MOST_SCENES, f"the dump has over {MOST_SCENES} scenes")
         return self._owners.setdefault(key, len(self._owners))
 
-    def _add(self, packet: bytes) -> None:
+    def _row(self, packet: bytes, *, is_rebuilt: bool = False) -> bytes:
+        """Spool an intact packet, and pack its row. One of an unknown version has none."""
         key, count, version, kind = packets.read_head(packet)
         if version not in HEAD_SIZES:
             self.other_versions[version] += 1
-            return
-        if len(self._rows) >= MOST_PACKETS * log.ROW.itemsize:
-            raise HycubeError(f"the dump has over {MOST_PACKETS:,} packets: read it in parts")
-        # Continue the count to the value nearest the last, since packets may be out of order.
-        last, half = self._last_counts.get(key, count), COUNT_MODULUS // 2
-        self._last_counts[key] = count = last + (count - last + half) % COUNT_MODULUS - half
+            return b""
+        if version > 2:
+            count, tie = packets.wrapped_count_of(packet), log.read_tie(packet)
+        else:  # continue the count to the value nearest the last, since packets may be out of order
+            last, half = self._last_counts.get(key, count), COUNT_MODULUS // 2
+            self._last_counts[key] = count = last + (count - last + half) % COUNT_MODULUS - half
+            tie = log.NO_TIE
         body, owner = packets.body_of(packet), self._owner(key)
         kind = kind if kind <= packets.LAST_KINDS[version] else _UNKNOWN_KIND
-        offset, part = self._spool.append(body), packets.part_of(packet)
-        self._rows += log.pack_row(offset, count, len(body), body, owner, key.apid, kind, part)
+        offset, part = self._spool.append(packet) + HEAD_SIZES[version], packets.part_of(packet)
+        return log.pack_row(
+            offset, count, len(body), body, owner, key.apid, kind, part, tie, is_rebuilt
+        )
+
+    def _add(self, packet: bytes) -> None:
+        if len(self._rows) >= MOST_PACKETS * log.ROW.itemsize:
+            raise HycubeError(f"the dump has over {MOST_PACKETS:,} packets: read it in parts")
+        self._rows += self._row(packet)
 
     def _add_damaged(self, packet: bytes) -> None:
-        if len(self._claims) < MOST_DAMAGED:
-            self._claims.setdefault(packet[:_CLAIM_SIZE], len(self._rows) // log.ROW.itemsize)
+        if len(self._claims) < MOST_DAMAGED and (start := packet[:_CLAIM_SIZE]) not in self._claims:
+            self._claims[start] = len(self._rows) // log.ROW.itemsize
+            self._scraps.add_head(packet)
 
     @property
     def damaged_packets(self) -> int:
@@ -105,33 +120,54 @@ class Catalogue:
         rows = np.frombuffer(self._rows, log.ROW)
         damaged = self._damaged_rows(rows)
         self._route_remainders(rows, damaged)
-        keys = list(self._owners)
-        found: list[tuple[int, Arrivals]] = []
-        for owner, own in _by_owner(rows):
-            scenes, claims = split_scenes(own), damaged[damaged["owner"] == owner]
+        keys, found = list(self._owners), list[tuple[int, Arrivals]]()
+        claims_of = {int(damaged["owner"][each[0]]): each for each in log.groups(damaged["owner"])}
+        for indices in log.groups(rows["owner"]):
+            owner = int(rows["owner"][indices[0]])
+            scenes, altered, unplaced = self._separate(keys[owner], rows[indices])
             require(
                 len(found) + len(scenes) <= MOST_SCENES, f"the dump has over {MOST_SCENES} scenes"
             )
-            starts = [int(scene["offset"][0]) for scene in scenes]
-            claimants = np.searchsorted(starts[1:], claims["offset"], side="right")
-            for repeat, scene in enumerate(scenes):
-                key = keys[owner]._replace(repeat=repeat)
-                arrivals = Arrivals(key, scene, claims[claimants == repeat], self._spool)
-                found.append((starts[repeat], arrivals))
+            starts = _starts(scenes)
+            altered["size"] = 0
+            claims = np.concatenate([damaged[claims_of.get(owner, slice(0))], altered])
+            claimants = _scenes_at(claims["offset"], scenes)
+            for repeat, number in enumerate(np.argsort(starts, kind="stable").tolist()):
+                key, own = keys[owner]._replace(repeat=repeat), claims[claimants == number]
+                arrivals = Arrivals(key, scenes[number], own, self._spool, unplaced)
+                found.append((starts[number], arrivals))
         self.arrivals = {each.key: each for _, each in sorted(found, key=lambda pair: pair[0])}
         self._rows = bytearray()
 
+    def _separate(self, key: SceneKey, rows: Array) -> Separation:
+        """The scenes among one key's rows, with the packets that their repair rebuilds."""
+        is_tied = rows["place"] != log.UNTIED
+        older = [] if is_tied.all() else split_scenes(rows[~is_tied])
+        if not is_tied.any():
+            return Separation(older, rows[:0])
+        rows = rows[is_tied]
+        found = separate(rows, self._spool)
+        rebuilt = b"".join(
+            self._row(packet, is_rebuilt=True)
+            for scene in found.scenes
+            for packet in rebuild_packets(key, scene, self._scraps, self._spool)
+        )
+        if rebuilt:  # they may join what was apart, or show a contradiction
+            found = separate(np.concatenate([rows, np.frombuffer(rebuilt, log.ROW)]), self._spool)
+        return found._replace(scenes=found.scenes + older)
+
     def _route_remainders(self, rows: Array, damaged: Array) -> None:
-        """Hand each remainder that came on an APID of its own to the scene that it names.
+        """Hand each remainder and repair packet to the scene whose APID it names.
 
         Only a unit's first fragment names it, so the others go where the last first one went.
         """
-        keys, indices = list(self._owners), np.flatnonzero(rows["kind"] == Kind.REMAINDER)
-        for owner in set(rows["owner"][indices].tolist()):
-            key, own = keys[owner], indices[rows["owner"][indices] == owner]
-            opening = log.opens_unit(rows[own])
+        keys, indices = list(self._owners), np.flatnonzero(np.isin(rows["kind"], NAMING_KINDS))
+        for group in log.groups(rows["owner"][indices]):
+            own = indices[group]
+            owner = int(rows["owner"][own[0]])
+            key, opening = keys[owner], log.opens_unit(rows[own])
             apids = log.fields_of(rows[own[opening]], Kind.REMAINDER)[0].tolist()
-            if not apids:
+            if not apids and len(own) == np.count_nonzero(rows["owner"] == owner):
                 apids = [each.apid for each in keys if each != key and each[1:] == key[1:]]
             if apids:
                 owners = {apid: self._owner(key._replace(apid=apid)) for apid in set(apids)}
@@ -147,25 +183,39 @@ class Catalogue:
             not arrivals.has_only_remainder,
             "only its remainder is here; give the dump with the rest of the scene as well",
         )
-        announced, plan, metadata = _read_header(arrivals, supplied)
-        if isinstance(plan, Format2Plan):
-            return format2.Scene(arrivals, plan, metadata, announced)
+        header = _read_header(arrivals, supplied)
+        if isinstance(header.plan, Format2Plan):
+            return format2.Scene(arrivals, header.plan, header)
         from hycube.decoder.assembly import format1  # it needs numba
 
-        return format1.Scene(arrivals, plan, metadata, announced)
+        return format1.Scene(arrivals, header.plan, header)
 
 
-def _by_owner(rows: Array) -> Iterator[tuple[int, Array]]:
-    order = np.argsort(rows["owner"], kind="stable")
-    for indices in np.split(order, np.flatnonzero(np.diff(rows["owner"][order])) + 1):
-        if len(indices):
-            yield int(rows["owner"][indices[0]]), rows[indices]
+def _starts(scenes: list[Array]) -> list[int]:
+    """When each scene began to arrive, judged by the packets that are its alone."""
+    if len(scenes) == 1:
+        return [int(scenes[0]["offset"][0])]
+    owned = [scene["offset"] for scene in scenes]
+    offsets, owners = np.unique(np.concatenate([np.zeros(0, np.int64), *owned]), return_counts=True)
+    return [int(own[np.argmin(owners[offsets.searchsorted(own)] > 1)]) for own in owned]
 
 
-def _read_header(arrivals: Arrivals, supplied: AnyPlan | None) -> tuple[int, AnyPlan, bytes | None]:
-    """The announced lines, the plan and the metadata, from the first header with a sound plan."""
+def _scenes_at(offsets: Array, scenes: list[Array]) -> Array:
+    """For each offset, the scene of the packet that came last before it."""
+    if len(scenes) < 2:
+        return np.zeros(len(offsets), np.int64)
+    arrived = np.concatenate([scene["offset"] for scene in scenes])
+    order = np.argsort(arrived)
+    owners = np.repeat(np.arange(len(scenes)), [len(scene) for scene in scenes])[order]
+    return np.asarray(owners[np.maximum(arrived[order].searchsorted(offsets) - 1, 0)])
+
+
+def _read_header(arrivals: Arrivals, supplied: AnyPlan | None) -> Header:
+    """The first header with a sound plan, or one that the ties prove."""
     fault = HycubeError("its plan did not arrive; supply the uplinked one with --plan")
-    for header in recover_messages(arrivals.table(Kind.HEADER), arrivals.spool):
+    headers = recover_messages(arrivals.table(Kind.HEADER), arrivals.spool)
+    proved = [each for each in headers if arrivals.account and arrivals.account.proves(each)]
+    for header in proved or headers:
         announced, encoded, metadata = split_header(header)
         try:
             plan = read_any_plan(encoded)
@@ -176,7 +226,7 @@ def _read_header(arrivals: Arrivals, supplied: AnyPlan | None) -> tuple[int, Any
         except HycubeError as error:
             fault = error
         else:
-            return announced, plan, metadata
+            return Header(announced, plan, metadata, bool(proved))
     if supplied is None or supplied.check != arrivals.key.check:
         raise fault
-    return 0, supplied, None
+    return Header(0, supplied, None, False)

@@ -3,15 +3,23 @@
 import binascii
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from hycube.protocol.base import require
+from hycube.protocol.base import ceil_div, require
 from hycube.protocol.link import channel
 from hycube.protocol.link.framing import DEPTHS, LONGEST_FRAME
 from hycube.protocol.link.framing import RANDOMISERS as RANDOMISERS
 from hycube.protocol.link.framing import SHORTEST_FRAME as SHORTEST_FRAME
-from hycube.protocol.link.packets import IDLE_APID, LONGEST_SENT, SHORTEST, idle_packet
+from hycube.protocol.link.packets import (
+    HEAD_SIZES,
+    IDLE_APID,
+    LONGEST_SENT,
+    SHORTEST,
+    TAIL_SIZES,
+    idle_packet,
+)
 
 MARKER = 0x1ACFFC1D
 MARKER_SIZE = 4
@@ -23,6 +31,9 @@ PACKET_STATUS = 0x1800  # packets in order, and segment length 11: 132.0-B 4.1.2
 
 KINDS = ("frames", "packets", "cadu")  # in the order of the C enumeration
 MOST_REPAIR = 100  # per cent
+REPAIRED_BODY = 1100  # octets in a packet when there is repair: four take the usual patch
+LEAST_CUT_BODY = 64  # octets; a packet with less room runs on to the end of the next frame
+_REPAIR_MARGIN = 16  # octets: a repair packet's fields, and its share of a block's shorter packets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,8 +110,50 @@ def unit_size(link: Link) -> int:
     return 0 if link.kind == "packets" else MARKER_SIZE + frame_length(link) + parity
 
 
+def streams_of(link: Link) -> int:
+    """Two if a remainder would travel apart, on an APID or a virtual channel of its own."""
+    has_apid = link.remainder_apid not in (None, link.apid)
+    has_channel = link.remainder_channel not in (None, link.virtual_channel)
+    return 1 + (has_apid or (has_channel and link.kind != "packets"))
+
+
+class Packing(NamedTuple):
+    """How units are cut into packets. Sizes are in octets."""
+
+    version: int  # of the packets
+    overhead: int  # what a packet adds to its body
+    longest_body: int  # that the link allows
+    usual_body: int  # of a fragment; repair needs short ones
+    follows_frames: bool  # whether fragments end where frames do, so that a lost frame takes one
+
+    @classmethod
+    def of(cls, link: Link, plan_version: int) -> Self:
+        """A bus option needs packets of version 2 or later, whatever the plan."""
+        version = max(plan_version, 2 if link.max_packet or link.secondary_header else 1)
+        overhead = HEAD_SIZES[version] + TAIL_SIZES[version] + len(link.secondary_header)
+        longest = (link.max_packet or LONGEST_SENT) - overhead
+        if link.repair and 0 < data_size(link) <= longest - LEAST_CUT_BODY:
+            usual = (
+                ceil_div(overhead + LEAST_CUT_BODY, data_size(link)) * data_size(link) - overhead
+            )
+            return cls(version, overhead, longest, usual, True)
+        usual = min(longest, REPAIRED_BODY) if link.repair else longest
+        return cls(version, overhead, longest, usual, False)
+
+
+def _repair_cost(link: Link) -> int:
+    """The octets of repair packets for every 1,024 octets of other packets."""
+    packing = Packing.of(link, 3)
+    packet, parity = packing.usual_body + packing.overhead, packing.usual_body - _REPAIR_MARGIN
+    return ceil_div(1024 * link.repair * packet, 100 * parity)
+
+
 def link_cost(link: Link, octets: int) -> int:
-    """What so many packet octets take on the link, leaving out the last frame's padding."""
+    """What so many packet octets take on the link, with their share of repair packets.
+
+    The last frame's padding is left out.
+    """
+    octets += octets * _repair_cost(link) >> 10 if link.repair else 0
     return octets * unit_size(link) // data_size(link) if data_size(link) else octets
 
 
@@ -118,6 +171,7 @@ class FrameWriter:
     def __init__(self, link: Link, count: int = 0, remainder_count: int = 0) -> None:
         self._link = link
         self._room = data_size(link)
+        self.padded = 0  # octets of idle packets so far
         self._channels = [_VirtualChannel(link.virtual_channel, count)]
         if link.remainder_channel is not None and link.remainder_channel != link.virtual_channel:
             self._channels.append(_VirtualChannel(link.remainder_channel, remainder_count))
@@ -127,6 +181,10 @@ class FrameWriter:
         """The frames that this packet completes, on the remainder's channel if it belongs there."""
         return self._add(self._channels[-1 if remainder else 0], packet) if self._room else packet
 
+    def spare(self, remainder: bool = False) -> int:
+        """The octets that it takes to complete the frame which the next packet would start in."""
+        return self._room - len(self._channels[-1 if remainder else 0].waiting)
+
     def finish(self) -> bytes:
         """Complete each channel's last frame with an idle packet, which may need one frame more."""
         units = []
@@ -134,6 +192,7 @@ class FrameWriter:
             if each.waiting:
                 spare = self._room - len(each.waiting)
                 size = spare if spare >= SHORTEST else spare + self._room
+                self.padded += size
                 units.append(self._add(each, idle_packet(size)))
         return b"".join(units)
 

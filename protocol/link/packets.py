@@ -1,10 +1,11 @@
-"""hycube's space packets (CCSDS 133.0-B), of both versions. See "Packets" in docs/format-link.md.
+"""hycube's space packets (CCSDS 133.0-B), of all versions. See "Packets" in docs/format-link.md.
 
 The readers here take a packet as the encoder sealed it: `unwrapping` undoes what a bus has added.
 """
 
 import struct
 import zlib
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from operator import itemgetter
 from typing import NamedTuple
@@ -14,17 +15,21 @@ SHORTEST = 7
 LONGEST = 65542
 LONGEST_SENT = 65535  # octets; the encoder keeps sizes in 16 bits
 TAIL_SIZE = 4  # the CRC-32
-HEAD_SIZES = {1: 14, 2: 18}  # by version: the octets before the body, without secondary header
+TIE_SIZE = 11  # octets; see `ties`
+# By version: the octets before the body, without secondary header, and those after it.
+HEAD_SIZES = {1: 14, 2: 18, 3: 18}
+TAIL_SIZES = {1: TAIL_SIZE, 2: TAIL_SIZE, 3: TIE_SIZE + TAIL_SIZE}
 _SHORTEST_OURS = HEAD_SIZES[2] + TAIL_SIZE  # octets; version 1 has fields that make up the rest
 IDLE_APID = 0x7FF
 SECONDARY_FLAG = 0x0800
 UNSEGMENTED = 0xC000
 SIGNATURE = ord("H")
 COUNT_MODULUS = 16384
+WRAPPED_COUNTS = 32 * COUNT_MODULUS  # version 3 repeats the count with five bits of its wraps
 
 PRIMARY = struct.Struct(">HHH")  # flags and APID, flags and count, length less seven
 _TAG = struct.Struct(">BBIH")  # signature, version and kind, scene, plan check
-_ECHO = struct.Struct(">HH")  # version 2 only: part and APID, count
+_ECHO = struct.Struct(">HH")  # from version 2 on: part and APID, count
 
 
 class Kind(IntEnum):
@@ -38,10 +43,9 @@ class Kind(IntEnum):
     REMAINDER = 7
     TIMES = 8
     GAP = 9
-    PATTERN = 10  # this and the later kinds belong to format 3
+    PATTERN = 10  # this and the later kinds need version 3
     GAS = 11
     REPAIR = 12
-    TIE = 13
 
 
 class Part(IntEnum):
@@ -53,7 +57,9 @@ class Part(IntEnum):
     WHOLE = 3
 
 
-LAST_KINDS = {1: Kind.END, 2: max(Kind)}  # by version
+# These may have an APID of their own, so their first field states their scene's.
+NAMING_KINDS = (Kind.REMAINDER, Kind.REPAIR)
+LAST_KINDS = {1: Kind.END, 2: Kind.GAP, 3: Kind.REPAIR}  # by version
 
 # Octets of each field that opens a unit.
 FIELDS: dict[Kind, tuple[int, ...]] = {
@@ -67,10 +73,9 @@ FIELDS: dict[Kind, tuple[int, ...]] = {
     Kind.REMAINDER: (2, 3, 2, 2, 4),  # the scene's main APID, line, column, count, check
     Kind.TIMES: (),
     Kind.GAP: (3, 3),  # first line, lines
-    Kind.PATTERN: (),
+    Kind.PATTERN: (3, 3, 2, 2, 4),  # line, base, column, count, check
     Kind.GAS: (),
-    Kind.REPAIR: (),
-    Kind.TIE: (),
+    Kind.REPAIR: (2, 1, 2, 3, 2),  # main APID, source rows, row size, block size, first octet
 }
 
 
@@ -83,27 +88,36 @@ class SceneKey(NamedTuple):
 
 def overhead(kind: Kind, version: int = 1) -> int:
     """The octets around the payload of a whole unit, without any secondary header."""
-    return HEAD_SIZES[version] + sum(FIELDS[kind]) + TAIL_SIZE
+    return HEAD_SIZES[version] + sum(FIELDS[kind]) + TAIL_SIZES[version]
 
 
-def _unit(kind: Kind, fields: tuple[int, ...], payload: bytes) -> bytes:
+def unit_of(kind: Kind, fields: tuple[int, ...], payload: bytes) -> bytes:
     return b"".join([*map(int.to_bytes, fields, FIELDS[kind]), payload])
 
 
-def _with_crc(data: bytes) -> bytes:
+def with_crc(data: bytes) -> bytes:
     return data + zlib.crc32(data).to_bytes(TAIL_SIZE)
 
 
-def _sealed(key: SceneKey, count: int, version: int, kind: Kind, rest: bytes) -> bytes:
-    data = _TAG.pack(SIGNATURE, version << 4 | kind, key.scene, key.check) + rest
-    return _with_crc(PRIMARY.pack(key.apid, UNSEGMENTED | count, len(data) + TAIL_SIZE - 1) + data)
+def seal(key: SceneKey, count: int, version: int, kind: Kind, part: int, rest: bytes) -> bytes:
+    """A packet without secondary header. `rest` is its body, and in version 3 its tie.
+
+    Version 3 repeats more of the count than the primary header can hold.
+    """
+    data = _TAG.pack(SIGNATURE, version << 4 | kind, key.scene, key.check)
+    if version > 1:
+        count %= WRAPPED_COUNTS if version > 2 else COUNT_MODULUS
+        data += _ECHO.pack(part << 14 | count >> 16 << 11 | key.apid, count & 0xFFFF)
+    length = len(data) + len(rest) + TAIL_SIZE - 1
+    primary = PRIMARY.pack(key.apid, UNSEGMENTED | count % COUNT_MODULUS, length)
+    return with_crc(primary + data + rest)
 
 
 def write_packet(
     key: SceneKey, count: int, kind: Kind, fields: tuple[int, ...], payload: bytes = b""
 ) -> bytes:
     """A packet of version 1."""
-    return _sealed(key, count, 1, kind, _unit(kind, fields, payload))
+    return seal(key, count, 1, kind, Part.WHOLE, unit_of(kind, fields, payload))
 
 
 def write_unit(
@@ -117,18 +131,22 @@ def write_unit(
 ) -> list[bytes]:
     """A unit in packets of version 2: one if it fits, else fragments with counts from `count`."""
     room = (max_packet or LONGEST_SENT) - len(secondary_header) - HEAD_SIZES[2] - TAIL_SIZE
-    unit = _unit(kind, fields, payload)
-    if len(unit) > room:
-        unit = _with_crc(unit)
-    written = []
-    for number, start in enumerate(range(0, max(len(unit), 1), room), count):
-        part = Part.FIRST * (start == 0) | Part.LAST * (start + room >= len(unit))
-        rest = (
-            _ECHO.pack(part << 14 | key.apid, number % COUNT_MODULUS) + unit[start : start + room]
-        )
-        packet = _sealed(key, number % COUNT_MODULUS, 2, kind, rest)
-        written.append(with_secondary_header(packet, secondary_header))
-    return written
+    parts = fragments(unit_of(kind, fields, payload), lambda: room)
+    return [
+        with_secondary_header(seal(key, number, 2, kind, *part), secondary_header)
+        for number, part in enumerate(parts, count)
+    ]
+
+
+def fragments(unit: bytes, room: Callable[[], int]) -> Iterator[tuple[int, bytes]]:
+    """The part and body of each of a unit's packets. `room` says how much the next one takes."""
+    if len(unit) <= room():
+        yield Part.WHOLE, unit
+        return
+    unit, end = with_crc(unit), 0
+    while end < len(unit):
+        start, end = end, end + room()
+        yield Part.FIRST * (start == 0) | Part.LAST * (end >= len(unit)), unit[start:end]
 
 
 def with_secondary_header(packet: bytes, header: bytes) -> bytes:
@@ -189,13 +207,27 @@ def read_head(packet: bytes) -> tuple[SceneKey, int, int, int]:
     return key, count_of(packet), version_and_kind >> 4, version_and_kind & 15
 
 
+def wrapped_count_of(packet: bytes) -> int:
+    """The count of a packet of version 3, with its wraps."""
+    route, count = _ECHO.unpack_from(packet, HEAD_SIZES[1])
+    return int((route >> 11 & 7) << 16 | count)
+
+
 def part_of(packet: bytes) -> int:
-    return packet[HEAD_SIZES[1]] >> 6 if packet[7] >> 4 == 2 else Part.WHOLE
+    return packet[HEAD_SIZES[1]] >> 6 if packet[7] >> 4 > 1 else Part.WHOLE
 
 
 def body_of(packet: bytes) -> bytes:
     """The unit, or the fragment of one, in a packet of a known version."""
-    return packet[HEAD_SIZES[packet[7] >> 4] : -TAIL_SIZE]
+    version = packet[7] >> 4
+    return packet[HEAD_SIZES[version] : -TAIL_SIZES[version]]
+
+
+def main_apid_of(packet: bytes) -> int | None:
+    """The APID that names an intact packet's scene; None for a remainder's later fragments."""
+    if packet[7] & 15 not in NAMING_KINDS:
+        return apid_of(packet)
+    return read_fields(packet, Kind.REMAINDER)[0] if part_of(packet) & Part.FIRST else None
 
 
 def unit_fields(unit: bytes, kind: Kind) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ TAGS = bytes(
     version << 4 | kind for version, last in packets.LAST_KINDS.items() for kind in range(last + 1)
 )
 TAG = re.compile(bytes([packets.SIGNATURE]) + b"[" + re.escape(TAGS) + b"]")
+_ECHOING = (2, 3)  # the versions that repeat the APID and the count
 _ERROR_CONTROL = 2  # octets that a PUS bus appends
 _FLAGGED_HEADER = re.compile(rb"[\x08-\x0f](?=.[\xc0-\xff])", re.DOTALL)
 _NOT_FILL = re.compile(rb"[^\xe0]")
@@ -72,7 +73,7 @@ def starts_before(data: bytes, tag: int) -> list[int]:
 def as_sealed(data: bytes, start: int, tag: int, end: int) -> bytes:
     """The packet that the encoder made, if the one from `start` to `end` is ours."""
     identity, sequence, _ = PRIMARY.unpack_from(data, start)
-    if data[tag + 1] >> 4 == 2:
+    if data[tag + 1] >> 4 in _ECHOING:
         echo = tag + HEAD_SIZES[1] - PRIMARY_SIZE
         identity, sequence = packets.apid_of(data, echo), packets.count_of(data, echo)
     primary = PRIMARY.pack(identity & ~SECONDARY_FLAG, sequence | UNSEGMENTED, end - tag - 1)
@@ -135,7 +136,9 @@ def damaged_guess(outer: bytes, *, is_carrier: bool) -> bytes | None:
         if wrapped and start + packets.size_of(outer, start) > len(outer):
             continue  # it is cut here, and may go on in the next
         guess = as_sealed(outer, start, tag, min(len(outer), packets.LONGEST))
-        echoes = outer[tag + 1] >> 4 == 2 and packets.apid_of(guess) == packets.apid_of(outer)
+        echoes = outer[tag + 1] >> 4 in _ECHOING and packets.apid_of(guess) == packets.apid_of(
+            outer
+        )
         if is_carrier or (outer[0] < 8 and tag == PRIMARY_SIZE) or (outer[0] < 16 and echoes):
             return guess
     return None

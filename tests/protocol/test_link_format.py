@@ -50,6 +50,14 @@ def test_any_one_piece_of_the_header_may_be_lost(design):
         assert spec.read_header(header)[:2] == (len(CUBE), plan)
 
 
+@pytest.mark.parametrize("options", [{}, {"max_packet": 128, "remainder_apid": 9, "repair": 30}])
+def test_the_ties_and_the_digest(options):
+    dump = hycube.encode(CUBE, max_error=0, link=Link(kind="packets", **options))
+    digest = spec.check_ties(spec.sealed_packets(dump), spec.recover(pieces(dump, Kind.HEADER)))
+    ((_, ending),) = pieces(dump, Kind.END)
+    assert ending[:4] == digest.to_bytes(4)
+
+
 def test_fragments_on_two_channels_and_through_a_bus_hold_the_same_units():
     whole = hycube.encode(CUBE, max_error=0, link="packets")
     options = {"remainder_apid": 9, "remainder_channel": 3, "secondary_header": b"H\x26time"}

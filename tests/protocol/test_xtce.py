@@ -11,9 +11,10 @@ from space_packet_parser.exceptions import UnrecognizedPacketTypeError
 from support import ROOT, dump_of
 
 from hycube.protocol.link import packets
-from hycube.protocol.link.packets import FIELDS, Kind, SceneKey
+from hycube.protocol.link.packets import FIELDS, Kind, Part, SceneKey
 
 XTCE = files("hycube.protocol") / "xtce.xml"
+DEFINITION = space_packet_parser.load_xtce(XTCE)
 KEY = SceneKey(100, 0xA1B2C3D4, 0xE5F6)
 PAYLOAD = bytes(range(200))
 
@@ -59,12 +60,26 @@ def test_the_encoders_packets_of_version_1_are_parsed():
     assert kinds == set(range(Kind.END + 1))
 
 
-@pytest.mark.parametrize("kind", Kind)
+@pytest.mark.parametrize("kind", [kind for kind in Kind if kind <= packets.LAST_KINDS[2]])
 def test_each_kind_of_version_2_is_parsed(kind):
     (packet,), fields, payload = unit_of(kind)
     parsed = space_packet_parser.load_xtce(XTCE).parse_bytes(packet)
     assert [parsed[name] for name in ("KIND", "ENCODER_APID", "ENCODER_COUNT")] == [kind, 100, 7]
     assert body_of(parsed, "ENCODER_COUNT") == whole_body(fields, payload, packet)
+
+
+@pytest.mark.parametrize("kind", [Kind.HEADER, *(kind for kind in Kind if kind >= Kind.END)])
+@pytest.mark.parametrize("part", [Part.WHOLE, Part.MIDDLE])
+def test_each_kind_of_version_3_is_parsed(kind, part):
+    _, fields, _ = unit_of(kind)
+    payload = b"" if kind == Kind.GAP else PAYLOAD
+    unit = packets.unit_of(kind, fields, payload)
+    tie = (2**39 + 1).to_bytes(5) + (2).to_bytes(2) + (1 << 31 | 3 << 26 | 4 << 13 | 5).to_bytes(4)
+    packet = packets.seal(KEY, 0x51234, 3, kind, part, unit + tie)
+    parsed = DEFINITION.parse_bytes(packet)
+    body = [*fields, *[payload] * bool(payload)] if part == Part.WHOLE else [unit]
+    tail = [2**39 + 1, 2, 1, 3, 4, 5, int.from_bytes(packet[-4:])]
+    assert body_of(parsed, "PLAN_CHECK") == [part, 5, 100, 0x1234, *body, *tail]
 
 
 def test_fragments_are_parsed_as_plain_bytes():

@@ -1,119 +1,21 @@
+/* The way of a unit: into packets, into frames, and out. */
 #include "link.h"
 
 enum {
-    MARKER_SIZE = 4,
-    FRAME_HEAD = 6,
-    FRAME_TAIL = 2,
-    NO_HEADER = 0x7FF,
-    IDLE_APID = 0x7FF,
     PRIMARY_SIZE = 6,
     SHORTEST_PACKET = 7,
     SECONDARY_FLAG = 0x800,
-    ORIGIN_SIZE = 4, /* version 2 repeats the APID and the count, since a bus may change them */
-    MOST_SECONDARY = 64,
-    LEAST_MAX_PACKET = 128,
-    COUNT_MASK = 16383
+    FIRST_PART = 1, /* a whole unit is both its first part and its last */
+    LAST_PART = 2,
+    /* The kinds whose packets the scene's digest leaves out. Some of those are spare, and their
+     * loss must not count against a scene. Each patch's own check covers its basis and its pattern.
+     */
+    UNSUMMED =
+        1 << HYC_KIND_HEADER | 1 << HYC_KIND_END | 1 << HYC_KIND_BASIS | 1 << HYC_KIND_PATTERN
 };
 
-static bool frames_fit(const hycube_config *config, uint32_t depth, uint32_t length) {
-    return config->link <= HYCUBE_CADU && config->spacecraft <= 1023 &&
-           (config->virtual_channel | config->remainder_channel) <= 7 &&
-           config->randomiser <= HYCUBE_RANDOMISER_SHORT && (depth <= 5 || depth == 8) &&
-           hyc_within(length, 32, 2048) &&
-           (config->link != HYCUBE_CADU || (length % depth == 0 && length <= HYC_MESSAGE * depth));
-}
-
-static bool packets_fit(const hycube_config *config) {
-    return config->apid < IDLE_APID && config->remainder_apid < IDLE_APID &&
-           (config->packet_count | config->remainder_packet_count) <= COUNT_MASK &&
-           (!config->max_packet || config->max_packet >= LEAST_MAX_PACKET) &&
-           config->secondary_size <= (config->secondary_header ? MOST_SECONDARY : 0) &&
-           config->remainder_route <= HYCUBE_OWN_APID + HYCUBE_OWN_CHANNEL;
-}
-
-int hyc_link_configure(hyc_link *link, const hycube_config *config, uint32_t version,
-                       uint32_t check) {
-    const uint32_t depth = config->rs_depth ? config->rs_depth : 5;
-    const uint32_t length = config->frame_length ? config->frame_length : HYC_MESSAGE * depth;
-    if (!frames_fit(config, depth, length) || !packets_fit(config)) {
-        return HYCUBE_ERROR_CONFIG;
-    }
-    uint32_t route = config->remainder_route & (config->remainder_apid != config->apid);
-    if (config->link != HYCUBE_PACKETS) {
-        link->depth = (uint8_t)(config->link == HYCUBE_CADU ? depth : 0);
-        link->frame_length = (uint16_t)length;
-        link->data_size = (uint16_t)(length - FRAME_HEAD - FRAME_TAIL);
-        link->unit_size = (uint16_t)(MARKER_SIZE + length + HYC_PARITY * link->depth);
-        if (config->remainder_channel != config->virtual_channel) {
-            route |= config->remainder_route & HYCUBE_OWN_CHANNEL;
-        }
-    }
-    link->remainder_route = (uint8_t)route;
-    for (int own = 0; own < 2; own++) {
-        const int channel = own ? config->remainder_channel : config->virtual_channel;
-        link->framers[own].identifier = (uint16_t)(config->spacecraft << 4 | channel << 1);
-        link->framers[own].first_header = NO_HEADER;
-        link->framers[own].count = own ? config->remainder_frame_count : config->frame_count;
-        link->apids[own] = own ? config->remainder_apid : config->apid;
-        link->packet_counts[own] = own ? config->remainder_packet_count : config->packet_count;
-    }
-    link->version = version > 1 || config->max_packet || config->secondary_size ? 2 : 1;
-    link->secondary = config->secondary_header;
-    link->secondary_size = config->secondary_size;
-    link->overhead = (uint8_t)(HYC_PACKET_HEAD + HYC_PACKET_TAIL + link->secondary_size +
-                               (link->version > 1 ? ORIGIN_SIZE : 0));
-    link->longest_body =
-        (uint16_t)((config->max_packet ? config->max_packet : UINT16_MAX) - link->overhead);
-    link->scene = config->scene;
-    link->check = (uint16_t)check;
-    return HYCUBE_OK;
-}
-
-void hyc_link_reserve_tables(hyc_link *link, hyc_arena *arena) {
-    link->crc = hyc_take(arena, sizeof *link->crc);
-    if (link->depth) {
-        link->channel = hyc_take(arena, sizeof *link->channel);
-    }
-}
-
-void hyc_link_reserve_buffers(hyc_link *link, hyc_arena *arena) {
-    link->wrapping = hyc_take(arena, link->overhead);
-    link->framers[0].frame = hyc_take(arena, link->unit_size);
-    if (link->remainder_route & HYCUBE_OWN_CHANNEL) {
-        link->framers[1].frame = hyc_take(arena, link->unit_size);
-    }
-}
-
-void hyc_link_start(hyc_link *link, const hycube_config *config) {
-    hyc_crc_build(link->crc);
-    if (link->channel) {
-        hyc_channel_build(link->channel, config->randomiser == HYCUBE_RANDOMISER_SHORT);
-    }
-}
-
-static uint32_t packet_crc(const hyc_link *link, uint32_t crc, const uint8_t *bytes,
-                           uint32_t size) {
-    uint32_t done = 0;
-#ifdef HYC_AVX512
-    if (link->wide && size >= 16) {
-        uint8_t folded[16];
-        done = hyc_fold32(~crc, bytes, size, folded);
-        crc = hyc_crc32(link->crc, UINT32_MAX, folded, sizeof folded);
-    }
-#endif
-    return hyc_crc32(link->crc, crc, bytes + done, size - done);
-}
-
-static uint32_t frame_crc(const hyc_link *link, const uint8_t *bytes, uint32_t size) {
-    uint32_t done = 0, crc = 0xFFFF;
-#ifdef HYC_AVX512
-    if (link->wide) {
-        uint8_t folded[16];
-        done = hyc_fold16(crc, bytes, size, folded);
-        crc = hyc_crc16(link->crc, 0, folded, sizeof folded);
-    }
-#endif
-    return hyc_crc16(link->crc, crc, bytes + done, size - done);
+uint32_t hyc_link_crc(const hyc_link *link, uint32_t crc, const uint8_t *bytes, uint32_t size) {
+    return hyc_crc32_on(link->kernels, link->crc, crc, bytes, size);
 }
 
 static uint8_t *primary_header(uint8_t *packet, uint32_t apid, uint32_t count, uint32_t size) {
@@ -122,90 +24,177 @@ static uint8_t *primary_header(uint8_t *packet, uint32_t apid, uint32_t count, u
     return hyc_store(packet, size - SHORTEST_PACKET, 2); /* 133.0-B 4.1.3.5.3 */
 }
 
+/* Octets from a body's end to its packet's. */
+static uint32_t tail_size(const hyc_link *link) {
+    return HYC_PACKET_TAIL + (link->version > 2 ? HYC_TIE_SIZE : 0);
+}
+
 static void start_packet(hyc_link *link, uint32_t head_size, uint8_t parts_after) {
     hyc_framer *framer = &link->framers[link->framer];
     framer->first_header = (uint16_t)hyc_min(framer->first_header, framer->filled);
-    link->part = link->wrapping + HYC_PACKET_TAIL;
+    link->part = link->wrapping + tail_size(link);
     link->part_left = head_size;
     link->parts_left = parts_after;
 }
 
-/* Wraps as much of the unit as a packet takes. The CRC covers the packet as it would be without a
- * secondary header, so that the ground can check it whatever a bus has put there. */
-static void wrap_packet(hyc_link *link) {
-    const bool own = link->kind == HYC_KIND_REMAINDER && link->remainder_route & HYCUBE_OWN_APID;
+/* Which of two APIDs, or of two virtual channels, a stream takes. */
+static uint32_t route_of(const hyc_link *link, uint32_t stream, enum hycube_route choice) {
+    return stream && link->remainder_route & choice;
+}
+
+/* The longest body that a stream's next packet may have. */
+static uint32_t body_room(const hyc_link *link, uint32_t stream) {
+    if (!HYC_WITH_REPAIR || !link->follows_frames) {
+        return link->usual_body;
+    }
+    uint32_t room = (uint32_t)link->data_size -
+                    link->framers[route_of(link, stream, HYCUBE_OWN_CHANNEL)].filled;
+    while (room < link->overhead + (uint32_t)HYC_LEAST_CUT_BODY) {
+        room += link->data_size;
+    }
+    return room - link->overhead;
+}
+
+/* Appends the packet that has just been sealed to its stream. */
+static void extend_stream(hyc_link *link, uint32_t stream, const uint8_t *head, uint32_t crc) {
+    const uint32_t tail = tail_size(link), around = (uint32_t)link->overhead - link->secondary_size;
+    hyc_ties_add(&link->ties, stream, around + link->body_size, crc);
+    link->ties.digest += UNSUMMED >> link->kind & 1 ? 0 : crc;
+    if (hyc_link_repairs(link)) {
+        hyc_repair_add(&link->repair, stream, head, around - tail);
+        hyc_repair_add(&link->repair, stream, link->body, link->body_size);
+        hyc_repair_add(&link->repair, stream, link->wrapping, tail);
+        hyc_repair_close_blocks(&link->repair, link->kind == HYC_KIND_END && !link->unit_left);
+    }
+}
+
+/* Puts a head and a tail around the link's `body`. The CRC covers the packet as it would be without
+ * a secondary header, so that the ground can check it whatever a bus has put there. */
+static void wrap_body(hyc_link *link, uint32_t kind, uint32_t stream, uint32_t part) {
+    const uint32_t own = route_of(link, stream, HYCUBE_OWN_APID);
     const uint32_t apid = link->apids[own], count = link->packet_counts[own];
-    link->body_size = hyc_min(link->unit_left, link->longest_body);
     const uint32_t size = link->body_size + link->overhead;
-    uint8_t *head = link->wrapping + HYC_PACKET_TAIL, *bare = head + link->secondary_size;
+    uint8_t *tail = link->wrapping, *head = tail + tail_size(link),
+            *bare = head + link->secondary_size;
     uint8_t *at = primary_header(bare, apid, count, size - link->secondary_size);
-    at = hyc_store(at, 'H' << 8 | (uint32_t)link->version << 4 | link->kind, 2);
+    at = hyc_store(at, 'H' << 8 | (uint32_t)link->version << 4 | kind, 2);
     at = hyc_store(at, link->scene, 4);
     at = hyc_store(at, link->check, 2);
     if (link->version > 1) {
-        const uint32_t part = (uint32_t)link->is_first + (link->body_size == link->unit_left) * 2u;
-        at = hyc_store(at, part << 30 | apid << 16 | count, ORIGIN_SIZE);
+        const uint32_t wraps = link->version > 2 ? link->ties.wraps[own] & 31 : 0;
+        at = hyc_store(at, part << 30 | wraps >> 2 << 27 | apid << 16 | (wraps & 3) << 14 | count,
+                       HYC_ORIGIN_SIZE);
     }
-    const uint32_t crc = packet_crc(link, 0, bare, (uint32_t)(at - bare));
-    hyc_store(link->wrapping, packet_crc(link, crc, link->unit, link->body_size), 4);
+    uint32_t crc = hyc_link_crc(link, 0, bare, (uint32_t)(at - bare));
+    crc = hyc_link_crc(link, crc, link->body, link->body_size);
+    if (link->version > 2) {
+        tail = hyc_ties_write(&link->ties, stream, tail);
+        crc = hyc_link_crc(link, crc, link->wrapping, HYC_TIE_SIZE);
+    }
+    hyc_store(tail, crc, HYC_PACKET_TAIL);
+    if (link->version > 2 && kind != HYC_KIND_REPAIR) {
+        extend_stream(link, stream, bare, crc);
+    }
     if (link->secondary_size) {
         memcpy(primary_header(head, SECONDARY_FLAG | apid, count, size), link->secondary,
                link->secondary_size);
     }
-    link->packet_counts[own] = (count + 1) & COUNT_MASK;
-    link->unit_left -= link->body_size;
-    link->is_first = false;
+    link->packet_counts[own] = (count + 1) & HYC_COUNT_MASK;
+    link->ties.wraps[own] = (uint8_t)(link->ties.wraps[own] + (count == HYC_COUNT_MASK));
+    link->framer = (uint8_t)route_of(link, stream, HYCUBE_OWN_CHANNEL);
     start_packet(link, (uint32_t)(at - head), 2);
 }
 
-uint32_t hyc_link_packet_octets(const hyc_link *link, uint32_t size) {
-    size += size > link->longest_body ? HYC_PACKET_TAIL : 0;
-    return size + hyc_divide_up(size, link->longest_body) * link->overhead;
+static uint32_t unit_stream(const hyc_link *link) {
+    return link->kind == HYC_KIND_REMAINDER && link->remainder_route;
+}
+
+/* Wraps as much of the unit as a packet takes. */
+static void wrap_fragment(hyc_link *link, uint32_t part) {
+    link->body = link->unit;
+    link->body_size = hyc_min(link->unit_left, body_room(link, unit_stream(link)));
+    link->unit += link->body_size;
+    link->unit_left -= link->body_size;
+    link->wrapped += link->body_size + link->overhead;
+    wrap_body(link, link->kind, unit_stream(link), part | (link->unit_left ? 0 : LAST_PART));
+}
+
+/* Returns false if no parity is due. */
+static bool wrap_repair(hyc_link *link) {
+    hyc_repair *repair = &link->repair;
+    const uint32_t stream = !repair->blocks[0].due;
+    if (!repair->blocks[stream].due) {
+        return false;
+    }
+    link->body = repair->unit;
+    link->body_size = hyc_repair_write(repair, stream, link->apids[0], body_room(link, stream));
+    wrap_body(link, HYC_KIND_REPAIR, stream, FIRST_PART | LAST_PART);
+    return true;
+}
+
+/* The payload of the end unit, by which the ground proves that it has the whole scene. */
+static uint8_t *write_ending(const hyc_link *link, uint8_t *at) {
+    const hyc_ties *ties = &link->ties;
+    at = hyc_store(at, ties->digest, 4);
+    at = hyc_store(at, (uint32_t)link->first_counts[0] << 8 | ties->passed, 3);
+    for (uint32_t i = 0; i < ties->passed; i++) {
+        at = hyc_store(at, ties->marks[i], 2);
+    }
+    if (HYC_WITH_BOUNDS && ties->sizes[1]) {
+        const uint32_t own = route_of(link, 1, HYCUBE_OWN_APID);
+        at = hyc_store(at, (uint32_t)link->apids[own] << 16 | link->first_counts[own], 4);
+        at = hyc_store(at, (ties->wraps[own] & 31u) << 14 | link->packet_counts[own], 4);
+        at = hyc_ties_write_place(ties, 1, at);
+    }
+    return at;
 }
 
 void hyc_link_send(hyc_link *link, enum hyc_kind kind, uint8_t *buffer, uint8_t *end) {
-    link->unit = buffer + HYC_PACKET_HEAD;
-    link->unit_left = (uint32_t)(end - link->unit);
-    link->sent += hyc_link_packet_octets(link, link->unit_left);
-    if (link->unit_left > link->longest_body) { /* proves that fragments belong together */
-        hyc_store(end, packet_crc(link, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);
-        link->unit_left += HYC_PACKET_TAIL;
+    if (kind == HYC_KIND_END && link->version > 2) {
+        end = write_ending(link, end);
     }
     link->kind = (uint8_t)kind;
-    link->framer = kind == HYC_KIND_REMAINDER && link->remainder_route & HYCUBE_OWN_CHANNEL;
-    link->is_first = true;
-    wrap_packet(link);
+    link->unit = buffer + HYC_PACKET_HEAD;
+    link->unit_left = (uint32_t)(end - link->unit);
+    const uint64_t most = link->wrapped + hyc_link_packet_octets(link, link->unit_left);
+    link->sent = most > link->sent ? most : link->sent;
+    if (link->unit_left >
+        body_room(link, unit_stream(link))) { /* proves that fragments belong together */
+        hyc_store(end, hyc_link_crc(link, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);
+        link->unit_left += HYC_PACKET_TAIL;
+    }
+    wrap_fragment(link, FIRST_PART);
 }
 
 static bool next_part(hyc_link *link) {
     if (!link->parts_left) {
-        if (link->unit_left) {
-            wrap_packet(link);
+        if (!(hyc_link_repairs(link) && wrap_repair(link)) && link->unit_left) {
+            wrap_fragment(link, 0);
         }
-    } else if (--link->parts_left || !link->unit) {
-        link->part = link->unit;
+    } else if (--link->parts_left || !link->body) {
+        link->part = link->body;
         link->part_left = link->body_size;
     } else {
-        link->unit += link->body_size;
         link->part = link->wrapping;
-        link->part_left = HYC_PACKET_TAIL;
+        link->part_left = tail_size(link);
     }
     return link->part_left != 0;
 }
 
 static void seal_frame(hyc_link *link, hyc_framer *framer) {
     const uint32_t master_count = (uint32_t)link->framers[0].count + link->framers[1].count;
-    uint8_t *frame = hyc_store(framer->frame, 0x1ACFFC1D, MARKER_SIZE);
+    uint8_t *frame = hyc_store(framer->frame, 0x1ACFFC1D, HYC_MARKER_SIZE);
     uint8_t *at = hyc_store(frame, framer->identifier, 2);
     at = hyc_store(at, master_count << 8 | framer->count++, 2);
     hyc_store(at, 0x1800u | framer->first_header, 2); /* segment length 11: 132.0-B 4.1.2.7.5.2 */
-    const uint32_t covered = link->frame_length - (uint32_t)FRAME_TAIL;
-    hyc_store(frame + covered, frame_crc(link, frame, covered), FRAME_TAIL);
-    if (link->channel) {
+    const uint32_t covered = link->frame_length - (uint32_t)HYC_FRAME_TAIL;
+    hyc_store(frame + covered, hyc_crc16_on(link->kernels, link->crc, 0xFFFF, frame, covered),
+              HYC_FRAME_TAIL);
+    if (HYC_WITH_REED_SOLOMON && link->channel) {
         hyc_channel_code(link->channel, frame, link->frame_length, link->depth);
     }
     framer->filled = 0;
-    framer->first_header = NO_HEADER;
+    framer->first_header = HYC_NO_HEADER;
     link->ready = framer->frame;
     link->ready_left = link->unit_size;
 }
@@ -213,7 +202,7 @@ static void seal_frame(hyc_link *link, hyc_framer *framer) {
 static void fill_frame(hyc_link *link) {
     hyc_framer *framer = &link->framers[link->framer];
     const uint32_t size = hyc_min(link->part_left, (uint32_t)(link->data_size - framer->filled));
-    uint8_t *to = framer->frame + MARKER_SIZE + FRAME_HEAD + framer->filled;
+    uint8_t *to = framer->frame + HYC_MARKER_SIZE + HYC_FRAME_HEAD + framer->filled;
     if (link->part) {
         memcpy(to, link->part, size);
         link->part += size;
@@ -257,23 +246,10 @@ bool hyc_link_pad(hyc_link *link) {
     if (size < SHORTEST_PACKET) { /* the idle packet must run on through one more frame */
         size += link->data_size;
     }
-    primary_header(link->wrapping + HYC_PACKET_TAIL, IDLE_APID, 0, size);
-    link->unit = NULL;
+    primary_header(link->wrapping + tail_size(link), HYC_IDLE_APID, 0, size);
+    link->padded += size;
+    link->body = NULL;
     link->body_size = size - PRIMARY_SIZE;
     start_packet(link, PRIMARY_SIZE, 1);
     return true;
-}
-
-uint64_t hyc_link_cost(const hyc_link *link, uint64_t octets) {
-    if (!link->unit_size) {
-        return octets;
-    }
-    return octets / link->data_size * link->unit_size +
-           octets % link->data_size * link->unit_size / link->data_size;
-}
-
-uint64_t hyc_link_bound(const hyc_link *link, uint64_t units, uint64_t octets) {
-    octets += units * HYC_PACKET_TAIL;
-    octets += (units + octets / link->longest_body) * link->overhead;
-    return hyc_link_cost(link, octets) + 4u * link->unit_size;
 }

@@ -1,12 +1,19 @@
 #include "message.h"
 
+enum {
+    UNCUT_MESSAGE =
+        128, /* octets: in format 3, a message this short is one piece, and cheap to repeat */
+    LATER_SPACING = 256 /* see HYC_FIRST_SPACING */
+};
+
 void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap) {
     const uint32_t fields = HYC_PIECE_FIELDS + (message->kind == HYC_KIND_BASIS ? HYC_BASIS_ID : 0);
     const uint32_t overhead = link->overhead + fields;
     message->size = message->part_sizes[0] + message->part_sizes[1] + message->part_sizes[2];
 
     /* Short pieces make the parity cheap and the packet overhead dear; this balances them. */
-    uint32_t longest = hyc_min(HYC_LONGEST_PIECE, hyc_sqrt((uint64_t)overhead * message->size));
+    uint32_t longest = hyc_sqrt((uint64_t)overhead * message->size);
+    longest = hyc_min(hyc_max(longest, link->version > 2 ? UNCUT_MESSAGE : 0), HYC_LONGEST_PIECE);
     longest = hyc_min(longest, link->longest_body - fields);
     message->pieces = hyc_divide_up(message->size, longest);
     message->piece_size = hyc_divide_up(message->size, message->pieces);
@@ -17,7 +24,7 @@ void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap) {
     message->classes = hyc_min(touched, message->pieces);
     message->packets =
         message->pieces + hyc_divide_up(touched, message->classes) * message->classes;
-    message->cost = message->packets * packet_size;
+    message->cost = message->packets * hyc_link_packet_octets(link, fields + message->piece_size);
     message->next = 0;
 }
 
@@ -29,6 +36,23 @@ static void add_piece(const hyc_message *message, uint32_t index, uint8_t *sum) 
             sum[at - first] ^= message->parts[part][at - start];
         }
         start += message->part_sizes[part];
+    }
+}
+
+/* The packet octets after which a message is sent again. Repair spares the early repeat. */
+static uint64_t repeat_distance(const hyc_message *message, const hyc_link *link, uint32_t size) {
+    if (link->version < 3) {
+        return (uint64_t)hyc_message_spacing(message) * message->cost;
+    }
+    const bool is_early = message->packets > message->pieces && !hyc_link_repairs(link);
+    return (uint64_t)(is_early ? HYC_FIRST_SPACING : LATER_SPACING) * message->pieces *
+           hyc_link_packet_octets(link, size);
+}
+
+void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
+    if (link->sent >= message->due) {
+        message->next = 0;
+        message->packets = link->version > 2 ? message->pieces : message->packets;
     }
 }
 
@@ -49,6 +73,8 @@ void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch) {
             add_piece(message, i, at);
         }
     }
-    hyc_link_send(link, (enum hyc_kind)message->kind, scratch, at + message->piece_size);
-    message->due = link->sent + (uint64_t)hyc_message_spacing(message) * message->cost;
+    at += message->piece_size;
+    hyc_link_send(link, (enum hyc_kind)message->kind, scratch, at);
+    message->due =
+        link->sent + repeat_distance(message, link, (uint32_t)(at - scratch) - HYC_PACKET_HEAD);
 }

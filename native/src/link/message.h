@@ -15,9 +15,9 @@ typedef struct hyc_message {
     uint32_t size, piece_size;               /* octets */
     uint32_t pieces;                         /* of content */
     uint32_t classes;                        /* a piece's class is its index modulo this */
-    uint32_t packets;                        /* content and parity */
+    uint32_t packets;                        /* to send: the content, and at first its parity */
     uint32_t next;                           /* the packet to send next */
-    uint32_t cost;                           /* packet octets for sending it once */
+    uint32_t cost;                           /* packet octets for sending it the first time */
     uint64_t due;                            /* the link's `sent` at which it is sent again */
 } hyc_message;
 
@@ -27,13 +27,14 @@ void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap);
 /* Queues the next packet. `scratch` holds a packet's head and fields, a piece and a tail. */
 void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch);
 
-static inline void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
-    if (link->sent >= message->due) {
-        message->next = 0;
-    }
-}
+/* In format 3 a repeat has no parity, since the ground pools the pieces of all repeats. */
+void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link);
 
-/* A message is sent again after so many times its own cost, in case a burst took it. */
+/* A message is sent again after so many times its own cost, in case a burst took it. In format 3
+ * the first repeat comes this soon, where it costs 2%, and later ones are rarer. */
+enum { HYC_FIRST_SPACING = 50 };
+
+/* The same in formats 1 and 2. */
 static inline uint32_t hyc_message_spacing(const hyc_message *message) {
     return message->kind == HYC_KIND_BASIS ? 64 : 128;
 }

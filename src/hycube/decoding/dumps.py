@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hycube.decoder.assembly.scenes import Catalogue
 from hycube.decoding import inspection
+from hycube.decoding.limits import Limits
 from hycube.decoding.scene import SceneDecoder
 from hycube.decoding.settings import DecodeOptions
 from hycube.protocol.base import HycubeError, OptionError, require
@@ -30,12 +31,12 @@ def open_dump(
             plan is None or any(key.check == plan.check for key in catalogue.arrivals),
             "the plan given is not the one that this dump was made with",
         )
-        decoders, problems = [], []
+        decoders, problems, limits = [], [], Limits(options.max_gib, default_gib)
         for key, scene in inspection.assemble(catalogue, plan):
             try:
                 if isinstance(scene, str):
                     raise HycubeError(scene)
-                decoders.append(SceneDecoder(catalogue, scene, options, default_gib))
+                decoders.append(SceneDecoder(catalogue, scene, options, limits))
             except OptionError:
                 raise
             except HycubeError as error:
