@@ -120,7 +120,7 @@ void hyc_pattern_apply(const hyc_pattern *pattern, uint32_t column, int16_t *spe
  * that the ceiling has in a usual column, so that applying the pattern brings nearly all back. */
 void hyc_pattern_set_plateau(hyc_pattern *pattern, uint32_t column, int16_t *spectrum) {
     for (uint32_t band = 0; band < pattern->bands; band++) {
-        spectrum[band] = (int16_t)(pattern->ceiling - 1);
+        spectrum[band] = (int16_t)hyc_clamp32(pattern->ceiling - 1, INT16_MIN, INT16_MAX);
     }
     hyc_pattern_undo(pattern, column, 1, spectrum);
     pattern->plateau = pattern->ceiling;
