@@ -5,6 +5,7 @@ See "Metadata" in docs/format-link.md.
 
 import zlib
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 import msgpack
@@ -14,6 +15,9 @@ from hycube.protocol.base import Array, HycubeError, require
 
 MOST_INFLATED = 32 << 20  # octets
 MOST_HOLE_VALUES = 8  # each costs the ground a pass over the cube
+# Python spends some 60 bytes on each, however few octets it took.
+MOST_CONTAINERS = 1 << 16  # lists and maps
+MOST_TEXTS = 1 << 22  # entries in all the fields together
 TYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
 
 
@@ -49,6 +53,10 @@ class SceneMetadata:
             "id": self.origin,  # a short key, since every dump carries it
         }
         content = {key: value for key, value in content.items() if value not in (None, [], {})}
+        require(
+            sum(map(_size_of, self.fields.values())) <= MOST_TEXTS,
+            f"the scene's metadata has more than {MOST_TEXTS:,} entries",
+        )
         plain: bytes = msgpack.packb(content, unicode_errors="replace")
         require(len(plain) <= MOST_INFLATED, "the scene's metadata is larger than 32 MiB")
         deflated: bytes = msgpack.packb({"zlib": zlib.compress(plain, 9)})
@@ -65,8 +73,27 @@ def _holes(value: Any, lengths: Any) -> Holes:
     steps = np.array(lengths, np.int64)
     if steps.ndim != 1 or steps.min(initial=0) < 0 or steps.sum(dtype=np.float64) > 2**53:
         raise ValueError("bad runs")
-    starts, ends = steps.cumsum().reshape(-1, 2).T
+    starts, ends = steps.cumsum(out=steps).reshape(-1, 2).T
     return Holes(_number(value), starts, ends)
+
+
+def _unpacked(data: bytes) -> Any:
+    containers = count()
+
+    def counted(container: Any) -> Any:
+        if next(containers) > MOST_CONTAINERS:
+            raise ValueError("too many lists")
+        return container
+
+    return msgpack.unpackb(data, list_hook=counted, object_hook=counted, max_map_len=MOST_TEXTS)
+
+
+def _size_of(value: Any) -> int:
+    """The entries of a field."""
+    entries = value if isinstance(value, list) else [value]
+    if len(entries) <= MOST_TEXTS and any(isinstance(each, list | dict) for each in entries):
+        raise TypeError("not text")
+    return len(entries)
 
 
 def unpack_metadata(data: bytes, bands: int) -> SceneMetadata:
@@ -74,11 +101,11 @@ def unpack_metadata(data: bytes, bands: int) -> SceneMetadata:
     if not data:
         return SceneMetadata()
     try:
-        content = msgpack.unpackb(data)
+        content = _unpacked(data)
         if "zlib" in content:
-            content = msgpack.unpackb(
-                zlib.decompressobj().decompress(content["zlib"], MOST_INFLATED)
-            )
+            content = _unpacked(zlib.decompressobj().decompress(content["zlib"], MOST_INFLATED))
+        if sum(map(_size_of, content.get("fields", {}).values())) > MOST_TEXTS:
+            raise ValueError("too many entries")
         metadata = SceneMetadata(
             content.get("type"),
             {

@@ -2,6 +2,8 @@
 
 import itertools
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -102,3 +104,58 @@ def test_one_of_several_scenes_is_chosen_by_index(dump):
         open_dump(both)
     with open_dump(both, index=1) as dataset:
         assert dataset.sizes["y"] == 10
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"decode_cf": False},
+        {"decode_timedelta": False, "concat_characters": False, "use_cftime": False},
+        {"mask_and_scale": {"cube": False}, "drop_variables": "mask"},
+        {"chunks": "auto", "group": None, "lock": False},
+        {"chunks": -1, "decode_coords": "all"},
+    ],
+    ids=str,
+)
+def test_arguments_mean_what_they_mean_for_netcdf(tmp_path, options):
+    cube = hycube.Cube(CUBE, METADATA | {"band names": list("abcdefgh")})
+    (dump := tmp_path / "c.dump").write_bytes(hycube.encode(cube, max_error=0))
+    hycube.write_cube(tmp_path / "c.nc", hycube.decode(dump))
+    with (
+        xarray.open_dataset(dump, **options) as ours,
+        xarray.open_dataset(tmp_path / "c.nc", **options) as nc,
+    ):
+        xarray.testing.assert_equal(ours.cube.variable, nc.cube.variable.transpose(*ours.cube.dims))
+        assert set(ours.variables) == set(nc.variables)
+
+
+def test_paths_and_files_as_xarray_takes_them(dump, monkeypatch):
+    monkeypatch.setenv("HOME", str(dump.parent))
+    with dump.open("rb") as file:
+        file.read(9)
+        for given in ("~/pass.dump", file):
+            with xarray.open_dataset(given) as dataset:
+                assert dataset.sizes["y"] == 40
+    with xarray.open_datatree(dump) as tree:
+        assert tree["cube"][0, 0, 0] == hycube.decode(dump).data[0, 0, 0]
+
+
+def test_estimates_are_told_of_once_and_sound_lines_are_not():
+    dump = hycube.encode(CUBE, max_error=0, segment=8, link=hycube.Link(frame_length=223))
+    with pytest.warns(HycubeWarning) as caught, open_dump(dump[: len(dump) // 2]) as dataset:
+        dataset.load()
+    assert sum("estimates" in str(each.message) for each in caught) == 1
+    encoder = hycube.Encoder(hycube.make_plan(geometry=(12, 8), dtype="i2", max_error=0))
+    dump = encoder.push(CUBE[8:16]) + encoder.skip(2) + encoder.push(CUBE[16:]) + encoder.finish()
+    with warnings.catch_warnings(action="error", category=HycubeWarning):
+        dataset = open_dump(dump)
+        dataset.cube[:8].load()
+    with dataset, pytest.warns(HycubeWarning, match="estimates"):
+        dataset.cube[9].load()
+
+
+def test_opening_in_threads_prints_nothing(dump, capfd):
+    open_dump(dump).close()
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: open_dump(dump).close(), range(3)))
+    assert capfd.readouterr() == ("", "")

@@ -1,11 +1,15 @@
 """Floats, wide integers, missing samples and odd bands."""
 
+import zlib
+
+import msgpack
 import numpy as np
 import pytest
 from support import landscape, snr
 
 import hycube
 from hycube import Cube, HycubeWarning
+from hycube.protocol.metadata import unpack_metadata
 
 CLEAN = landscape()
 pytestmark = pytest.mark.filterwarnings("ignore:.*marked bad")
@@ -132,3 +136,13 @@ def test_a_pixel_that_only_shares_the_void_code_stays_real(void_code):
     for given in (cube, Cube(cube, {"data ignore value": void_code})):
         result = hycube.decode(hycube.encode(given, plan=plan)).data
         assert snr(cube[20, 20, 1:], result[20, 20, 1:]) > 25
+
+
+@pytest.mark.parametrize("entry", [[], "", [["nested"]]])
+def test_metadata_that_would_inflate_to_millions_of_objects_is_refused(monkeypatch, entry):
+    monkeypatch.setattr("hycube.protocol.metadata.MOST_TEXTS", 1000)
+    key = "fields" if entry != [] else "unknown"
+    entries = [entry] * (10 if entry else 100_000)
+    packed = msgpack.packb({"zlib": zlib.compress(msgpack.packb({key: {"a": entries}}))})
+    with pytest.raises(hycube.HycubeError, match="not in hycube's form"):
+        unpack_metadata(packed, 4)

@@ -48,7 +48,7 @@ def test_emit(tmp_path):
         add(file, "sensor_band_parameters/fwhm", ("bands",), [8.5] * 4)
         add(file, "sensor_band_parameters/good_wavelengths", ("bands",), [1, 0, 1, 1])
         add(file, "location/lat", ("downtrack", "crosstrack"), np.ones((6, 6)))
-    with pytest.warns(HycubeWarning, match=r"geolocation arrays \(location/lat\)"):
+    with pytest.warns(HycubeWarning, match="arrays location/lat; the attributes geotransform$"):
         cube = read(tmp_path / "c.nc")
     assert (numbers(cube, "bbl"), numbers(cube, "fwhm")[0]) == ([1, 0, 1, 1], 8.5)
     assert (cube.metadata["data ignore value"], "map info" in cube.metadata) == ("-9999", False)
@@ -60,13 +60,15 @@ def test_pace(tmp_path):
         add(file, "geophysical_data/Rrs", axes, CUBE, scale_factor=2e-6, add_offset=0.05)
         add(file, "sensor_band_parameters/wavelength", ("number_of_bands",), np.arange(6.0))
         add(file, "sensor_band_parameters/wavelength_3d", axes[2:], WAVES)
-    assert numbers(read(tmp_path / "l2.nc"), "data offset values") == [0.05] * 4
+    with pytest.warns(HycubeWarning, match="the variables sensor_band_parameters/wavelength$"):
+        assert numbers(read(tmp_path / "l2.nc"), "data offset values") == [0.05] * 4
     with netCDF4.Dataset(tmp_path / "l1.nc", "w") as file:
         for colour, waves in (("blue", [1.0, 2, 3, 4]), ("red", WAVES)):
             axes = (f"{colour}_bands", "scans", "pixels")
             add(file, f"observation_data/rhot_{colour}", axes, CUBE.transpose(2, 0, 1))
             add(file, f"sensor_band_parameters/{colour}_wavelength", axes[:1], waves)
-    read(tmp_path / "l1.nc", variable="rhot_red")
+    with pytest.warns(HycubeWarning, match="blue_wavelength$"):
+        read(tmp_path / "l1.nc", variable="rhot_red")
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,8 @@ def test_prisma(tmp_path, scale, gain, offset):
             file[f"HDFEOS/SWATHS/PRS_L1_HCO/Data Fields/{name}_Cube"] = CUBE.transpose(0, 2, 1)
         file.attrs.update(scale, List_Cw_Vnir=WAVES, List_Cw_Swir=[1.0, 2, 3, 4])
         file.attrs.update(List_Fwhm_Vnir=[9.0] * 4, List_Cw_Vnir_Flags=[1] * 4)
-    cube = read(tmp_path / "c.he5", variable="VNIR_Cube")
+    with pytest.warns(HycubeWarning, match="the attributes List_Cw_Swir, List_Cw_Vnir_Flags$"):
+        cube = read(tmp_path / "c.he5", variable="VNIR_Cube")
     found = [numbers(cube, key)[0] for key in ("data gain values", "data offset values", "fwhm")]
     assert found == [gain, offset, 9]
 
@@ -165,7 +168,8 @@ def test_a_matlab_struct(tmp_path):
     with (tmp_path / "new.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     for name in ("old.mat", "new.mat"):
-        read(tmp_path / name, variable="b.in.Data")
+        with pytest.warns(HycubeWarning, match="the variables a/wl$"):
+            read(tmp_path / name, variable="b.in.Data")
     savemat(tmp_path / "first.mat", {"x": CUBE.transpose(2, 0, 1), "wavelengths": WAVES})
     read(tmp_path / "first.mat")
 

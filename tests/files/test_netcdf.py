@@ -158,10 +158,10 @@ def test_every_pixel_lies_where_gdal_puts_it(tmp_path, seed):
     ("coordinates", "attributes", "message"),
     [
         ({"y": [0, 10, 20, 30, 40, 70], "x": np.arange(5) * 10}, {}, "y is not evenly spaced"),
-        ({"lat": (("y", "x"), np.ones((6, 5)))}, {}, r"geolocation arrays \(lat\)"),
+        ({"lat": (("y", "x"), np.ones((6, 5)))}, {}, "geolocation arrays lat"),
         ({}, {"grid_mapping": "gone"}, "'gone' is absent"),
-        ({"wavelength": ("other", [1.0, 2.0])}, {}, "wavelength does not fit"),
-        ({}, {"ScaleFactor": 100}, "ScaleFactor = 100 is not carried"),
+        ({"wavelength": ("other", [1.0, 2.0])}, {}, "the variables wavelength"),
+        ({}, {"ScaleFactor": 100}, "the cube's attributes ScaleFactor"),
     ],
 )
 def test_what_cannot_be_carried_is_named(tmp_path, coordinates, attributes, message):

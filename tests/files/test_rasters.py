@@ -241,11 +241,28 @@ def test_a_mask_with_no_free_value_is_named(tmp_path):
 
 
 def test_pages_are_bands_unless_the_interleave_says_otherwise(tmp_path):
-    tifffile.imwrite(tmp_path / "bands.tif", CUBE.transpose(2, 0, 1), photometric="minisblack")
+    plain = {"photometric": "minisblack", "metadata": None}
+    tifffile.imwrite(tmp_path / "bands.tif", CUBE.transpose(2, 0, 1), **plain)
     with pytest.warns(HycubeWarning, match="4 pages .* are taken as bands"):
         assert np.array_equal(hycube.read_cube(tmp_path / "bands.tif").data, CUBE)
-    tifffile.imwrite(tmp_path / "lines.tif", CUBE, photometric="minisblack", metadata=None)
+    tifffile.imwrite(tmp_path / "lines.tif", CUBE, **plain)
     assert np.array_equal(open_cube(tmp_path / "lines.tif", interleave="bip").read(2, 5), CUBE[2:5])
+
+
+@pytest.mark.parametrize("shape", [(6, 5, 7), (1, 5, 7), (6, 1, 7), (1, 6, 5, 7), (2000, 5, 7)])
+def test_an_array_that_tifffile_saved_has_its_bands_last(tmp_path, shape):
+    array = np.arange(np.prod(shape), dtype="f4").reshape(shape)
+    tifffile.imwrite(tmp_path / "c.tif", array, compression="zlib" if shape[0] == 6 else None)
+    with pytest.warns(HycubeWarning, match="taken as lines"):
+        assert np.array_equal(hycube.read_cube(tmp_path / "c.tif").data, array.reshape(shape[-3:]))
+
+
+@pytest.mark.filterwarnings("error::hycube.HycubeWarning")
+@pytest.mark.parametrize("axes", ["YXC", "YCX", "CYX"])
+def test_the_axes_that_tifffile_recorded_are_followed(tmp_path, axes):
+    array = CUBE.transpose(["YXC".index(axis) for axis in axes])
+    tifffile.imwrite(tmp_path / "c.tif", array, photometric="minisblack", metadata={"axes": axes})
+    assert np.array_equal(hycube.read_cube(tmp_path / "c.tif").data, CUBE)
 
 
 def test_unlike_pages_need_a_choice(tmp_path):

@@ -141,3 +141,57 @@ def test_a_doubtful_file_of_limits_is_refused(tmp_path, text, message):
     (tmp_path / "limits").write_text(text)
     with pytest.raises(HycubeError, match=message):
         read_limits(tmp_path / "limits", 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "metadata"),
+    [
+        ("400,1\n410,2\n900,3\n2200,4\n", {"wavelength": [2200, 900, 410, 400]}),
+        ("2.2,4\n0.9,3\n0.41,2\n0.4,1\n", {"wavelength": [2200, 900, 410, 400]}),
+        ("nm,limit\n410,2\n2200,4\n400,1\n900,3\n", {"wavelength": [2.201, 0.9, 0.411, 0.4]}),
+        (
+            "400,1\n500,2\n1000,3\n2000,4\n",
+            {"wavelength": [5e3, 1e4, 2e4, 25e3], "wavelength units": "Wavenumber"},
+        ),
+        ("band,limit\n2,3\n1,4\n4,1\n3,2\n", {}),
+        ("3,1\n2,2\n1,3\n0,4\n", {}),
+        ("blue,1\ngreen,2\nred,3\nnir,4\n", {"band names": ["nir", "red", "green", "blue"]}),
+    ],
+)
+def test_each_limit_goes_to_the_band_that_its_row_names(tmp_path, text, metadata):
+    (tmp_path / "limits").write_text(text)
+    cube = hycube.Cube(np.ones((2, 2, 4)), metadata)
+    quality = hycube.compare(cube, cube, max_error=tmp_path / "limits")
+    assert quality["limit_max_error"] == [4, 3, 2, 1]
+
+
+def test_limits_for_another_instrument_are_refused(tmp_path):
+    (tmp_path / "limits").write_text("400,1\n410,2\n420,3\n430,4\n")
+    with pytest.raises(HycubeError, match="not the cube's"):
+        read_limits(tmp_path / "limits", 4, {"wavelength": ["420", "430", "440", "450"]})
+
+
+@pytest.mark.parametrize("line", [0, 2, 5])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_every_measure_gathers_all_blocks(monkeypatch, line, sign):
+    """One line holds the peak, the worst error, the widest angle and a NaN."""
+    random = np.random.default_rng(0)
+    original = random.uniform(1, 2, (6, 4, 3))
+    original[line, 0, 0] = sign * 9
+    decoded = original + random.normal(0, 0.01, original.shape)
+    decoded[line, 1, 1], decoded[line, 2, 2] = original[line, 1, 1] + sign * 5, np.nan
+    whole = hycube.compare(original, decoded, max_error=0.01)
+    monkeypatch.setattr("hycube.files.cube.BLOCK_VALUES", 12)
+    by_line = hycube.compare(original, decoded, max_error=0.01)
+    assert by_line == {key: pytest.approx(value) for key, value in whole.items()}
+    errors = (decoded - original)[np.isfinite(decoded)]
+    assert whole["max_error"] == pytest.approx(5)
+    assert whole["psnr_db"] == pytest.approx(10 * np.log10(81 / (errors**2).mean()))
+    assert whole["samples_outside_limit"] == 1 + (abs(errors) > 0.01).sum()
+    first, second = (np.where(np.isnan(decoded), 0, each) for each in (original, decoded))
+    cosines = np.vecdot(first, second) / np.sqrt(
+        np.vecdot(first, first) * np.vecdot(second, second)
+    )
+    angles = np.degrees(np.arccos(cosines))
+    assert whole["mean_angle_deg"] == pytest.approx(angles.mean())
+    assert whole["max_angle_deg"] == pytest.approx(angles.max())

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from hycube.api.cubes import CubeLike, as_source, warn_of
+from hycube.files.left_out import about_samples
 from hycube.files.limits import Limits
 from hycube.protocol.base import Array
 from hycube.reports.bounds import Bound
-from hycube.reports.metrics import measure_quality
+from hycube.reports.metrics import comparable, measure_quality
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,12 +31,14 @@ def compare(
     """SNR, PSNR, NMSE, spectral angle and maximum error, over the original's valid samples.
 
     With `max_error` (a number, one a band, or a file) or `relative_error` (percent), it also counts
-    the samples outside that limit.
+    the samples outside that limit. Errors and limits are in the units in which the original is
+    stored; a decoded cube at another scale is converted to them.
     """
-    first, second = as_source(original), as_source(decoded)
+    first = as_source(original)
+    second = comparable(first, as_source(decoded))
     bound = Bound.of(max_error, relative_error, first)
     quality = measure_quality(first, second, bound=bound)
-    warn_of(first.warnings + second.warnings)
+    warn_of(about_samples(first.warnings + second.warnings))
     return quality
 
 
@@ -47,5 +50,5 @@ def unmix(cube: CubeLike, *, count: int | None = None, method: str = "vca") -> U
     source = as_source(cube)
     endmembers, conditioner = endmembers_of(source, count, method)
     blocks = [block for _, block in abundance_blocks(conditioner, endmembers)]
-    warn_of(source.warnings)
+    warn_of(about_samples(source.warnings))
     return Unmixed(endmembers=endmembers, abundances=np.concatenate(blocks))

@@ -10,8 +10,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from hycube.api.results import Decoded
-from hycube.files.cube import Source, as_metadata, sliced_source
+from hycube.files.cube import GAINS, OFFSETS, Source, as_metadata, sliced_source
 from hycube.files.reading import open_cube
+from hycube.files.scales import Scale
 from hycube.files.writing import Outputs
 from hycube.protocol.base import Array, HycubeWarning
 
@@ -39,7 +40,11 @@ def as_source(cube: CubeLike) -> Source:
         return open_cube(cube)
     if isinstance(cube, Cube | Decoded):
         source = as_source(cube.data if np.ndim(cube.data) else np.asarray(cube.data))
-        return replace(source, metadata=source.metadata | as_metadata(cube.metadata))
+        given = as_metadata(cube.metadata)
+        if Scale.of(source.applied) and (twice := {GAINS, OFFSETS} & set(given)):
+            source.warnings.append("xarray has already applied the scale, so it is left out")
+            given = {key: value for key, value in given.items() if key not in twice}
+        return replace(source, metadata=source.metadata | given)
     xarray = sys.modules.get("xarray")  # nobody has its objects without having imported it
     if xarray and isinstance(cube, xarray.DataArray | xarray.Dataset):
         from hycube.files.data_arrays import xarray_source

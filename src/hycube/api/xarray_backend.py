@@ -7,8 +7,10 @@ dump is opened. Opening scans the dump once; lines are rebuilt when they are ind
 import math
 import os
 import threading
+import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,10 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from hycube.protocol.base import Array, allow, require
+from hycube.protocol.base import Array, HycubeWarning, allow, require
 
 _READ_VALUES = 1 << 24  # samples rebuilt at a time, so that one band of a long scene fits in memory
+_ESTIMATES = "some of the scene's pixels are estimates: those where the variable 'mask' is not 0"
 
 
 class _Scene:
@@ -28,6 +31,7 @@ class _Scene:
         self._arguments = (dump, index, options)
         self._lock, self._stack = threading.Lock(), ExitStack()
         self._decoder: Any = None
+        self.has_warned = False  # that some pixels are estimates
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Scene, self._arguments
@@ -47,6 +51,12 @@ class _Scene:
                 allow(0 <= (index or 0) < count, choice)
                 self._decoder, self._stack = opened.decoders[index or 0], stack.pop_all()
             return self._decoder
+
+    def warn_of_estimates(self) -> None:
+        """Once. Some damage shows only when lines are rebuilt, and so cannot be told on opening."""
+        if not self.has_warned:
+            self.has_warned = True
+            warnings.warn(_ESTIMATES, HycubeWarning, stacklevel=2)
 
     def close(self) -> None:
         with self._lock:
@@ -74,7 +84,10 @@ class _Lines(BackendArray):
         for group in np.unique(wanted // at_once):
             lines = wanted[wanted // at_once == group]
             first, last = int(lines[0]), int(lines[-1])
-            block = decoder.read(first, last + 1)[self._is_mask]
+            cube, mask = decoder.read(first, last + 1)
+            if not self._is_mask and mask[lines - first][rest[:2]].any():
+                self._scene.warn_of_estimates()
+            block = mask if self._is_mask else cube
             parts.append(block[rest][lines - first])
         values = np.concatenate(parts)
         return values if isinstance(key[0], slice) else np.asarray(values[0])
@@ -85,38 +98,58 @@ def _anchored(dump: Any) -> Any:
     if isinstance(dump, list | tuple):
         return [_anchored(each) for each in dump]
     if isinstance(dump, str | os.PathLike):
-        return os.path.abspath(dump)  # noqa: PTH100
-    return dump.read() if hasattr(dump, "read") else dump
+        return Path(dump).expanduser().absolute()
+    if not hasattr(dump, "read"):
+        return bytes(dump)
+    if getattr(dump, "seekable", bool)():  # xarray's engines read a file from its start
+        dump.seek(0)
+    return dump.read()
 
 
 class HycubeBackend(BackendEntrypoint):
     description = "Open hycube telemetry dumps, rebuilding only the lines that are used"
+    supports_groups = True
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
-        is_path = isinstance(filename_or_obj, str | os.PathLike)
-        return is_path and os.fsdecode(filename_or_obj).endswith(".dump")
+        name = filename_or_obj
+        if hasattr(name, "read"):  # Python's files have a name, and fsspec's a path
+            name = getattr(name, "path", getattr(name, "name", None))
+        return isinstance(name, str | os.PathLike) and os.fsdecode(name).lower().endswith(".dump")
 
     def open_dataset(
         self,
         filename_or_obj: Any,
         *,
         drop_variables: str | Iterable[str] | None = None,
-        mask_and_scale: bool = True,
+        mask_and_scale: Any = True,
         decode_times: Any = None,
+        decode_timedelta: Any = None,
+        use_cftime: Any = None,
+        concat_characters: Any = True,
         decode_coords: Any = True,
+        group: str | None = None,
+        lock: Any = None,
         index: int | None = None,
-        plan: bytes | None = None,
+        plan: bytes | str | os.PathLike[str] | None = None,
         solver: str | None = None,
+        framing: Any = None,
     ) -> xarray.Dataset:
-        """`index` chooses among several scenes, from 0. `plan` and `solver` are `decode`'s."""
+        """`index` chooses among several scenes, from 0. `plan`, `solver` and `framing` are
+        `decode`'s. The rest are xarray's own: a dump has no dates or groups, and needs no lock."""
         from hycube.api.cubes import warn_of
         from hycube.files.cf import CUBE, MASK, describe
 
-        scene = _Scene(_anchored(filename_or_obj), index, {"plan": plan, "solver": solver})
+        allow(group in (None, "", "/"), f"a dump has no group {group!r}; index= chooses a scene")
+        if isinstance(plan, str | os.PathLike):
+            plan = Path(plan).expanduser().read_bytes()
+        options = {"plan": plan, "solver": solver, "framing": framing}
+        scene = _Scene(_anchored(filename_or_obj), index, options)
         decoder = scene.decoder
-        warnings = list(decoder.warnings)
-        described = describe(decoder.shape, decoder.dtype, decoder.metadata, warnings)
-        warn_of(warnings)
+        report = decoder.report()  # as far as it is known before any line is rebuilt
+        described = describe(decoder.shape, decoder.dtype, decoder.metadata, report["warnings"])
+        warn_of(report["warnings"])
+        if not report["complete"] and report["scene"]["completeness"] < 1:
+            scene.warn_of_estimates()
         tops = sorted({box[0] for box in decoder.boxes} | {0, decoder.shape[0]})
 
         def lazy(dimensions: tuple[str, ...], attributes: dict[str, Any]) -> xarray.Variable:
@@ -138,10 +171,21 @@ class HycubeBackend(BackendEntrypoint):
         dataset = xarray.decode_cf(
             xarray.Dataset(variables, coordinates, described.root),
             mask_and_scale=mask_and_scale,
-            decode_times=bool(decode_times),
+            decode_times=False,
             decode_coords=decode_coords,
             decode_timedelta=False,
             drop_variables=drop_variables,
         )
         dataset.set_close(scene.close)
         return dataset
+
+    def open_groups_as_dict(
+        self, filename_or_obj: Any, **options: Any
+    ) -> dict[str, xarray.Dataset]:
+        return {"/": self.open_dataset(filename_or_obj, **options)}
+
+    def open_datatree(self, filename_or_obj: Any, **options: Any) -> "xarray.DataTree":
+        dataset = self.open_dataset(filename_or_obj, **options)
+        tree = xarray.DataTree(dataset)
+        tree.set_close(dataset.close)
+        return tree

@@ -1,29 +1,58 @@
 """The command line: the only part of hycube that prints."""
 
 import atexit
+import errno
 import gc
 import os
 import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from hycube.cli.parser import build_parser
 from hycube.protocol.base import HycubeError, OptionError
 
 DONE, BAD_INPUT, USAGE, DATA_LOST, INTERRUPTED = 0, 1, 2, 3, 130
+STANDARD_OUTPUT = "standard output"  # its name in an error
 
 
 def _fail(message: object, status: int) -> int:
     from hycube.cli.console import printable
 
-    print(f"hycube: error: {printable(str(message))}", file=sys.stderr)
+    with suppress(OSError):  # the terminal may be gone
+        print(f"hycube: error: {printable(str(message))}", file=sys.stderr)
     return status
 
 
+def _abandon_standard_output() -> None:
+    """Python would otherwise try again, as it exits, to write what is waiting."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _system_error_text(error: OSError) -> str:
+    place = error.filename
+    if place == STANDARD_OUTPUT:
+        _abandon_standard_output()
+    elif place is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        from tempfile import gettempdir  # outputs name themselves, which leaves only this
+
+        place = f"a temporary file in {gettempdir()} (TMPDIR chooses the folder)"
+    return f"{place}: {error.strerror or error}" if place else str(error.strerror or error)
+
+
+def _hang_up(number: int, _frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a closing terminal and its shell each send one
+    raise KeyboardInterrupt
+
+
 def _own_the_process() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that outputs are cleared up
+    # These would end the process at once, leaving partial outputs. Under nohup, SIGHUP stays off.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in ("SIGHUP", "SIGQUIT", "SIGXCPU"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _hang_up)
     # Our own threads are the parallelism; BLAS would start one more for each core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching numba's many lasting objects for garbage would take a fifth of a short run.
@@ -47,11 +76,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except HycubeError as error:
         return _fail(error, BAD_INPUT)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_standard_output()
         return DONE
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        return _fail(f"{place}{error.strerror or error}", BAD_INPUT)
+        return _fail(_system_error_text(error), BAD_INPUT)
     except MemoryError:
         return _fail("out of memory", BAD_INPUT)
     except KeyboardInterrupt:

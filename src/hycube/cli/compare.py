@@ -7,16 +7,18 @@ from hycube.cli import DONE
 from hycube.cli.arguments import report_kind
 from hycube.cli.console import Console, table_text
 from hycube.cli.sources import source_of
+from hycube.files.left_out import about_samples
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs
 from hycube.reports.bounds import Bound
-from hycube.reports.metrics import measure_quality, quality_rows
+from hycube.reports.metrics import comparable, measure_quality, quality_rows
 from hycube.reports.strict_json import json_text
 
 
 def run(arguments: Namespace, console: Console) -> int:
     kind = report_kind(arguments.report)
-    original, decoded = source_of(arguments), open_cube(arguments.decoded)
+    original = source_of(arguments)
+    decoded = comparable(original, open_cube(arguments.decoded))
     bound = Bound.of(arguments.max_error, arguments.relative_error, original)
     limits = [arguments.max_error] if isinstance(arguments.max_error, Path) else []
     with Outputs([*original.paths, *decoded.paths, *limits]) as outputs:
@@ -35,6 +37,6 @@ def run(arguments: Namespace, console: Console) -> int:
             quality = measure_quality(original, decoded, bound=bound)
             if kind:
                 outputs.write(arguments.report, json_text(quality))
-    console.warn(original.warnings + decoded.warnings)
+    console.warn(about_samples(original.warnings + decoded.warnings))
     console.result(quality, table_text(quality_rows(quality)), asked_for=True)
     return DONE

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
+from hycube.cli import STANDARD_OUTPUT
 from hycube.protocol import compiling
 from hycube.reports.strict_json import json_text
 from hycube.reports.wording import label, shown
@@ -22,6 +23,14 @@ def table_text(rows: Mapping[str, Any], indent: str = "") -> str:
     return "\n".join(
         f"{indent}{label(key):{width}}  {printable(shown(value))}" for key, value in rows.items()
     )
+
+
+def _write(text: str) -> None:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        error.filename = STANDARD_OUTPUT
+        raise
 
 
 class Console:
@@ -52,11 +61,11 @@ class Console:
     def result(self, data: Any, text: str, *, asked_for: bool = False) -> None:
         """`asked_for` marks a command whose whole purpose is what it prints."""
         if self._as_json:
-            sys.stdout.write(json_text(data))
+            _write(json_text(data))
         elif asked_for or not self._quiet:
             encoding = sys.stdout.encoding or "utf-8"
             lines = "\n".join(map(printable, text.split("\n")))
-            print(lines.encode(encoding, errors="replace").decode(encoding))
+            _write(lines.encode(encoding, errors="replace").decode(encoding) + "\n")
 
     @contextmanager
     def progress(self, title: str, unit: str) -> Iterator[Callable[[int, int], None]]:

@@ -7,6 +7,7 @@ import numpy as np
 from hycube.cli import DONE
 from hycube.cli.console import Console
 from hycube.cli.sources import source_of
+from hycube.files.left_out import about_samples
 from hycube.files.maps import map_writer
 from hycube.files.spectra import Library, wavelengths_of
 from hycube.files.tables import table_text
@@ -33,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> int:
                 for start, block in abundance_blocks(conditioner, endmembers):
                     writer.write(start, 0, block)
                     progress(start + len(block), source.shape[0])
-    console.warn(source.warnings + outputs.warnings)
+    console.warn(about_samples(source.warnings) + outputs.warnings)
     result = {"output": str(arguments.output), "count": len(names), "method": arguments.method}
     console.result(result, f"{arguments.output}: {len(names)} endmembers by {arguments.method}")
     return DONE

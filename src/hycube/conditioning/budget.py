@@ -15,6 +15,7 @@ import numpy as np
 from hycube.conditioning.full_scan import Scan
 from hycube.conditioning.missing import NoData
 from hycube.conditioning.ranges import ROOMY_CODES, is_own_code, own_scaling, scaled
+from hycube.conditioning.units import UNAPPLY
 from hycube.files.cube import Source, ignore_value
 from hycube.protocol.base import Array, require
 from hycube.protocol.bound import Bound
@@ -101,7 +102,7 @@ def budget(no_data: NoData, scan: Scan, bound: Bound) -> tuple[Scaling, CodeLimi
     require(
         width >= finest or bound.relative_error,
         f"16-bit codes cannot keep values from {low:.6g} to {high:.6g} within this bound: "
-        f"the least bound possible is {least}",
+        f"the least bound possible is {least}" + (f" ({UNAPPLY})" if source.applied else ""),
     )
     gain = _gain_for(width, roomy if width >= roomy else finest, is_whole=not is_float)
     rounding = gain / 2 if is_float else gain // 2

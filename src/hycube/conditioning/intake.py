@@ -15,6 +15,7 @@ from hycube.conditioning.missing import NoData
 from hycube.conditioning.ranges import choose_scaling, coarseness_warnings, is_own_code
 from hycube.conditioning.sample import Sample, take_lines, take_patches, typical_pixels
 from hycube.conditioning.undeclared import find_undeclared
+from hycube.conditioning.units import bound_warnings, plan_warnings
 from hycube.files.cube import Source
 from hycube.protocol.base import MOST_BANDS, MOST_LINES, MOST_SAMPLES, Array, require
 from hycube.protocol.bound import Bound
@@ -95,7 +96,9 @@ def take_in(
     if plan is not None and scan.unusable.any() and (mean := _mean_codes(plan)) is not None:
         typical[scan.unusable] = mean[scan.unusable]
 
-    others = []
+    others = bound_warnings(source, scan, bound) if bound else []
+    if plan is not None and not bound:
+        others += plan_warnings(source, scan, scaling, lines)
     if flagged := int((~source.good_bands).sum()):
         others.append(f"each band marked bad ({flagged} in all) comes back as one value")
     if bound and bound.is_lossless and scan.has_mixed_nans:

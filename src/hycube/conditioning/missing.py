@@ -56,7 +56,7 @@ class NoData:
         found = np.zeros(values.shape, np.bool_) if found is None else found
         wild = self.sound.outside(values) & ~found
         if self.sound.bands is None:
-            wild = (wild & self.source.good_bands).any(axis=-1, keepdims=True)
+            wild = np.asarray((wild & self.source.good_bands).any(axis=-1, keepdims=True))
         return np.asarray(found | wild)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hycube.conditioning.conditioner import mark_voids
 from hycube.conditioning.guard import Guard
+from hycube.conditioning.units import looks_scaled
 from hycube.files.cube import Metadata, ignore_value
 from hycube.protocol.base import Array, require
 from hycube.protocol.bound import Bound
@@ -23,6 +24,7 @@ class StreamConditioner:
         self._plan, self._metadata = plan, metadata
         self._scaling, self._bound = Scaling.of(plan), Bound.of(plan)
         self._dtype: np.dtype[Any] | None = None  # of a bounded scene, from its first lines
+        self._has_begun = False
 
     @property
     def type_name(self) -> str | None:
@@ -32,6 +34,12 @@ class StreamConditioner:
     def codes(self, values: Array) -> tuple[Array, int]:
         """Of lines x samples x bands; and the number of samples clipped."""
         scaling, plan = self._scaling, self._plan
+        require(
+            self._has_begun or not looks_scaled(values, scaling),
+            "the plan is for whole counts, but these lines hold small fractions: "
+            "push the stored counts, before any scale is applied",
+        )
+        self._has_begun = True
         codes, clipped = scaling.codes(values)
         voids = self._voids(values)
         if scaling.void_code is not None and (codes is not values or self._bound):

@@ -64,7 +64,7 @@ def find_undeclared(lines: Array, no_data: NoData, *, are_counts: bool) -> list[
 
 def _is_stuck(places: Array) -> bool:
     """Whether some elements have the value in every line, other than as a whole empty column."""
-    always = places.all(axis=0)
+    always = np.asarray(places.all(axis=0))
     return bool((always.any(axis=1) & ~always.all(axis=1)).any())
 
 

@@ -1,6 +1,6 @@
 """What attributes and neighbouring variables say of a cube's bands and values.
 
-CF's names come first. The others are those of EMIT, PACE, PRISMA, NEON and HYPSO.
+CF's names come first. The others are those of rioxarray, EMIT, PACE, PRISMA, NEON and HYPSO.
 """
 
 import re
@@ -10,25 +10,38 @@ from typing import Any
 
 import numpy as np
 
-from hycube.files.cube import GAINS, IGNORE, OFFSETS, UNITS, is_number
+from hycube.files.cube import DIVISOR, GAINS, IGNORE, OFFSETS, UNITS, is_number
 from hycube.files.nodata import number_text
-from hycube.files.variables import Container, Variable, plain_name, text_of
+from hycube.files.variables import Container, Variable, only_counts, plain_name, text_of
 from hycube.protocol.base import Array, require
 
 CARRIED = "envi_"  # starts the name of an attribute that holds metadata for which CF has no name
+PLAIN_TITLE = "hyperspectral cube"  # the long_name of our own outputs, which says nothing new
 _LIST_NAMES = {
     "wavelength": r"(^|_)(wave_?lengths?|wvl|wl|wav|lambda|band_?cent(er|re)s?)"
     r"(_?(3d|nm|um|cent(er|re)s?))?$",
     "fwhm": r"(^|_)(fwhms?|bandpass|band_?widths?)$",
     "bbl": r"^(bbl|good_wavelengths)$",
-    "band names": r"^band_names?$",
-    GAINS: r"^data_gain_values$",
-    OFFSETS: r"^data_offset_values$",
+    "band names": r"^(band_names?|long_name|descriptions)$",
+    GAINS: r"^(data_gain_values|scales)$",
+    OFFSETS: r"^(data_offset_values|offsets)$",
 }
 _PRISMA_LISTS = {"wavelength": "list_cw_{}", "fwhm": "list_fwhm_{}"}
 _WAVELENGTH_UNITS = re.compile(r"(?i)[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
-_FILL_NAMES = ("fillvalue", "missing_value", "data_ignore_value", "nodata", "no_data_value")
-_SCALE_NAMES = ("scale_factor", "scalefactor", "scale", "gain", "slope", "add_offset", "offset")
+_FILL_NAMES = (
+    "fillvalue",
+    "missing_value",
+    "data_ignore_value",
+    "nodata",
+    "no_data_value",
+    "nodatavals",
+)
+_UNIT_NAMES = (
+    "wavelength_units",
+    "wavelengths_units",
+    "wavelength_unit",
+    "radiation_wavelength_unit",
+)
 
 
 @dataclass(frozen=True)
@@ -64,9 +77,22 @@ def _as_numbers(value: Any) -> Array:
 
 def _wavelength_units(container: Container, cube: Variable) -> str:
     """Those that the cube or the root states for a list that has none of its own."""
-    own = cube.text("wavelength_units", "wavelength_unit", "radiation_wavelength_unit")
-    usual = "nm" if _prisma_detector(cube) else ""
-    return own or text_of(container.attributes.get("wavelength_units", usual))
+    shared = (
+        value for name, value in container.attributes.items() if plain_name(name) in _UNIT_NAMES
+    )
+    return cube.text(*_UNIT_NAMES) or text_of(next(shared, "nm" if _prisma_detector(cube) else ""))
+
+
+def _as_sliced(container: Container, values: Array) -> Array:
+    """xarray leaves an attribute whole when it selects or reorders bands, but rioxarray's band
+    coordinate still numbers them from 1."""
+    for each in container.variables:
+        if each.dimensions == (each.name,) == ("band",) and each.dtype.kind in "ui":
+            numbers = each.values()
+            if len(numbers) and numbers.min() >= 1 and numbers.max() <= len(values):
+                container.used.add(each.name)
+                return np.asarray(values[numbers - 1])
+    return values
 
 
 def _attribute_lists(container: Container, cube: Variable) -> Iterator[BandList]:
@@ -76,7 +102,10 @@ def _attribute_lists(container: Container, cube: Variable) -> Iterator[BandList]
             key = prisma.get(plain_name(name)) or _list_key(name)
             if key and not name.startswith(CARRIED):
                 values = np.ravel(value) if key == "band names" else _as_numbers(value)
-                yield BandList(key, name, values, is_the_cubes=attributes is cube.attributes)
+                if name != "long_name" or not isinstance(value, str | bytes):
+                    is_own = attributes is cube.attributes
+                    values = _as_sliced(container, values) if is_own else values
+                    yield BandList(key, name, values, is_the_cubes=is_own)
 
 
 def _band_values(variable: Variable) -> Array:
@@ -88,13 +117,11 @@ def _band_values(variable: Variable) -> Array:
     return np.where(absent, np.nan, values) if absent.any() else values
 
 
-def _band_labels(container: Container, dimension: str) -> Array | None:
+def _band_labels(container: Container, dimension: str) -> Variable | None:
     """The band axis's coordinate, unless it only counts the bands."""
     for each in container.variables:
         if dimension and each.dimensions == (dimension,) == (each.name.rpartition("/")[2],):
-            values = each.values()
-            counts = each.is_numeric and values[0] in (0, 1) and (np.diff(values) == 1).all()
-            return None if counts else values
+            return None if only_counts(each) else each
     return None
 
 
@@ -137,8 +164,10 @@ def band_fields(
         elsewhere = set(cube.dimensions) - {cube.dimensions[axis], ""}
         fitting = [each for each in fitting if each.dimension not in elsewhere]
         fitting = [each for each in fitting if each.is_the_cubes] or fitting
+        fitting = [each for each in fitting if each.dimension] or fitting  # it follows any slicing
         # Of several, the plainest name: "wavelength" before "radiation_wavelength".
         fitting = [each for each in fitting if plain_name(each.name).rstrip("s") == key] or fitting
+        container.used.update(each.name for each in fitting)
         if len({tuple(each.values.tolist()) for each in fitting}) > 1:
             names = ", ".join(each.name for each in fitting)
             warnings.append(f"{container.title} has several {key} lists ({names}); none is carried")
@@ -148,14 +177,12 @@ def band_fields(
             units = fitting[0].units or _wavelength_units(container, cube)
             if key == "wavelength" and units:
                 fields["wavelength units"] = units
+                for owner in (cube, container):
+                    container.use(owner, *_UNIT_NAMES)
     labels = _band_labels(container, cube.dimensions[axis])
     if labels is not None and not {"wavelength", "band names"} & set(fields):
-        fields["band names"] = labels
-    others = (each for each in container.variables if each is not cube)
-    unused = [each.name for each in others if _variable_key(each) == "wavelength"]
-    unused += [each.name for each in lists if each.key == "wavelength"]
-    if unused and "wavelength" not in fields and not any("wavelength lists" in w for w in warnings):
-        warnings.append(f"{unused[0]} does not fit the cube's bands, so it is not carried")
+        fields["band names"] = labels.values()
+        container.used.add(labels.name)
     return fields
 
 
@@ -178,37 +205,44 @@ def _numbers(container: Container, name: str, value: Any, bands: int) -> Array:
 def _prisma_scale(container: Container, detector: str) -> tuple[float, float] | None:
     """Level 1 divides by its scale factor and subtracts its offset; level 2 spans a range."""
     root = {plain_name(name): np.ravel(value) for name, value in container.attributes.items()}
-    low, high = (root.get(f"l2scale{detector}{end}") for end in ("min", "max"))
+    ends = [f"l2scale{detector}{end}" for end in ("min", "max")]
+    low, high = map(root.get, ends)
     if low is not None and high is not None:
+        container.use(container, *ends)
         return (float(high[0]) - float(low[0])) / 65535, float(low[0])
     if (divisor := root.get(f"scalefactor_{detector}")) is not None and divisor[0]:
+        container.use(container, f"scalefactor_{detector}", f"offset_{detector}")
         return 1 / float(divisor[0]), 0 - float(root.get(f"offset_{detector}", [0])[0])
     return None
 
 
-def value_fields(
-    container: Container, cube: Variable, bands: int, warnings: list[str]
-) -> dict[str, Any]:
-    """Units, scale and ignore value. The samples stay as they are stored."""
+def value_fields(container: Container, cube: Variable, bands: int) -> dict[str, Any]:
+    """Units, scale, description and ignore value. The samples stay as they are stored."""
     fields: dict[str, Any] = {}
     for name, value in cube.attributes.items():
-        plain = plain_name(name)
+        plain, texts = plain_name(name), {text_of(each) for each in np.ravel(value)}
         if name in ("scale_factor", "add_offset"):  # CF's own spelling alone means CF's rule
             key = GAINS if name == "scale_factor" else OFFSETS
             fields[key] = _numbers(container, name, value, bands)
         elif plain == "scale_factor" and cube.attribute("data_ignore_value") is not None:  # NEON
-            fields["reflectance scale factor"] = number_text(_numbers(container, name, value, 1)[0])
-        elif plain in _SCALE_NAMES:
-            warnings.append(
-                f"the attribute {name} = {text_of(value)[:40]} is not carried: "
-                "nothing says how it applies to the samples"
-            )
+            fields[DIVISOR] = number_text(_numbers(container, name, value, 1)[0])
         elif name.startswith(CARRIED):
             fields[name.removeprefix(CARRIED).replace("_", " ")] = value
+        elif plain in ("units", "unit") and len(texts) == 1:
+            fields[UNITS] = texts.pop()
+        elif name == "long_name" and texts == {PLAIN_TITLE}:
+            pass
+        elif plain in ("description", "long_name") and np.ndim(value) == 0:
+            if fields.setdefault("description", text_of(value)) != text_of(value):
+                continue
+        else:
+            continue
+        container.used.add(name)
     if (detector := _prisma_detector(cube)) and (scale := _prisma_scale(container, detector)):
         fields |= {GAINS: [scale[0]] * bands, OFFSETS: [scale[1]] * bands}
-    if units := cube.text("units", "unit"):
-        fields[UNITS] = units
     if fills := fill_values(cube):
         fields[IGNORE] = number_text(fills[0])
-    return fields
+    container.use(
+        cube, *_FILL_NAMES, *(("valid_range", "valid_min", "valid_max") * bool(cube.masked))
+    )
+    return {key: value for key, value in fields.items() if np.ndim(value) or value != ""}

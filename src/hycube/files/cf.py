@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hycube.files.attributes import CARRIED
+from hycube.files.attributes import CARRIED, PLAIN_TITLE
 from hycube.files.cube import (
     GAINS,
     IGNORE,
@@ -21,7 +21,7 @@ from hycube.files.cube import (
     is_number,
 )
 from hycube.files.gdal import gdal, place_of
-from hycube.files.grids import INDEX_NAMES
+from hycube.files.grids import ARBITRARY_SYSTEM, INDEX_NAMES, NO_TRANSFORM
 from hycube.files.placement import CRS, PLACE_KEYS, TRANSFORM
 from hycube.protocol.base import Array, HycubeError
 from hycube.protocol.masks import MEANINGS
@@ -43,7 +43,7 @@ class Description:
     """Of a dataset with the dimensions y, x and band, and the variables `CUBE` and `MASK`."""
 
     coordinates: dict[str, Coordinate] = field(default_factory=dict)
-    cube: dict[str, Any] = field(default_factory=lambda: {"long_name": "hyperspectral cube"})
+    cube: dict[str, Any] = field(default_factory=lambda: {"long_name": PLAIN_TITLE})
     mask: dict[str, Any] = field(
         default_factory=lambda: {
             "long_name": "what became of the pixel's data",
@@ -52,6 +52,18 @@ class Description:
         }
     )
     root: dict[str, Any] = field(default_factory=lambda: {"Conventions": "CF-1.11"})
+
+    def keep_lines_in_order(self) -> None:
+        """Without a y coordinate, GDAL takes the first row for the bottom one, unless there is
+        a GeoTransform with a coordinate system. An arbitrary system says nothing untrue."""
+        if "y" not in self.coordinates:
+            mapping = {"GeoTransform": NO_TRANSFORM, "spatial_ref": ARBITRARY_SYSTEM}
+            own = self.coordinates["crs"].attributes if "crs" in self.coordinates else {}
+            self.add_mapping(mapping | own)
+
+    def add_mapping(self, attributes: dict[str, Any]) -> None:
+        self.coordinates["crs"] = Coordinate((), np.array(0, np.int32), attributes)
+        self.cube["grid_mapping"] = self.mask["grid_mapping"] = "crs"
 
 
 def _describe_bands(
@@ -71,7 +83,7 @@ def _describe_bands(
         OFFSETS: ("data_offset_values", {"long_name": "to add after the factor"}),
     }
     lists = {
-        key: np.array(items, object if key == "band names" else np.float64)
+        key: np.array(items, str if key == "band names" else np.float64)
         for key in PER_BAND
         if isinstance(items := metadata.get(key), list) and len(items) == bands
         if key == "band names" or all(map(is_number, items))
@@ -111,6 +123,9 @@ def _mapping_attributes(rasterio: Any, crs: Any, transform: Any) -> dict[str, An
             TemporaryDirectory() as folder,
             rasterio.open("", "w", "MEM", 2, 2, 1, **place) as image,
         ):
+            Path(
+                folder, "grid.nc"
+            ).touch()  # or HDF5 prints that it is absent, in all threads but one
             import_module("rasterio.shutil").copy(image, Path(folder, "grid.nc"), driver="netCDF")
             with rasterio.open(Path(folder, "grid.nc")) as written:
                 prefix = written.tags(1).get("grid_mapping", "") + "#"
@@ -155,8 +170,7 @@ def _describe_grid(
         warnings.append(
             "the grid is turned, so it has no x and y: its place is in crs:GeoTransform"
         )
-    described.coordinates["crs"] = Coordinate((), np.array(0, np.int32), mapping)
-    described.cube["grid_mapping"] = described.mask["grid_mapping"] = "crs"
+    described.add_mapping(mapping)
     return True
 
 

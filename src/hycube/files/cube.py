@@ -20,6 +20,7 @@ BLOCK_VALUES = 1 << 21  # samples read at a time: a few megabytes, whatever the 
 CACHE_BYTES = 128 << 20  # of unpacked tiles or chunks, which GDAL or HDF5 may keep between reads
 IGNORE = "data ignore value"
 GAINS, OFFSETS = "data gain values", "data offset values"
+DIVISOR = "reflectance scale factor"
 UNITS = "data units"
 PER_BAND = ("wavelength", "fwhm", "bbl", "band names", GAINS, OFFSETS)
 # The axes of each interleave, as positions of lines, samples and bands.
@@ -37,6 +38,7 @@ class Source:
     paths: tuple[Path, ...] = ()
     warnings: list[str] = field(default_factory=list)  # reading may add to them
     origin: str = ""  # in a file that `decode` wrote, the fingerprint of the cube it stands for
+    applied: Metadata = field(default_factory=dict)  # a scale that xarray has already applied
 
     def __post_init__(self) -> None:
         require(min(self.shape) > 0, f"the cube is empty: its shape is {self.shape}")

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from hycube.files.cube import Source
-from hycube.files.labelled import open_labelled
-from hycube.files.variables import Container, Variable
+from hycube.files.cube import GAINS, OFFSETS, Source, as_metadata
+from hycube.files.labelled import choose_cube, open_labelled
+from hycube.files.variables import Container, Variable, as_attributes
 from hycube.protocol.base import require
 
 
 def _variable(name: object, item: Any, mappings: list[str]) -> Variable:
     """Once xarray has applied a scale or a fill value, it is no longer among the attributes."""
-    attributes = {str(key): value for key, value in item.attrs.items()}
+    attributes = as_attributes(item.attrs)
     mapping = item.encoding.get("grid_mapping") or (mappings[0] if len(mappings) == 1 else None)
     if mapping and item.ndim >= 2:
         attributes.setdefault("grid_mapping", mapping)
@@ -41,4 +41,9 @@ def xarray_source(given: Any) -> Source:
     ]
     variables = [_variable(key, item, mappings) for key, item in items.items()]
     title = "the Dataset" if is_dataset else "the DataArray"
-    return open_labelled(Container(title, variables, given.attrs if is_dataset else {}), name, None)
+    container = Container(title, variables, as_attributes(given.attrs) if is_dataset else {})
+    source = open_labelled(container, name, None)
+    encoding = getattr(items.get(name or choose_cube(container, None).name), "encoding", {})
+    scale = {GAINS: encoding.get("scale_factor"), OFFSETS: encoding.get("add_offset")}
+    source.applied = as_metadata({key: each for key, each in scale.items() if each is not None})
+    return source

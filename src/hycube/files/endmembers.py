@@ -6,13 +6,13 @@ from os import PathLike
 import numpy as np
 
 from hycube.files.cube import Metadata
+from hycube.files.scales import Scale
 from hycube.files.spectra import Library, read_library, wavelengths_of
 from hycube.protocol.base import Array, require
 from hycube.protocol.format1.plan import GroundNotes
 
-UNIT_SLACK = (
-    3.0  # abundances that sum to more than this, or less than its inverse, mean other units
-)
+# Abundances that sum to more than this, or to less than its inverse, mean other units.
+UNIT_SLACK = 3.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ def _check_distinct(library: Library) -> None:
     )
 
 
+def _misfit(total: float) -> float:
+    """How far a sum of abundances is from 1, as a ratio."""
+    return max(total, 1 / total) if total > 0 else np.inf
+
+
 def fit_library(
     given: str | PathLike[str] | Array,
     metadata: Metadata,
@@ -74,9 +79,18 @@ def fit_library(
     require(count <= bands, f"{count} endmembers cannot be told apart in {bands} bands")
     _check_distinct(library)
     spectra, used = library.spectra / gain, usable_bands(live, count)
-    sums = examples[:, used] @ np.linalg.pinv(spectra[:, used], 1e-6).sum(axis=1)
-    scale = float(np.median(sums[sums != 0])) if sums.any() else 1.0
-    if scale > 0 and not 1 / UNIT_SLACK < scale < UNIT_SLACK:
+
+    def total_abundance(spectra: Array) -> float:
+        sums = examples[:, used] @ np.linalg.pinv(spectra[:, used], 1e-6).sum(axis=1)
+        return float(np.median(sums[sums != 0])) if sums.any() else 1.0
+
+    scale = total_abundance(spectra)
+    if stated := Scale.of(metadata):
+        stored = stated.stored(library.spectra) / gain
+        if _misfit(total_abundance(stored)) < _misfit(scale):
+            warnings.append("the endmembers were converted to stored values by the cube's scale")
+            spectra, scale = stored, total_abundance(stored)
+    if scale > 0 and _misfit(scale) >= UNIT_SLACK:
         warnings.append(f"the endmembers were multiplied by {scale:.5g} to match the cube's units")
         spectra = spectra * scale
     return Endmembers.of(spectra, library.names)

@@ -36,6 +36,7 @@ STRUCTURE = (
     ORIGIN,
 )
 FREE_TEXT = ("description", "coordinate system string", "crs")
+_LONGEST_LINE = 8000  # characters; GDAL misreads a header with a much longer one
 
 
 def _first_line(lines: Iterator[str]) -> str:
@@ -108,7 +109,7 @@ def _whole_number(fields: Metadata, key: str, path: Path, default: int | None = 
     return int(text.partition(".")[0])
 
 
-def _existing(folder: Path, names: list[str]) -> list[Path]:
+def existing(folder: Path, names: list[str]) -> list[Path]:
     """The files with these names, in any letter case."""
     wanted = {name.lower() for name in names}
     found = sorted(
@@ -119,13 +120,13 @@ def _existing(folder: Path, names: list[str]) -> list[Path]:
 
 def header_for(data: Path) -> Path | None:
     for name in (f"{data.name}.hdr", f"{data.stem}.hdr"):
-        if found := _existing(data.parent, [name]):
+        if found := existing(data.parent, [name]):
             return found[0]
     return None
 
 
 def data_files(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
-    return _existing(header.parent, [header.stem + suffix for suffix in suffixes])
+    return existing(header.parent, [header.stem + suffix for suffix in suffixes])
 
 
 def data_for(header: Path, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> Path:
@@ -204,9 +205,11 @@ def _written(key: str, value: str | list[str]) -> str:
             lines[-1] += f" {_plain(item).replace(',', ';')},"
         return "{" + "\n".join(lines)[1:-1] + "}"
     if key not in FREE_TEXT:
-        return _plain(value)[:8000]
-    parts = [part for line in value.split("\n") for part in textwrap.wrap(_plain(line), 8000)]
-    return "{" + "\n ".join(parts) + "}"  # GDAL misreads a header with a very long line
+        return _plain(value)[:_LONGEST_LINE]
+    parts = [
+        part for line in value.split("\n") for part in textwrap.wrap(_plain(line), _LONGEST_LINE)
+    ]
+    return "{" + "\n ".join(parts) + "}"
 
 
 def header_text(
@@ -227,3 +230,26 @@ def header_text(
         if key and usable and key.replace("_", " ") not in STRUCTURE:
             lines.append(f"{key} = {_written(key, value)}")
     return "\n".join(lines) + "\n"
+
+
+def _is_altered(key: str, value: str | list[str]) -> bool:
+    """Whether a header cannot hold a value as it is, line breaks and spaces aside."""
+    if isinstance(value, list):
+        return any(set(item) & set("{},") for item in value)
+    return bool(set(value) & set("{}")) or (key not in FREE_TEXT and len(value) > _LONGEST_LINE)
+
+
+def writing_warnings(data: Path, header: Path, metadata: Metadata) -> list[str]:
+    """Of text that the header changes, and of an older header that would win over it."""
+    warnings = []
+    if altered := [key for key, value in metadata.items() if _is_altered(key, value)]:
+        warnings.append(
+            f"{header} cannot hold braces, commas within a list's item, or very long lines, "
+            f"so these are altered: {', '.join(altered)}"
+        )
+    rival = data.with_name(f"{data.name}.hdr")
+    if rival != header and rival.exists():
+        warnings.append(
+            f"{rival} is left from an older file, and readers will prefer it to {header}"
+        )
+    return warnings

@@ -1,6 +1,7 @@
 """GDAL, through rasterio, and its view of a place translated to and from a cube's metadata."""
 
 import re
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from hycube.protocol.base import HycubeError
 # Two transforms are the same if they agree to this share of a pixel at the corner, and as
 # closely after so many pixels. ENVI headers keep fifteen digits.
 _SAME_PIXELS, _SAME_OVER_PIXELS = 1e-3, 65536
+_LOCK = threading.RLock()  # neither GDAL's datasets nor Python's warning filters suit threads
 EXACT_INTEGERS = 2**53  # rasterio passes a no-data value as a float, which is exact up to here
 
 
@@ -29,7 +31,7 @@ def gdal(purpose: str, *, sidecars: bool = False) -> Iterator[Any]:
     rasterio = extra("rasterio", "geotiff", purpose)
     errors = (rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError)
     settings = {"GDAL_PAM_ENABLED": sidecars, "GDAL_CACHEMAX": CACHE_BYTES}
-    with warnings.catch_warnings(), rasterio.Env(**settings):
+    with _LOCK, warnings.catch_warnings(), rasterio.Env(**settings):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         warnings.simplefilter("ignore", rasterio.errors.NodataShadowWarning)
         try:

@@ -23,15 +23,19 @@ _PLAIN_LAYOUT = {
 
 def create_geotiff(
     path: Path,
+    name: Path,
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     metadata: Metadata,
     origin: str,
     warnings: list[str],
 ) -> int:
-    """Make an uncompressed, pixel-interleaved file, and return where its samples start."""
+    """Make an uncompressed, pixel-interleaved file, and return where its samples start.
+
+    `name` is the one that it will have, for messages.
+    """
     lines, samples, bands = shape
-    with gdal("writing GeoTIFF") as rasterio:
+    with gdal(f"writing {name}") as rasterio:
         place = place_of(rasterio, metadata, warnings)
         options = _PLAIN_LAYOUT | {"dtype": dtype.name, "transform": place.transform}
         if place.gcps and place.transform is not None:
@@ -50,7 +54,7 @@ def create_geotiff(
             )
     require(
         first and last - first == (lines - 1) * samples * bands * dtype.itemsize,
-        "GDAL could not lay the GeoTIFF out in order; the disk may be full",
+        f"GDAL could not lay out {name}; the disk may be full",
     )
     return first
 

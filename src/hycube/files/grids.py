@@ -1,10 +1,11 @@
-"""Where a cube among named arrays lies on the map: by CF's grid mapping, or by NEON's Map_Info.
+"""Where a named array lies on the map: by CF's grid mapping, HDF-EOS or NEON's Map_Info.
 
 GDAL interprets the grid mapping. It is shown a stand-in with only the grid's four corners, because
 it opens only some orders of axes, turns south-up grids over, and cannot see a DataArray.
 """
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,19 +16,23 @@ import numpy as np
 from hycube.files import envi
 from hycube.files.cube import Metadata, extra
 from hycube.files.gdal import Place, composed, gdal, place_fields, read_crs
-from hycube.files.variables import Container, Variable, plain_name, text_of
+from hycube.files.hierarchical import HDFEOS_LAYOUT, NETCDF_LOCK
+from hycube.files.variables import Container, Variable, only_counts, text_of
 from hycube.protocol.base import Array, HycubeError, require
 
 _AXIS_NAMES = {
-    "x": re.compile(r"(?i)x|r?lon(gitude)?|easting|(projection_x|grid_lon).*|degrees?_?e(ast)?"),
-    "y": re.compile(r"(?i)y|r?lat(itude)?|northing|(projection_y|grid_lat).*|degrees?_?n(orth)?"),
+    "x": re.compile(
+        r"(?i)x(dim)?|r?lon(gitude)?|easting|(projection_x|grid_lon).*|degrees?_?e(ast)?"
+    ),
+    "y": re.compile(
+        r"(?i)y(dim)?|r?lat(itude)?|northing|(projection_y|grid_lat).*|degrees?_?n(orth)?"
+    ),
 }
-_GEOGRAPHIC = re.compile(r"(?i)(lat(itude)?|lon(gitude)?)(_(vnir|swir))?")
 _UNEVEN_PIXELS = 0.01  # how far a coordinate may stray from an even grid, beyond its rounding
-INDEX_NAMES = (
-    "line",
-    "sample",
-)  # count the pixels of a turned grid, so that slices keep their place
+# These coordinates count the pixels of a turned grid, so that slices keep their place.
+INDEX_NAMES = ("line", "sample")
+ARBITRARY_SYSTEM = 'LOCAL_CS["Arbitrary",UNIT["metre",1]]'  # of a cube that is not on a map
+NO_TRANSFORM = "0 1 0 0 0 1"
 
 
 def _along(container: Container, cube: Variable, dimension: str, name: str) -> Variable | None:
@@ -63,6 +68,8 @@ def _first_and_step(coordinate: Variable, usual_step: float) -> tuple[float, flo
 
 def _mapping(container: Container, cube: Variable) -> Variable | None:
     name = cube.text("grid_mapping").partition(":")[0].strip()  # "crs: x y" is CF's long form
+    if isinstance(own := cube.attribute("crs"), dict) and "wkt" in own and not name:  # GDAL's Zarr
+        return replace(Variable.of("_CRS", np.array(0)), attributes={"crs_wkt": own["wkt"]})
     if not name:
         return None
     mapping = container.named(cube, name)
@@ -86,7 +93,7 @@ def _seen_by_gdal(
         }
 
     with TemporaryDirectory() as folder:
-        with netcdf.Dataset(Path(folder, "grid.nc"), "w") as file:
+        with NETCDF_LOCK, netcdf.Dataset(Path(folder, "grid.nc"), "w") as file:
             for axis, coordinate, values in (("y", y, [1, 0]), ("x", x, [0, 1])):
                 file.createDimension(axis, 2)
                 written = file.createVariable(axis, "f8", (axis,))
@@ -103,9 +110,8 @@ def _seen_by_gdal(
             return dataset.crs, dataset.transform.a
 
 
-def _stated_transform(rasterio: Any, mapping: Variable | None) -> Any:
-    """GDAL's own attribute, which alone can describe a turned grid."""
-    numbers = mapping.text("geotransform").split() if mapping else []
+def _stated_transform(rasterio: Any, numbers: list[str]) -> Any:
+    """From GDAL's own attribute, GeoTransform."""
     try:
         return rasterio.Affine.from_gdal(*map(float, numbers))
     except (TypeError, ValueError):
@@ -119,30 +125,88 @@ def _transform(rasterio: Any, y: Variable, x: Variable, usual: Any) -> Any:
     return rasterio.Affine(width, 0, left - width / 2, 0, height, top - height / 2)
 
 
+def _from_centres(rasterio: Any, yc: Variable, xc: Variable, names: list[str]) -> Any:
+    """From the two-dimensional coordinates that rioxarray gives a turned grid."""
+    require(min(xc.shape) > 1, "a turned grid needs two lines and two columns")
+    rows = []
+    for each in (xc, yc):
+        values = each[:, :] if list(each.dimensions) == names else each[:, :].T
+        across, down = (np.diff(part).mean() for part in (values[0], values[:, 0]))
+        lines, samples = np.ogrid[: values.shape[0], : values.shape[1]]
+        strays = abs(values - values[0, 0] - across * samples - down * lines).max()
+        require(
+            strays <= np.hypot(across, down) * _UNEVEN_PIXELS, f"{each.name} is not evenly spaced"
+        )
+        rows += [across, down, values[0, 0] - (across + down) / 2]
+    return rasterio.Affine(*map(float, rows))
+
+
+def _grid_transform(
+    rasterio: Any, container: Container, cube: Variable, names: list[str], stated: Any, unit: float
+) -> Any:
+    """Coordinates win over the `stated` GeoTransform, which slicing leaves out of date."""
+    y, x = (_along(container, cube, name, name) for name in names)
+    line, sample = map(partial(_along, container, cube), names, INDEX_NAMES)
+    yc, xc = (container.named(cube, name) for name in ("yc", "xc"))
+    if yc and xc and set(yc.dimensions) == set(xc.dimensions) == set(names):
+        container.used.update((yc.name, xc.name))
+        return _from_centres(rasterio, yc, xc, names)
+    if y and x and not (stated and only_counts(y) and only_counts(x)):
+        container.used.update((y.name, x.name))
+        found = composed(rasterio.Affine.scale(unit), _transform(rasterio, y, x, stated))
+        if not (stated and (stated.b or stated.d)):
+            return found
+        # Some writers give a turned grid the coordinates of its first line and column.
+        is_edge = np.allclose((found.a, found.e), (stated.a, stated.e)) and np.allclose(
+            (found.c, found.f), (stated.c, stated.f), 0, max(abs(stated.b), abs(stated.d))
+        )
+        return stated if is_edge else found
+    require(stated, "it has a grid mapping but no coordinates")
+    if line and sample and (stated.b or stated.d):
+        container.used.update((line.name, sample.name))
+        centres = rasterio.Affine.translation(0.5, 0.5)
+        return composed(stated, composed(centres, _transform(rasterio, line, sample, centres)))
+    return stated
+
+
 def _grid_place(
     container: Container, cube: Variable, names: list[str], warnings: list[str]
 ) -> Metadata:
     mapping, (y, x) = _mapping(container, cube), (_along(container, cube, n, n) for n in names)
+    wkt = mapping.text("crs_wkt", "spatial_ref") if mapping else ""
+    container.used.update(("grid_mapping", mapping.name) if mapping else ())
+    stated = mapping.text("geotransform").split() if mapping else []
+    if wkt == ARBITRARY_SYSTEM and stated == NO_TRANSFORM.split() and not (y and x):
+        return {}
     with gdal("placing a grid on the map") as rasterio:
-        crs, unit = _seen_by_gdal(rasterio, mapping, y, x) if mapping else (None, 1)
-        if mapping and not crs and (wkt := mapping.text("crs_wkt", "spatial_ref")):
-            crs = read_crs(rasterio, wkt)
-        transform = _stated_transform(rasterio, mapping)
-        if transform is not None and (transform.b or transform.d):
-            line, sample = map(partial(_along, container, cube), names, INDEX_NAMES)
-            if line and sample:
-                centres = rasterio.Affine.translation(0.5, 0.5)
-                sliced = composed(centres, _transform(rasterio, line, sample, centres))
-                transform = composed(transform, sliced)
-        elif y and x:
-            transform = composed(rasterio.Affine.scale(unit), _transform(rasterio, y, x, transform))
-        require(transform is not None, "it has a grid mapping but no coordinates")
-        if not crs and not (mapping and set(mapping.attributes) == {"GeoTransform"}):
+        crs, unit = None, 1
+        if mapping and wkt != ARBITRARY_SYSTEM:
+            crs, unit = _seen_by_gdal(rasterio, mapping, y, x)
+            crs = crs or (read_crs(rasterio, wkt) if wkt else None)
+        usual = _stated_transform(rasterio, stated)
+        transform = _grid_transform(rasterio, container, cube, names, usual, unit)
+        is_arbitrary = mapping and (wkt or set(mapping.attributes) == {"GeoTransform"})
+        if not crs and not is_arbitrary:
             warnings.append(
                 f"{cube.name} has no grid mapping that GDAL knows, so its {' and '.join(names)} "
                 "are carried without a coordinate system"
             )
-        return place_fields(rasterio, Place(crs, transform))
+        return (
+            {}
+            if transform.is_identity and not crs
+            else place_fields(rasterio, Place(crs, transform))
+        )
+
+
+def _hdfeos_place(container: Container, cube: Variable, path: Path, size: list[int]) -> Metadata:
+    """GDAL reads the grid from the file's own description of its layout."""
+    name = f'HDF5:"{path.resolve()}"://{cube.name.replace(" ", "_")}'
+    with gdal("placing an HDF-EOS grid") as rasterio, rasterio.open(name) as dataset:
+        place = Place.of(dataset)
+        require(place.transform and list(dataset.shape) == size, "GDAL finds no such grid")
+        container.used.add(HDFEOS_LAYOUT)
+        container.use(container, *["epsg_code"] * bool(place.crs))
+        return place_fields(rasterio, Place(place.crs, place.transform))
 
 
 def _neon_place(container: Container, cube: Variable) -> Metadata:
@@ -151,6 +215,7 @@ def _neon_place(container: Container, cube: Variable) -> Metadata:
     for key in ("map info", "coordinate system string"):
         if (found := container.named(cube, key)) and not found.is_numeric:
             fields[key] = envi.parse_value(key, "{" + text_of(found.values()).strip("{}") + "}")
+            container.used.add(found.name)
     return fields if "map info" in fields else {}
 
 
@@ -159,35 +224,34 @@ def _is_grid(container: Container, cube: Variable, names: list[str]) -> bool:
     if cube.text("grid_mapping"):
         return True
     y, x = (_along(container, cube, name, name) for name in names)
-    if y is None or x is None:
-        return False
-    firsts = [each.values()[0] for each in (y, x)]
-    counts = all((np.diff(each.values()) == 1).all() for each in (y, x))
-    return not (counts and set(firsts) <= {0, 0.5, 1})
+    return y is not None and x is not None and not (only_counts(y) and only_counts(x))
 
 
 def grid_fields(
-    container: Container, cube: Variable, axes: tuple[int, ...], warnings: list[str]
+    container: Container,
+    cube: Variable,
+    axes: tuple[int, ...],
+    paths: tuple[Path, ...],
+    warnings: list[str],
 ) -> Metadata:
-    """The cube's place, with a warning for whatever of it cannot be carried."""
+    """The cube's place, with a warning if it has one that cannot be carried."""
     if fields := _neon_place(container, cube):
         return fields
     names = [cube.dimensions[axis] for axis in axes[:2]]
-    if _is_grid(container, cube, names):
-        try:
+    try:
+        if _is_grid(container, cube, names):
             roles = [map_axis(container, cube, name) for name in names]
             require(
                 roles == ["y", "x"] or (roles == ["", ""] and cube.text("grid_mapping")),
                 f"{' and '.join(names)} are not a map's y and x",
             )
             return _grid_place(container, cube, names, warnings)
-        except HycubeError as error:
-            warnings.append(f"the coordinates of {cube.name} are not carried: {error}")
-    located = [
-        each.name
-        for each in container.variables
-        if each.shape and each.name not in names and _GEOGRAPHIC.fullmatch(plain_name(each.name))
-    ]
-    if located:
-        warnings.append(f"the geolocation arrays ({', '.join(located[:4])}) are not carried")
+        if paths and cube.name.startswith("HDFEOS/GRIDS/"):
+            return _hdfeos_place(container, cube, paths[0], [cube.shape[a] for a in axes[:2]])
+    except HycubeError as error:
+        container.used.update((*names, "grid_mapping"))
+        warnings.append(f"the coordinates of {cube.name} are not carried: {error}")
+        return {}
+    if "GDAL" in container.attributes and not container.named(cube, names[0]):
+        warnings.append(f"GDAL wrote {container.title} bottom up, and its lines keep that order")
     return {}

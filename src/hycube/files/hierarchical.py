@@ -1,10 +1,13 @@
 """HDF5 and NetCDF input, each through its own reference reader."""
 
 import mmap
+import re
 import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +19,39 @@ from hycube.protocol.base import Array, HycubeError
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 NETCDF_LOCK = threading.RLock()  # the NetCDF library is not safe for threads
+HDFEOS_LAYOUT = "HDFEOS INFORMATION/StructMetadata.0"
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 _MASKING_ATTRIBUTES = {"missing_value", "valid_range", "valid_min", "valid_max", "_Unsigned"}
+
+
+def _h5py() -> Any:
+    h5py = extra("h5py", "hdf5", "reading HDF5")
+    with suppress(ImportError):
+        import_module("hdf5plugin")  # adds Zstandard, Blosc, LZ4 and other filters to h5py
+    return h5py
+
+
+def _absent_filters(path: Path) -> str:
+    """Says which of a file's compression filters h5py lacks. HDF5's own error does not."""
+    absent: dict[int, str] = {}
+
+    def visit(_name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            settings = item.id.get_create_plist()
+            for number, *_, name in map(settings.get_filter, range(settings.get_nfilters())):
+                if not h5py.h5z.filter_avail(number):
+                    absent[number] = f"{number} ({text_of(name).partition(';')[0] or 'unnamed'})"
+
+    with suppress(HycubeError, OSError, RuntimeError):
+        h5py = _h5py()
+        with h5py.File(path, "r") as file:
+            file.visititems(visit)
+    return (
+        f"it is compressed with the HDF5 filter {' and '.join(absent.values())}, which is not "
+        "installed: install hdf5plugin, or name the filter's folder in HDF5_PLUGIN_PATH"
+        if absent
+        else ""
+    )
 
 
 class _OpenFile:
@@ -33,7 +67,8 @@ class _OpenFile:
                 with NETCDF_LOCK:
                     return read(index)
             except (OSError, RuntimeError) as error:
-                raise HycubeError(f"{self._path} cannot be read: {error}") from error
+                cause = _absent_filters(self._path) or error
+                raise HycubeError(f"{self._path} cannot be read: {cause}") from error
 
         return guarded_read
 
@@ -59,19 +94,31 @@ def _hdf5_dimensions(item: Any) -> tuple[str, ...]:
     return tuple(axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in item.dims)
 
 
+def _hdfeos_dimensions(layout: str) -> dict[str, tuple[str, ...]]:
+    """HDF-EOS names the dimensions of its fields in one text, and not in the arrays."""
+    fields = re.findall(r'FieldName="([^"]*)"[^(]*?\bDimList=\(([^)]*)\)', layout)
+    return {name: (*re.findall(r'"([^"]*)"', listed),) for name, listed in fields}
+
+
 def hdf5_container(path: Path) -> Container:
-    h5py = extra("h5py", "hdf5", "reading HDF5")
+    h5py = _h5py()
     file = h5py.File(path, "r", rdcc_nbytes=CACHE_BYTES, rdcc_w0=1)
-    opened, variables = _OpenFile(path, file), []
+    opened, variables, shared = _OpenFile(path, file), [], hdf5_attributes(file)
+    layout = file.get(HDFEOS_LAYOUT)
+    declared = _hdfeos_dimensions(text_of(layout[()])) if isinstance(layout, h5py.Dataset) else {}
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             read, dimensions = opened.guarded(item.__getitem__), _hdf5_dimensions(item)
+            listed = declared.get(name.rpartition("/")[2], ())
+            dimensions = listed if len(listed) == item.ndim and not any(dimensions) else dimensions
             attributes = hdf5_attributes(item)
             variables.append(Variable(name, item.shape, item.dtype, read, dimensions, attributes))
+        elif isinstance(item, h5py.Group):
+            shared.update({f"{name}/{key}": each for key, each in hdf5_attributes(item).items()})
 
     file.visititems(visit)
-    return Container(str(path), variables, hdf5_attributes(file))
+    return Container(str(path), variables, shared)
 
 
 def _netcdf_variable(opened: _OpenFile, name: str, item: Any) -> Variable:
@@ -118,12 +165,10 @@ def _netcdf_variable(opened: _OpenFile, name: str, item: Any) -> Variable:
     )
 
 
-def _netcdf_items(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, item in group.variables.items():
-        if isinstance(item.datatype, np.dtype) or item.dtype is str:
-            yield prefix + name, item
+def _netcdf_groups(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    yield prefix, group
     for name, inner in group.groups.items():
-        yield from _netcdf_items(inner, f"{prefix}{name}/")
+        yield from _netcdf_groups(inner, f"{prefix}{name}/")
 
 
 def _require_whole(netcdf: Any, path: Path) -> None:
@@ -151,8 +196,25 @@ def _netcdf_container(path: Path) -> Container:
         opened = _OpenFile(path, file)
         if file.disk_format == "NETCDF3":
             _require_whole(netcdf, path)
-        variables = [_netcdf_variable(opened, *pair) for pair in _netcdf_items(file)]
-        return Container(str(path), variables, dict(file.__dict__))
+        variables, shared = [], dict[str, Any]()
+        for prefix, group in _netcdf_groups(file):
+            shared |= {prefix + name: value for name, value in group.__dict__.items()}
+            for name, item in group.variables.items():
+                if isinstance(item.datatype, np.dtype) or item.dtype is str:
+                    variables.append(_netcdf_variable(opened, prefix + name, item))
+        return Container(str(path), variables, shared)
+
+
+def _has_its_filters(container: Container) -> bool:
+    """Whether netCDF4 can unpack the file. It lacks some of h5py's filters, such as LZF and LZ4."""
+    for each in container.variables:
+        try:
+            if len(each.shape) >= 2 and all(each.shape):
+                each[(0,) * len(each.shape)]
+        except HycubeError as error:
+            if "filter" in str(error.__cause__).lower():
+                return False
+    return True
 
 
 def is_hdf5(path: Path) -> bool:
@@ -178,7 +240,8 @@ def open_container(path: Path, *, classic: bool) -> Container:
             container = hdf5_container(path)
             if not _is_netcdf(container):
                 return container
-        return _netcdf_container(path)
+        container = _netcdf_container(path)
+        return container if classic or _has_its_filters(container) else hdf5_container(path)
     except HycubeError:
         raise
     except Exception as error:  # both libraries raise many kinds on a damaged file

@@ -12,13 +12,23 @@ from hycube.files.attributes import BandList, band_fields, band_lists, fill_valu
 from hycube.files.band_variables import stacked_bands
 from hycube.files.cube import AXES, IGNORE, Source, as_metadata, can_hold
 from hycube.files.grids import grid_fields, map_axis
+from hycube.files.left_out import left_out
 from hycube.files.nodata import with_mask
-from hycube.files.variables import Container, Variable, choose_name, text_of
+from hycube.files.variables import (
+    Container,
+    Variable,
+    choose_name,
+    only_counts,
+    plain_name,
+    text_of,
+)
 from hycube.protocol.base import Array, require
+from hycube.protocol.masks import MEANINGS
 
 _SPECTRAL = re.compile(r"(?i)band|wave|wvl|wl$|lambda|spectr|channel")
 _LINES = re.compile(r"(?i)(^|_|^n)(lines?|rows?|scans?|frames?|(down|along)_?track)$")
 _SAMPLES = re.compile(r"(?i)(^|_|^n)(samples?|col(umn)?s?|pixels?|a?cross_?track)($|_)")
+_GEOGRAPHIC = re.compile(r"(lat(itude)?|lon(gitude)?)(_.*)?")
 
 
 def _can_be_cube(variable: Variable) -> bool:
@@ -32,7 +42,7 @@ def cubes_in(container: Container) -> dict[str, Variable]:
     return {each.name: each for each in (*stacked_bands(container), *cubes)}
 
 
-def _choose(container: Container, wanted: str | None) -> Variable:
+def choose_cube(container: Container, wanted: str | None) -> Variable:
     cubes = cubes_in(container)
     images = {each.name: each for each in container.variables if len(each.shape) == 2}
     what = "cube: a 3-D array of real numbers, or 2-D variables numbered by band"
@@ -135,6 +145,29 @@ def _lines(axes: tuple[int, ...], start: int, stop: int) -> tuple[slice, ...]:
     return tuple(slice(start, stop) if axis == axes[0] else slice(None) for axis in range(3))
 
 
+def _left_out(container: Container, cube: Variable) -> list[str]:
+    """Other cubes are not named, since the user has chosen among them."""
+    bands = {name for stack in stacked_bands(container) for name in stack.attributes["band_names"]}
+
+    def is_lost(each: Variable) -> bool:
+        name = each.name.rpartition("/")[2]
+        is_cube = each.name == cube.name or each.shape == cube.shape or name in bands
+        is_our_mask = each.text("flag_meanings").startswith(MEANINGS[0])
+        is_bare_axis = each.text("name").startswith("This is a netCDF dimension")
+        is_count = each.dimensions == (name,) and only_counts(each)
+        return not (is_cube or is_our_mask or is_bare_axis or is_count)
+
+    lost = [each.name for each in container.variables if is_lost(each)]
+    located = [name for name in lost if _GEOGRAPHIC.fullmatch(plain_name(name))]
+    seen = {
+        "the geolocation arrays": located,
+        "the cube's attributes": list(cube.attributes),
+        "the variables": [name for name in lost if name not in located],
+        "the attributes": list(container.attributes),
+    }
+    return left_out(container.title, seen, container.used)
+
+
 def open_labelled(
     container: Container,
     variable: str | None,
@@ -144,7 +177,8 @@ def open_labelled(
     bands_last: bool = False,
 ) -> Source:
     """`bands_last` says that this is the format's custom, so that assuming it needs no warning."""
-    cube, warnings = _with_three_axes(_choose(container, variable)), list[str]()
+    cube, warnings = _with_three_axes(choose_cube(container, variable)), list[str]()
+    container = container.around(cube)
     lists, roles = band_lists(container, cube), _roles(container, cube)
     band_axis = _band_axis(cube, roles, lists)
     if interleave is None and band_axis is None and not bands_last:
@@ -154,9 +188,10 @@ def open_labelled(
     axes = AXES[interleave] if interleave else _axes(roles, 2 if band_axis is None else band_axis)
     lines, samples, bands = (cube.shape[axis] for axis in axes)
     require(lines and samples and bands, f"{cube.name} is empty: its shape is {cube.shape}")
-    fields = value_fields(container, cube, bands, warnings)
+    fields = value_fields(container, cube, bands)
     fields |= band_fields(container, cube, lists, axes[2], warnings)
-    fields |= grid_fields(container, cube, axes, warnings)
+    fields |= grid_fields(container, cube, axes, paths, warnings)
+    warnings += _left_out(container, cube)
     dtype = cube.dtype.newbyteorder("=")
     source = Source(
         (lines, samples, bands),

@@ -26,7 +26,7 @@ def _in_memory(name: str, value: Array) -> Iterator[Variable]:
             if isinstance(inner := value.flat[0][field], np.ndarray):
                 yield from _in_memory(f"{name}/{field}", inner)
     else:
-        yield Variable(name, value.shape, value.dtype, value.__getitem__, ("",) * value.ndim)
+        yield Variable.of(name, value)
 
 
 def _transposed(stored: Variable) -> Variable:
@@ -90,5 +90,9 @@ def open_matlab(path: Path, variable: str | None, interleave: str | None) -> Sou
         "alone or in a struct (cell arrays and objects are not searched)",
     )
     attributes = {plain_name(each.name): each.values() for each in arrays if each.dtype.kind == "U"}
-    container = Container(str(path), variables, attributes)
+    variables += [each for each in arrays if each.dtype.kind not in "uifU"]
+    sizing = {
+        each.name for each in numeric if any(plain_name(each.name) in pair for pair in _SIZES)
+    }
+    container = Container(str(path), variables, attributes, used=sizing)
     return open_labelled(container, variable, interleave, (path,), bands_last=True)

@@ -21,18 +21,20 @@ def storable(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 @contextmanager
-def _library() -> Iterator[None]:
+def _library(name: Path) -> Iterator[None]:
     try:
         with NETCDF_LOCK:
             yield
-    except RuntimeError as error:
-        raise HycubeError(f"writing NetCDF: {error}; the disk may be full") from error
+    except (RuntimeError, OSError) as error:
+        cause = getattr(error, "strerror", error)
+        raise HycubeError(f"writing {name}: {cause}; the disk may be full") from error
 
 
 class NetcdfWriter:
     def __init__(
         self,
         path: Path,
+        final_name: Path,
         shape: tuple[int, ...],
         dtype: np.dtype[Any],
         metadata: Metadata,
@@ -43,17 +45,19 @@ class NetcdfWriter:
     ) -> None:
         netcdf, self._warnings = extra("netCDF4", "hdf5", "writing NetCDF"), warnings
         described = describe(shape, dtype, metadata, warnings)
+        described.keep_lines_in_order()
+        self._name = final_name
         fill = described.cube.pop("_FillValue", None)
         # Without a fill value of its own, a variable wider than a byte has NetCDF's default.
         has_default = fill is None and dtype.itemsize > 1
         self._default_fill = netcdf.default_fillvals[dtype.str[1:]] if has_default else None
-        with _library():
+        with _library(self._name):
             self._file = file = netcdf.Dataset(path, "w")
             file.setncatts(described.root | ({ORIGIN.replace(" ", "_"): origin} if origin else {}))
             for name, size in zip(("y", "x", "band"), shape, strict=True):
                 file.createDimension(name, size)
             for name, each in described.coordinates.items():
-                kind = str if each.values.dtype == object else each.values.dtype
+                kind = str if each.values.dtype.kind == "U" else each.values.dtype
                 variable = file.createVariable(name, kind, each.dimensions)
                 variable.setncatts(each.attributes)
                 variable[...] = each.values
@@ -87,11 +91,11 @@ class NetcdfWriter:
                 "netCDF4 and GDAL will take them for no data"
             )
             self._default_fill = None
-        with _library():
+        with _library(self._name):
             self._cube[:, *place] = np.ascontiguousarray(block.transpose(2, 0, 1), self._cube.dtype)
             if self._mask is not None and mask is not None:
                 self._mask[place] = mask
 
     def close(self) -> None:
-        with _library():
+        with _library(self._name):
             self._file.close()

@@ -1,7 +1,5 @@
 """Any raster that GDAL opens: GeoTIFF, JPEG 2000, ISIS3, PDS, VRT and the rest."""
 
-import math
-import re
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,15 +8,22 @@ from typing import Any
 import numpy as np
 
 from hycube.files import envi
-from hycube.files.cube import AXES, GAINS, IGNORE, OFFSETS, UNITS, Metadata, Source, as_metadata
+from hycube.files.cube import GAINS, IGNORE, OFFSETS, PER_BAND, UNITS, Metadata, Source, as_metadata
 from hycube.files.gdal import EXACT_INTEGERS, Place, gdal, place_fields
 from hycube.files.geotiff import BAND_TAGS
+from hycube.files.left_out import left_out
 from hycube.files.nodata import number_text, with_mask
 from hycube.files.placement import PLACE_KEYS
+from hycube.files.tiff_stacks import open_line_pages, page_order, recorded_array, stated_samples
 from hycube.files.variables import choose_name
 from hycube.protocol.base import Array, HycubeError, allow, require
 
 _MOST_OPEN_PAGES = 500  # half of the usual limit on open files
+_BAND_LISTS = {"bandwidth": "fwhm"} | {name: name for name in BAND_TAGS}  # by the bands' own tags
+_BAND_KEYS = _BAND_LISTS | dict.fromkeys(
+    ("wavelength_unit", "wavelength_units"), "wavelength units"
+)
+_PLAIN_RECORDS = ({"shape"}, {"shape", "axes"})
 
 
 def _lower(tags: dict[str, str]) -> dict[str, str]:
@@ -33,7 +38,7 @@ def _spectral_fields(dataset: Any) -> dict[str, Any]:
         return {names[name]: [band[name] for band in tags] for name in complete}
 
     own = [_lower(dataset.tags(band)) for band in dataset.indexes]
-    fields = gathered(own, {"bandwidth": "fwhm"} | {name: name for name in BAND_TAGS})
+    fields = gathered(own, _BAND_LISTS)
     if units := own[0].get("wavelength_units", own[0].get("wavelength_unit")):
         fields["wavelength units"] = units
     if "wavelength" not in fields:
@@ -43,7 +48,7 @@ def _spectral_fields(dataset: Any) -> dict[str, Any]:
     return fields
 
 
-def _described(rasterio: Any, dataset: Any, warnings: list[str]) -> Metadata:
+def _described(rasterio: Any, dataset: Any) -> Metadata:
     """What GDAL knows of a raster, under ENVI's keys. The ignore value is left to `_masked`."""
     header = {
         name.replace("_", " ").lower(): text for name, text in dataset.tags(ns="ENVI").items()
@@ -62,15 +67,33 @@ def _described(rasterio: Any, dataset: Any, warnings: list[str]) -> Metadata:
         fields["band names"] = [name or "" for name in dataset.descriptions]
     if set(dataset.scales) != {1} or any(dataset.offsets):
         fields |= {GAINS: dataset.scales, OFFSETS: dataset.offsets}
-    if len(set(dataset.units)) > 1:
-        warnings.append("the bands have different units, which are not carried")
-    elif dataset.units[0]:
+    if len(set(dataset.units)) == 1 and dataset.units[0]:
         fields[UNITS] = dataset.units[0]
-    if rasterio.enums.ColorInterp.palette in dataset.colorinterp:
-        warnings.append("the colour table is not carried; the samples are its indices")
-    if dataset.tags(ns="GEOLOCATION"):
-        warnings.append("the geolocation arrays are not carried")
     return as_metadata(fields)
+
+
+def _left_out(rasterio: Any, dataset: Any, fields: Metadata) -> list[str]:
+    tags = dataset.tags()
+    description = tags.get("TIFFTAG_IMAGEDESCRIPTION", "")
+    if description.startswith("ImageJ=") or set(recorded_array(description)) in _PLAIN_RECORDS:
+        del tags["TIFFTAG_IMAGEDESCRIPTION"]
+    band_tags = [
+        name
+        for band in dataset.indexes
+        for name in dataset.tags(band)
+        if _BAND_KEYS.get(name.lower()) not in fields
+    ]
+    domains = {*dataset.tag_namespaces(), *dataset.tag_namespaces(1)} - {"", "ENVI", "RPC"}
+    is_indexed = rasterio.enums.ColorInterp.palette in dataset.colorinterp
+    seen = {
+        "the tags": [name for name in tags if name.startswith("TIFFTAG")],
+        "the bands' tags": band_tags,
+        "the bands' differing units": sorted(set(map(str, dataset.units)))
+        * (len(set(dataset.units)) > 1),
+        "GDAL's domains": sorted(domains - ({"IMAGERY"} if "wavelength" in fields else set())),
+        "the": ["colour table"] * is_indexed,
+    }
+    return left_out(Path(dataset.name).name, seen)
 
 
 def _masked(source: Source, dataset: Any) -> Source:
@@ -105,7 +128,8 @@ def _source_of(rasterio: Any, dataset: Any, path: Path) -> Source:
                 block = dataset.read(window=window)
         return np.asarray(block, dtype).transpose(1, 2, 0)
 
-    fields = _described(rasterio, dataset, warnings)
+    fields = _described(rasterio, dataset)
+    warnings += _left_out(rasterio, dataset, fields)
     source = Source(
         (dataset.height, dataset.width, dataset.count),
         dtype,
@@ -118,8 +142,8 @@ def _source_of(rasterio: Any, dataset: Any, path: Path) -> Source:
     return _masked(source, dataset)
 
 
-def _stacked_pages(rasterio: Any, path: Path, names: list[str], interleave: str | None) -> Source:
-    """A TIFF's pages as an array of pages x rows x columns."""
+def _stacked_pages(rasterio: Any, path: Path, names: list[str]) -> Source:
+    """A TIFF with a page for each band."""
     page = lru_cache(_MOST_OPEN_PAGES)(lambda index: rasterio.open(names[index]))
 
     def form(index: int) -> tuple[Any, ...]:
@@ -130,25 +154,39 @@ def _stacked_pages(rasterio: Any, path: Path, names: list[str], interleave: str 
         f"{path} has {len(names)} pages that are not the bands of one cube: "
         f"choose a page with --variable 1 to {len(names)}",
     )
-    first, axes = _source_of(rasterio, page(0), path), AXES[interleave or "bsq"]
+    first = _source_of(rasterio, page(0), path)
     height, width = page(0).shape
-    lines, samples, bands = ((len(names), height, width)[axis] for axis in axes)
 
     def read(start: int, stop: int) -> Array:
-        pages, rows = (range(len(names)), (start, stop)) if axes[0] else (range(start, stop), None)
         with gdal(f"reading {path}", sidecars=True):
-            block = [
-                page(index).read(1, window=(rows or (0, height), (0, width))) for index in pages
-            ]
-        return np.array(block).transpose(axes)
+            window = ((start, stop), (0, width))
+            block = [page(index).read(1, window=window) for index in range(len(names))]
+        return np.array(block).transpose(1, 2, 0)
 
-    kept = (IGNORE, UNITS, *(PLACE_KEYS if axes[0] else ()))
-    metadata = {key: value for key, value in first.metadata.items() if key in kept}
-    if dropped := ", ".join(key for key in first.metadata if key not in kept):
-        first.warnings.append(f"the pages' own metadata is not carried: {dropped}")
-    if interleave is None:
-        first.warnings.append(f"the {bands} pages of {path} are taken as bands (see --interleave)")
-    return replace(first, shape=(lines, samples, bands), read=read, metadata=metadata)
+    metadata = {key: value for key, value in first.metadata.items() if key not in PER_BAND}
+    first.warnings += left_out(str(path), {"the pages' own": first.metadata}, metadata)
+    return replace(first, shape=(height, width, len(names)), read=read, metadata=metadata)
+
+
+def _open_stack(rasterio: Any, dataset: Any, path: Path, interleave: str | None) -> Source | None:
+    """A TIFF's pages as one array, or None if it is a single image."""
+    names = list(_parts(dataset).values())
+    description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+    order, is_stated = page_order(description, (len(names) or 1, *dataset.shape))
+    is_one_line = order != "bsq" and recorded_array(description)["shape"] == [1, *dataset.shape]
+    if not names and not is_one_line:
+        return None
+    if (interleave or order) == "bsq":
+        source = _stacked_pages(rasterio, path, names or [dataset.name])
+    else:
+        source = open_line_pages(path, description, interleave or order)
+    if not interleave and not is_stated:
+        taken = "bands" if order == "bsq" else "lines, with the bands last"
+        count = len(names) or 1
+        source.warnings.append(
+            f"the {count} pages of {path} are taken as {taken} (see --interleave)"
+        )
+    return source
 
 
 def _parts(dataset: Any) -> dict[str, str]:
@@ -164,11 +202,7 @@ def _parts(dataset: Any) -> dict[str, str]:
 def _require_no_hidden_pages(dataset: Any, path: Path) -> None:
     """ImageJ and tifffile can store a stack behind one page, of which GDAL sees only that page."""
     description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
-    stated = dataset.height * dataset.width
-    if images := re.match(r"(?s)ImageJ=.*\nimages=(\d+)", description):
-        stated *= int(images[1])
-    elif shape := re.match(r'\{"shape": \[([\d, ]+)\]', description):
-        stated = math.prod(map(int, re.findall(r"\d+", shape[1])))
+    stated = stated_samples(description, dataset.height * dataset.width)
     # GDAL copies the description to files that it cuts from such a stack, but makes them smaller.
     fits_the_file = stated * np.dtype(dataset.dtypes[0]).itemsize <= path.stat().st_size
     require(
@@ -182,8 +216,9 @@ def open_raster(path: Path, variable: str | None = None, interleave: str | None 
     with gdal(f"reading {path}", sidecars=True) as rasterio:
         dataset = rasterio.open(path.resolve())
         parts = _parts(dataset)
-        if parts and dataset.driver == "GTiff" and variable is None:
-            return _stacked_pages(rasterio, path, list(parts.values()), interleave)
+        may_be_stack = dataset.driver == "GTiff" and variable is None
+        if may_be_stack and (stack := _open_stack(rasterio, dataset, path, interleave)):
+            return stack
         allow(interleave is None, f"{path} states its own interleave")
         allow(parts or variable is None, f"{path} has no variables")
         if variable is not None or not dataset.count:
@@ -204,7 +239,7 @@ def with_sidecars(source: Source, data: Path, sidecars: list[Path]) -> Source:
         for used in (False, True):
             with gdal(f"reading {sidecars[0]}", sidecars=used) as rasterio:
                 dataset = rasterio.open(data.resolve(), driver="ENVI")
-                views.append(_described(rasterio, dataset, source.warnings))
+                views.append(_described(rasterio, dataset))
     except HycubeError as error:
         source.warnings.append(f"{sidecars[0]} is left unread: {error}")
         return source

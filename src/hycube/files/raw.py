@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hycube.files.cube import AXES, Source
+from hycube.files.variables import Container, Variable
 from hycube.protocol.base import Array, HycubeError, require
 
 # CCSDS 123's test images: scene-u16be-224x512x680.raw is bands x lines x samples, band by band.
@@ -16,6 +17,9 @@ _NAMED_LAYOUT = re.compile(
     r"(?i)[-_.](?P<kind>[usf])(?P<bits>8|16|32|64)(?P<order>be|le)?[-_]"
     r"(?P<bands>\d+)x(?P<lines>\d+)x(?P<samples>\d+)\.(?P<suffix>raw|bsq|bil|bip)$",
     re.ASCII,
+)
+_TYPE_BY_BITS = re.compile(
+    r"(?P<kind>[usif]|u?int|float)(?P<bits>8|16|32|64)[-_]?(?P<order>be|le)?"
 )
 
 
@@ -32,11 +36,25 @@ class Layout:
         return f"--shape {shape} --dtype '{self.dtype.str}' --interleave {self.interleave}"
 
 
-def sample_type(name: str) -> np.dtype[Any]:
+def _numpy_name(name: str) -> str:
+    """NumPy's name for a type that is spelt by its bits, as in u16be, s16 or float32le.
+
+    A bare u8, i8 or f8 is NumPy's own, and counts bytes.
+    """
+    match = _TYPE_BY_BITS.fullmatch(name.lower())
+    if not match or name.lower() in ("u8", "i8", "f8"):
+        return name
+    order = {"be": ">", "le": "<", None: "="}[match["order"]]
+    return f"{order}{match['kind'][0].replace('s', 'i')}{int(match['bits']) // 8}"
+
+
+def sample_type(name: Any) -> np.dtype[Any]:
     try:
-        return np.dtype(name)
+        return np.dtype(_numpy_name(name) if isinstance(name, str) else name)
     except (TypeError, ValueError, SyntaxError) as error:
-        raise HycubeError(f"{name!r} is not a data type, such as uint16, float32 or >i2") from error
+        raise HycubeError(
+            f"{name!r} is not a data type, such as uint16, float32 or u16be"
+        ) from error
 
 
 def layout_in_name(path: Path) -> Layout | None:
@@ -45,10 +63,9 @@ def layout_in_name(path: Path) -> Layout | None:
         return None
     if (match["kind"], match["bits"]) == ("f", "8"):
         return None
-    kind = match["kind"].replace("s", "i") + str(int(match["bits"]) // 8)
     return Layout(
         (int(match["lines"]), int(match["samples"]), int(match["bands"])),
-        np.dtype((">" if match["order"] == "be" else "<") + kind),
+        sample_type(match["kind"] + match["bits"] + (match["order"] or "le")),
         match["suffix"].replace("raw", "bsq"),
     )
 
@@ -114,3 +131,13 @@ def open_npy(path: Path, interleave: str | None) -> Source:
     if fortran:
         axes = (2 - axes[0], 2 - axes[1], 2 - axes[2])
     return raw_source(path, (lines, samples, bands), dtype, axes, offset, paths=(path,))
+
+
+def npz_container(path: Path) -> Container:
+    """The arrays of a .npz file, which are read whole."""
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            arrays = dict(archive)
+    except Exception as error:  # NumPy and zipfile raise many kinds
+        raise HycubeError(f"{path} is not a readable .npz file: {error}") from error
+    return Container(str(path), [Variable.of(name, array) for name, array in arrays.items()])

@@ -10,8 +10,16 @@ from hycube.files.cube import AXES, Source
 from hycube.files.hierarchical import is_hdf5, open_container
 from hycube.files.nodata import with_ignore_value
 from hycube.files.placement import PLACE_KEYS
-from hycube.files.raw import Layout, layout_in_name, open_headerless, open_npy, sample_type
+from hycube.files.raw import (
+    Layout,
+    layout_in_name,
+    npz_container,
+    open_headerless,
+    open_npy,
+    sample_type,
+)
 from hycube.files.sidecars import telling_sidecars
+from hycube.files.zarr_stores import is_zarr, zarr_container
 from hycube.protocol.base import HycubeError, OptionError, allow, require
 
 _SIGNATURES = {
@@ -21,14 +29,25 @@ _SIGNATURES = {
     **dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "raster"),
 }
 # For a damaged file, so that its own reader says what is wrong.
-_SUFFIXES = {".mat": "matlab", ".npy": "npy", ".h5": "hdf5", ".nc": "hdf5"}
+_SUFFIXES = {".mat": "matlab", ".npy": "npy", ".npz": "npz", ".h5": "hdf5", ".nc": "hdf5"}
 _SUFFIXES |= {".tif": "raster", ".tiff": "raster"}
+_UNREAD = {
+    b"\x0e\x03\x13\x01": "an HDF4 file, which this GDAL cannot read: convert it with h4toh5",
+    **dict.fromkeys(
+        (b"\x1f\x8b\x08", b"PK\3\4", b"BZh91", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),
+        "an archive or a compressed file: unpack it first",
+    ),
+}
 # ENVI also writes headers for files of these formats, whose samples do not lie plainly.
 _FOREIGN_TYPES = re.compile(r"(?i)tiff|jpe?g|png|bmp|nitf|hdf|netcdf|imagine|mrsid|ecw")
 
 
 def _format_of(path: Path) -> str:
     suffix = path.suffix.lower()
+    if is_zarr(path):
+        return "zarr"
+    if path.is_dir():
+        return "folder"
     # Samples can look like any signature, so a name that ENVI files have settles it.
     if suffix == ".hdr" or (suffix in envi.DATA_SUFFIXES and envi.header_for(path)):
         return "envi"
@@ -132,11 +151,35 @@ def _open_unknown(path: Path, variable: str | None, interleave: str | None) -> S
     if not (refusal := gdal_refusal(path)):
         return _open_raster(path, variable, interleave)
     require(
+        path.is_file(),
+        f"{path} is a folder, but no Zarr store, and {refusal}: name the cube's file inside it",
+    )
+    with path.open("rb") as file:
+        start = file.read(8)
+    for signature, advice in _UNREAD.items() if not envi.header_for(path) else ():
+        require(not start.startswith(signature), f"{path} is {advice}")
+    require(
         envi.header_for(path),
         f"{path} has no header ({path.stem}.hdr or {path.name}.hdr), and {refusal}; for a "
         "headerless file give --shape, --dtype and --interleave, and perhaps --offset",
     )
     return _open_envi(path)  # with a header that it shares with another file
+
+
+def _open_arrays(path: Path, kind: str, variable: str | None, interleave: str | None) -> Source:
+    """A file or folder of named arrays."""
+    from hycube.files.labelled import open_labelled
+
+    if kind == "zarr":
+        # An array's wavelengths and coordinates lie beside it, in its group.
+        if variable is None and path.is_dir() and is_zarr(path.resolve().parent):
+            path, variable = path.resolve().parent, path.resolve().name
+        container = zarr_container(path)
+    elif kind == "npz":
+        container = npz_container(path)
+    else:
+        container = open_container(path, classic=kind == "netcdf")
+    return open_labelled(container, variable, interleave, (path,), bands_last=kind == "npz")
 
 
 def _open_by_format(path: Path, variable: str | None, interleave: str | None) -> Source:
@@ -152,11 +195,8 @@ def _open_by_format(path: Path, variable: str | None, interleave: str | None) ->
         from hycube.files.matlab import open_matlab
 
         return open_matlab(path, variable, interleave)
-    if kind in ("hdf5", "netcdf"):
-        from hycube.files.labelled import open_labelled
-
-        container = open_container(path, classic=kind == "netcdf")
-        return open_labelled(container, variable, interleave, (path,))
+    if kind in ("hdf5", "netcdf", "zarr", "npz"):
+        return _open_arrays(path, kind, variable, interleave)
     if kind == "raster":
         return _open_raster(path, variable, interleave)
     if kind == "named":
@@ -176,9 +216,10 @@ def open_cube(
 ) -> Source:
     path = Path(name)
     require(path.exists(), f"{path} does not exist")
-    require(path.is_file(), f"{path} is not a file")
+    require(path.is_file() or path.is_dir(), f"{path} is neither a file nor a folder")
     allow(interleave in (None, *AXES), "the interleave must be bil, bip or bsq")
     if shape or dtype or offset is not None:
+        require(path.is_file(), f"{path} is a folder, not a headerless file")
         allow(variable is None, "variable does not apply to a headerless file")
         allow(shape is None or len(shape) == 3, "the shape must be lines, samples and bands")
         source = _open_plain(path, shape, dtype, interleave, offset)

@@ -114,7 +114,10 @@ def _from_columns(columns: Array, heads: list[str] | None) -> Library:
         columns, heads = columns[order], [heads[index] for index in order]
     while start < min(2, len(columns) - 1):
         column, head = columns[start], heads[start] if heads else None
-        counts = len(column) > 2 and column[0] in (0, 1) and (np.diff(column) == 1).all()
+        steps = np.diff(column)
+        counts = len(column) > 2 and column.min() in (0, 1) and (abs(steps) == 1).all()
+        # Under a heading such as "band", numbers may skip the bands that were removed.
+        counts |= bool(head and (column % 1 == 0).all() and not looks_like_wavelengths(column))
         unnamed = head is None or bool(_INDEX.match(head))
         if not (counts and unnamed):
             stated = head is not None and _WAVELENGTH.match(head)

@@ -1,8 +1,8 @@
-"""The named arrays of an HDF5, NetCDF or MATLAB file, or of xarray, in one form."""
+"""The named arrays of an HDF5, NetCDF, Zarr or MATLAB file, or of xarray, in one form."""
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,19 @@ def text_of(value: Any) -> str:
     ).strip("\0 ")
 
 
+def as_attributes(given: Mapping[Any, Any]) -> dict[str, Any]:
+    """Zarr and xarray allow any object as an attribute. A ragged list is kept as its text."""
+
+    def regular(value: Any) -> Any:
+        try:
+            np.shape(value)
+        except ValueError:
+            return str(value)
+        return value
+
+    return {str(name): regular(value) for name, value in given.items() if value is not None}
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """Slicing gives the values as they are stored. Nothing is read until then."""
@@ -35,6 +48,10 @@ class Variable:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     # Where the format's own reader finds no data in a slice, if one value does not tell.
     masked: Callable[[Any], Array] | None = None
+
+    @classmethod
+    def of(cls, name: str, array: Array) -> "Variable":
+        return cls(name, array.shape, array.dtype, array.__getitem__, ("",) * array.ndim)
 
     def __getitem__(self, index: Any) -> Array:
         return np.asarray(self.read(index))
@@ -68,13 +85,35 @@ class Variable:
         return values
 
 
+def only_counts(coordinate: Variable) -> bool:
+    """Whether a coordinate merely numbers its axis, from 0, 1 or the first pixel's centre."""
+    if len(coordinate.shape) != 1 or not coordinate.is_numeric or not coordinate.shape[0]:
+        return False
+    values = coordinate.values().astype(np.float64)
+    return bool(values[0] in (0, 0.5, 1) and (np.diff(values) == 1).all())
+
+
 @dataclass(frozen=True)
 class Container:
-    """A file's variables, from all of its groups, and the attributes of its root."""
+    """A file's variables, from all of its groups, and the attributes of its root and groups."""
 
     title: str  # for messages
     variables: list[Variable]
-    attributes: Mapping[str, Any] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # a group's as "group/name"
+    used: set[str] = field(default_factory=set)  # the variables and attributes carried so far
+
+    def use(self, owner: "Variable | Container", *names: str) -> None:
+        """Tick off those of its attributes that have these names, in any spelling."""
+        self.used.update(name for name in owner.attributes if plain_name(name) in names)
+
+    def around(self, cube: Variable) -> "Container":
+        """Without the attributes of groups that the cube is not in."""
+        attributes = {
+            name: value
+            for name, value in self.attributes.items()
+            if cube.name.startswith(name[: name.rfind("/") + 1])
+        }
+        return replace(self, attributes=attributes)
 
     def nearest(self, cube: Variable, wanted: Callable[[Variable], object]) -> list[Variable]:
         """Of the wanted variables, those that share the most groups with the cube."""

@@ -5,8 +5,8 @@ import math
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, Protocol, Self
@@ -16,7 +16,7 @@ import numpy as np
 from hycube.files import envi
 from hycube.files.cube import Metadata
 from hycube.files.placement import OWN_KEYS
-from hycube.files.sidecars import telling_sidecars
+from hycube.files.sidecars import stale_sidecars
 from hycube.protocol.base import Array, require
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
@@ -43,6 +43,26 @@ class CubeWriter(Protocol):
         """Take a rectangle of the cube, in any order. Only NetCDF has room for the mask."""
 
 
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Make a system error, such as a full disk, name the output and not its hidden stand-in."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(name)) from error
+
+
+class _NamedFile(io.FileIO):
+    def __init__(self, temporary: Path, mode: str, name: object) -> None:
+        self._final_name = name
+        with naming(name):
+            super().__init__(temporary, mode)
+
+    def write(self, data: Any) -> int:
+        with naming(self._final_name):
+            return super().write(data)
+
+
 class _PlainWriter:
     """Writes pixel-interleaved samples behind whatever header the file has."""
 
@@ -65,6 +85,7 @@ class Outputs:
     def __init__(self, inputs: Iterable[str | PathLike[str]] = ()) -> None:
         self._inputs = [Path(path) for path in inputs]
         self._temporaries: dict[Path, Path] = {}
+        self._caches: list[Path] = []  # of the files that are being replaced
         self._files = ExitStack()
         self.warnings: list[str] = []  # of what the outputs' formats could not hold
 
@@ -75,8 +96,11 @@ class Outputs:
         try:
             self._files.close()
             if failure is None:
+                for cache in self._caches:
+                    cache.unlink(missing_ok=True)
                 for final, temporary in self._temporaries.items():
-                    temporary.replace(final)
+                    with naming(final):
+                        temporary.replace(final)
         finally:
             for temporary in self._temporaries.values():
                 temporary.unlink(missing_ok=True)
@@ -88,12 +112,17 @@ class Outputs:
         require(path not in self._temporaries, f"{name} is named for two outputs")
         if path.exists():
             require(path.is_file(), f"{name} is not a regular file")
-            require(
-                not any(source.exists() and source.samefile(path) for source in self._inputs),
-                f"{name} is an input, and would be overwritten",
-            )
+            require(not self._is_input(path), f"{name} is an input, and would be overwritten")
+        for folder in filter(Path.is_dir, self._inputs):
+            require(folder.resolve() not in path.parents, f"{name} lies inside the input {folder}")
         require(os.access(path.parent, os.W_OK), f"the folder of {name} is not writable")
         return path
+
+    def _is_input(self, path: Path) -> bool:
+        return any(source.exists() and source.samefile(path) for source in self._inputs)
+
+    def _open(self, temporary: Path, mode: str, name: object) -> IO[bytes]:
+        return self._files.enter_context(io.BufferedWriter(_NamedFile(temporary, mode, name)))
 
     def _reserve(self, name: str | PathLike[str]) -> Path:
         path = self.check(name)
@@ -101,11 +130,13 @@ class Outputs:
         return self._temporaries[path]
 
     def open(self, name: str | PathLike[str]) -> IO[bytes]:
-        return self._files.enter_context(self._reserve(name).open("xb"))
+        return self._open(self._reserve(name), "xb", name)
 
     def write(self, name: str | PathLike[str], content: bytes | str) -> None:
         data = content.encode(errors="replace") if isinstance(content, str) else content
-        self._reserve(name).write_bytes(data)
+        temporary = self._reserve(name)
+        with naming(name):
+            temporary.write_bytes(data)
 
     def _reserve_cube(
         self, data: Path, shape: tuple[int, ...], dtype: np.dtype[Any], stored: np.dtype[Any]
@@ -115,8 +146,10 @@ class Outputs:
         require(size <= free, f"{data} needs {size:,} bytes, but the disk has {free:,} free")
         if stored.name != dtype.name:
             self.warnings.append(f"{data} cannot hold {dtype.name}, and has {stored.name} instead")
-        for stale in telling_sidecars(data):
-            self.warnings.append(f"{stale} is left from an older file, and GDAL will apply it")
+        caches, others = stale_sidecars(data)
+        self._caches += [cache for cache in caches if not self._is_input(cache)]
+        for stale in others:
+            self.warnings.append(f"{stale} is left from an older file, and GDAL may apply it")
         return temporary
 
     def cube(
@@ -142,7 +175,7 @@ class Outputs:
             stored = storable(dtype)
             temporary = self._reserve_cube(data, shape, dtype, stored)
             writer = NetcdfWriter(
-                temporary, shape, stored, metadata, mark, self.warnings, with_mask=with_mask
+                temporary, data, shape, stored, metadata, mark, self.warnings, with_mask=with_mask
             )
             self._files.callback(writer.close)
             return writer
@@ -151,17 +184,19 @@ class Outputs:
         if suffix in GEOTIFF_SUFFIXES:
             from hycube.files.geotiff import create_geotiff
 
-            start = create_geotiff(temporary, shape, stored, metadata, mark, self.warnings)
+            start = create_geotiff(temporary, data, shape, stored, metadata, mark, self.warnings)
         else:
             lead = io.BytesIO()
             if suffix == ".npy":
                 layout = {"descr": stored.str, "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(lead, layout)
-            start = temporary.write_bytes(lead.getvalue())
+            with naming(data):
+                start = temporary.write_bytes(lead.getvalue())
+            self.warnings += envi.writing_warnings(data, header[0], metadata)
             if own := ", ".join(key for key in OWN_KEYS if key in metadata):
                 self.warnings.append(
                     f"ENVI has no form for this cube's {own}, so only hycube will read that from "
                     f"{header[0]}; a .tif output keeps the place for other programs too"
                 )
         self.write(header[0], envi.header_text(shape, stored, metadata, start, file_type, mark))
-        return _PlainWriter(self._files.enter_context(temporary.open("r+b")), shape, stored, start)
+        return _PlainWriter(self._open(temporary, "r+b", data), shape, stored, start)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from hycube.files.cube import GAINS, UNITS, Source
+from hycube.files.cube import UNITS, Source
+from hycube.files.left_out import about_samples
+from hycube.files.scales import Scale
 from hycube.files.spectra import wavelengths_of
 from hycube.protocol.base import Array
 from hycube.reports import page
@@ -46,7 +48,7 @@ class ComparePage:
     def _unit(self) -> str:
         """That of the stored values. A stated unit holds only after any gain."""
         metadata = self._original.metadata
-        is_scaled = GAINS in metadata or "reflectance scale factor" in metadata
+        is_scaled = Scale.of(metadata) is not None
         return str(metadata[UNITS]) if UNITS in metadata and not is_scaled else "stored units"
 
     def _error_map(self) -> tuple[Array, float]:
@@ -118,7 +120,7 @@ class ComparePage:
             page.section(self._before.caption, pictures),
             page.section("Spectra", charts),
         ]
-        warnings = dict.fromkeys(original.warnings + self._decoded.warnings)
+        warnings = dict.fromkeys(about_samples(original.warnings + self._decoded.warnings))
         return page.page(title, warnings, sections, _verdict(quality))
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hycube.files.cube import Source
+from hycube.files.cube import Source, ignore_value
+from hycube.files.scales import in_units_of
+from hycube.files.spectra import wavelengths_of
 from hycube.protocol.base import Array, require
 from hycube.reports.bounds import Bound, differences
 
@@ -50,11 +52,27 @@ def _angles(original: Array, decoded: Array, apart: Array) -> Array:
     return np.asarray(np.degrees(2 * np.arcsin(np.sqrt(squared_sines.clip(0, 1)))))
 
 
-def _count_outside(bound: Bound, block: Array, other: Array, invalid: Array | None) -> int:
-    """Bad bands count here, and so does a sample without data that did not come back as it was."""
+def comparable(original: Source, decoded: Source) -> Source:
+    """The decoded cube in the original's units. Warns if its bands are not the original's."""
+    ours, theirs = (wavelengths_of(each.metadata) for each in (original, decoded))
+    both = ours is not None and theirs is not None and ours.shape == theirs.shape
+    if both and not np.allclose(np.asarray(ours), np.asarray(theirs), rtol=1e-3):
+        decoded.warnings.append("the cubes' wavelengths differ; bands are compared in order")
+    return in_units_of(original, decoded)
+
+
+def _count_outside(
+    bound: Bound, block: Array, other: Array, invalid: Array | None, marker: Any
+) -> int:
+    """Bad bands count here, and so does a sample without data that did not come back as it was.
+
+    Where the decoded cube has its own `marker` for no data, as xarray has NaN, that will do too.
+    """
     outside = bound.broken(block, other)
     if invalid is not None:
         kept = (block == other) | (np.isnan(block) & np.isnan(other))
+        if marker is not None:
+            kept |= np.isfinite(block) & (np.isnan(other) if np.isnan(marker) else other == marker)
         outside = np.where(invalid, ~kept, outside)
     return int(outside.sum())
 
@@ -75,13 +93,15 @@ def measure_quality(
         f"the cubes differ in shape: {original.shape} and {decoded.shape}",
     )
     good, pixel_snrs = original.good_bands, _PixelSnrs()
+    marker = ignore_value(decoded.metadata, decoded.dtype)
+    marker = np.nan if marker is None and decoded.dtype.kind == "f" else marker
     signal, error = np.zeros(len(good)), np.zeros(len(good))
     count = not_decoded = outside = pixels = 0
     peak = worst = angle_sum = widest = 0.0
     for start, block in original.blocks():
         other = decoded.read(start, start + len(block))
         invalid = original.invalid(block)
-        outside += _count_outside(bound, block, other, invalid) if bound else 0
+        outside += _count_outside(bound, block, other, invalid, marker) if bound else 0
         wanted = np.broadcast_to(good, block.shape) & (True if invalid is None else ~invalid)
         counted = wanted & np.isfinite(other)
         count += int(counted.sum())

@@ -24,7 +24,11 @@ def add_reading(parser: argparse.ArgumentParser, title: str = "reading the cube"
     add = parser.add_argument_group(title).add_argument
     add("--variable", metavar="NAME", help="the cube to take from a file that holds several")
     add("--shape", type=cube_shape, metavar="LINES,SAMPLES,BANDS", help="of a headerless file")
-    add("--dtype", metavar="TYPE", help="of a headerless file: uint16, float32, '>i2' (big-endian)")
+    add(
+        "--dtype",
+        metavar="TYPE",
+        help="of a headerless file: uint16, float32, or u16be for big-endian",
+    )
     add(
         "--interleave",
         type=str.lower,
