@@ -8,9 +8,9 @@ from hycube.conditioning.sample import Sample
 from hycube.planning.basis import SpectralStatistics
 from hycube.planning.format2.fitted import FittedDesigner, level_of
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
-from hycube.planning.science import marked_by_rules
 from hycube.planning.sharing import SharingChooser
 from hycube.planning.trials import CodedCube
+from hycube.protocol.format2.clouds import marked_by_rules
 from hycube.protocol.format2.payloads import UNITS_PER_CODE
 from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
 from hycube.protocol.format2.records import write_basis
