@@ -189,9 +189,12 @@ class Downlink:
         is_early = len(message.units) > message.pieces and not self._link.repair
         return (FIRST_SPACING if is_early else LATER_SPACING) * message.pieces * message.packet_size
 
+    def is_due(self, message: Message) -> bool:
+        return self.sent >= message.due
+
     def send_if_due(self, message: Message) -> None:
         """In format 3 a repeat has no parity, since the ground pools the pieces of all repeats."""
-        if self.sent >= message.due:
+        if self.is_due(message):
             if self._ties and message.due:
                 del message.units[message.pieces :]
             self.send_message(message)

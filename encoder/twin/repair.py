@@ -24,7 +24,7 @@ class Block:
         return len(self.octets) + LONGEST_PACKET > self._shape.source_rows * self._shape.row_size
 
     def close(self, extra: int) -> tuple[tuple[int, int, int], bytes]:
-        """The block's fields, and its parity row after row, with `extra` octets beyond its share."""
+        """The block's fields, and its parity by rows, with `extra` octets beyond its share."""
         source_rows, parity_rows, row_size = self._shape
         block, self.octets = bytes(self.octets), bytearray()
         size = max(ceil_div(len(block) * self._percent, 100), min(len(block), row_size)) + extra

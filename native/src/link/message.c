@@ -56,6 +56,12 @@ void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
     }
 }
 
+/* In format 3 the header and a basis are both repeated, and each counts towards the other's turn.
+ */
+uint64_t hyc_message_repeats_bound(const hyc_link *link, uint64_t octets) {
+    return octets / (link->version > 2 ? HYC_FIRST_SPACING / 2 - 2 : 128);
+}
+
 void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch) {
     const uint32_t index = message->next++;
     uint8_t *at = scratch + HYC_PACKET_HEAD;

@@ -30,6 +30,9 @@ void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch);
 /* In format 3 a repeat has no parity, since the ground pools the pieces of all repeats. */
 void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link);
 
+/* The most that repeats add to so many octets of data. */
+uint64_t hyc_message_repeats_bound(const hyc_link *link, uint64_t octets);
+
 /* A message is sent again after so many times its own cost, in case a burst took it. In format 3
  * the first repeat comes this soon, where it costs 2%, and later ones are rarer. */
 enum { HYC_FIRST_SPACING = 50 };
