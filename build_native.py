@@ -13,26 +13,23 @@ _SHARED = (
     "gases/gases.c",
     "basis/basis.c",
     "basis/plan.c",
-    "basis/rebuild.c",
     "kernels/choice.c",
     "kernels/rebuild*.c",
+    "pattern/pattern.c",
+    "pattern/record.c",
     "pixels/*_model.c",
-    "kernels/project.c",
-    "kernels/project_arm.c",
-    "kernels/project_avx2.c",
-    "kernels/project_blocked.c",
 )
 
 
-def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
-    text = header.read_text(encoding="utf-8")
+def _extension(name: str, headers: list[Path], sources: list[Path]) -> FFI:
+    text = "".join(header.read_text(encoding="utf-8") for header in headers)
     text = re.sub(r"#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
     builder = FFI()
     # Of the preprocessor's lines, cffi can parse only those that define a number.
     builder.cdef(re.sub(r"^#(?!define \w+ \d+$).*$", "", text, flags=re.MULTILINE))
     builder.set_source(
         name,
-        f'#include "{header.name}"',
+        "".join(f'#include "{header.name}"\n' for header in headers),
         sources=sorted(path.as_posix() for path in sources),
         depends=sorted(path.as_posix() for path in Path("native").rglob("*.h")),
         include_dirs=["native/include", "native/ground"],
@@ -44,11 +41,11 @@ def _extension(name: str, header: Path, sources: list[Path]) -> FFI:
 
 
 encoder = _extension(
-    "hycube.encoder._native", Path("native/include/hycube.h"), [*Path("native/src").glob("*/*.c")]
+    "hycube.encoder._native", [Path("native/include/hycube.h")], [*Path("native/src").glob("*/*.c")]
 )
 ground = _extension(
     "hycube.protocol.format2._ground",
-    Path("native/ground/ground.h"),
+    sorted(Path("native/ground").glob("ground*.h")),
     [
         *Path("native/ground").glob("*.c"),
         *(path for pattern in _SHARED for path in Path("native/src").glob(pattern)),

@@ -6,7 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum hyg_status { HYG_ORDINARY, HYG_RARE, HYG_VOID };
+enum hyg_status { HYG_ORDINARY, HYG_RARE, HYG_VOID, HYG_CLOUD };
+enum { HYG_EXTRAS = 4 };
 
 /* A plan, with a basis if a record was given. It is only read once loaded, so threads may share it.
  */
@@ -20,6 +21,7 @@ typedef struct hyg_description {
     const int16_t *gains;  /* in 1/16 */
     const int16_t *rows;
     const int16_t *settings;
+    const int16_t *filters; /* one for each gas: see gases.h */
 } hyg_description;
 
 /* A unit's fields and payload. A remainder has no level. */
@@ -34,8 +36,9 @@ typedef struct hyg_pixels {
     int32_t *values;   /* `rank` each, in quarters of a code */
     uint8_t *statuses; /* enum hyg_status */
     uint16_t *levels;
-    int32_t *remainders; /* `bands` for each rare pixel, in their order */
-    uint32_t room;       /* rare pixels that `remainders` can hold */
+    int32_t *remainders; /* a row of `bands` for each rare pixel or cloud shape, in their order */
+    uint32_t room;       /* rows that `remainders` can hold */
+    int32_t *extras; /* HYG_EXTRAS each: a clear pixel's gas indices, or a cloud's shape and gain */
 } hyg_pixels;
 
 /* Some lines and columns of a cube of 16-bit codes, with the bands of a pixel together. */
@@ -53,7 +56,7 @@ hyg_model *hyg_model_load(void *memory, const uint8_t *plan, uint32_t plan_size,
                           const uint8_t *record, uint32_t record_size, int mixes);
 void hyg_describe(const hyg_model *model, hyg_description *description);
 
-/* Returns the number of rare pixels, whose remainders are stored only while there is room, or -1
+/* Returns the number of rows of `remainders`, which are stored only while there is room, or -1
  * if the patch is malformed or fails its check. */
 int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels);
 

@@ -1,7 +1,5 @@
 #include "model.h"
 
-#include "../src/kernels/project.h"
-
 static uint32_t vector_size(const hyc_plan *plan) {
     return (uint32_t)sizeof(int32_t) * hyc_round_up(plan->bands, 16);
 }
@@ -42,7 +40,7 @@ hyg_model *hyg_model_load(void *memory, const uint8_t *bytes, uint32_t plan_size
     hyc_basis_place(&model->basis, &model->plan, rows, hyc_take(&arena, vector_size(&model->plan)));
     hyc_tables_build(&model->tables);
     build_guides(model);
-    model->fast = hyc_fast_available();
+    model->kernels = hyc_choose_kernels(HYC_FAST);
     int result = record_size != 0;
     hyc_basis_open(&model->basis, record, record_size);
     while (result > 0 && (mixes || !hyc_basis_is_read(&model->basis))) {
@@ -63,5 +61,6 @@ void hyg_describe(const hyg_model *model, hyg_description *description) {
                                      .mean = basis->mean,
                                      .gains = basis->gains,
                                      .rows = basis->rows,
-                                     .settings = basis->settings};
+                                     .settings = basis->settings,
+                                     .filters = basis->filters.entries};
 }

@@ -14,7 +14,7 @@ struct hyg_model {
     /* For each table and each slice of its range, the first token that can lie there. */
     uint8_t guides[HYC_CLASSES][HYC_TOTAL >> HYG_GUIDE_SHIFT];
     uint32_t check; /* of the basis */
-    bool fast;
+    hyc_kernels kernels;
 };
 
 /* Where a patch's pixels lie: `across` of them a line, every `pitch`th from `start`. */

@@ -1,5 +1,5 @@
 /* Reads and rebuilds a patch: the mirror of patch.c and rare.c. */
-#include "model.h"
+#include "science.h"
 
 #include <stdlib.h>
 
@@ -7,8 +7,9 @@ typedef struct reading {
     hyc_reader reader;
     hyc_quantiser quantiser;
     uint32_t running[HYC_MOST_RANK], digests[HYC_MOST_RANK];
-    uint32_t digest, void_scale, rare_scale, rare_count;
-    bool is_void;
+    uint32_t digest, state_scale, rare_scale, rare_count;
+    int32_t pixel_state; /* enum hyc_pixel_state */
+    hyg_science science;
 } reading;
 
 HYC_INLINE void read_rows(const hyg_model *model, reading *state, const hyc_surroundings *near,
@@ -18,8 +19,8 @@ HYC_INLINE void read_rows(const hyg_model *model, reading *state, const hyc_surr
     uint32_t scales[HYC_MOST_RANK];
     int32_t guesses[HYC_MOST_RANK], indices[HYC_MOST_RANK];
     for (uint32_t row = 0; row < rank; row++) {
-        guesses[row] = hyc_guess(basis, near, row);
-        scales[row] = hyc_scale(basis, near, row, state->running[row]);
+        guesses[row] = hyc_guess(basis->settings, basis->slots, near, row);
+        scales[row] = hyc_scale(basis->settings, basis->slots, near, row, state->running[row]);
     }
     for (uint32_t row = 0; near->is_alone && row < rank; row++) {
         scales[row] =
@@ -91,11 +92,12 @@ HYC_INLINE bool read_preamble(const hyg_model *model, reading *state, bool start
         }
         state->quantiser = hyc_quantiser_at(level);
     }
-    if (model->plan.flags & HYC_HAS_VOID) {
-        const int32_t changes = read_flag(model, state, &state->void_scale);
-        state->is_void ^= changes != 0;
-        state->digest = hyc_digest(state->digest, state->is_void);
-        return changes == 0 || changes == 1;
+    if (hyc_has_states(&model->plan)) {
+        state->pixel_state ^= read_flag(model, state, &state->state_scale);
+        state->digest = hyc_digest(state->digest, state->pixel_state);
+        return state->pixel_state == HYC_CLEAR ||
+               (state->pixel_state == HYC_VOID && model->plan.flags & HYC_HAS_VOID) ||
+               (state->pixel_state == HYC_CLOUD && model->plan.version > 2);
     }
     return true;
 }
@@ -119,6 +121,13 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
         state.running[row] =
             hyc_planned_scale(hyc_settings_of(basis, HYC_ACTIVITY)[row], state.quantiser);
     }
+    if (model->plan.version > 2 && hyc_get_bits(&state.reader, 1)) {
+        const uint32_t stamp[] = {8, 16, 15,
+                                  16}; /* bits that name the pattern: Python reads them */
+        for (size_t i = 0; i < sizeof stamp / sizeof *stamp; i++) {
+            hyc_get_bits(&state.reader, stamp[i]);
+        }
+    }
     uint32_t line = unit->line, place = shape.first;
     for (uint32_t item = 0; item < unit->count; item++) {
         if (!read_preamble(model, &state, item && !place)) {
@@ -133,7 +142,12 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
         hyc_stand_in(&near, item, place, shape.across,
                      (hyc_neighbour){zero_values, zero_activities});
         int32_t is_rare = 0;
-        if (state.is_void) {
+        const hyg_cursor cursor = {&state.reader, &state.digest, &state.rare_count, item};
+        if (state.pixel_state == HYC_CLOUD &&
+            !hyg_read_cloud(model, &state.science, cursor, pixels)) {
+            return -1;
+        }
+        if (state.pixel_state != HYC_CLEAR) {
             memcpy(here.values, near.north.values, sizeof *here.values * rank);
             memcpy(here.activities, near.north.activities, sizeof *here.activities * rank);
         } else {
@@ -141,6 +155,9 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
             read_rows(model, &state, &near, here,
                       hyc_first_turn(basis, model->plan.window, line, column),
                       hyc_running_shift(item));
+            if (model->plan.gas_count) {
+                hyg_read_gases(model, &state.science, cursor, pixels);
+            }
             if (model->plan.goal != HYCUBE_GOAL_BOUND) {
                 is_rare = read_flag(model, &state, &state.rare_scale);
             }
@@ -151,7 +168,10 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
         for (uint32_t row = 0; row < rank; row++) {
             state.digests[row] = hyc_digest(state.digests[row], here.values[row]);
         }
-        pixels->statuses[item] = state.is_void ? HYG_VOID : is_rare ? HYG_RARE : HYG_ORDINARY;
+        pixels->statuses[item] = state.pixel_state == HYC_CLOUD  ? HYG_CLOUD
+                                 : state.pixel_state == HYC_VOID ? HYG_VOID
+                                 : is_rare                       ? HYG_RARE
+                                                                 : HYG_ORDINARY;
         pixels->levels[item] = (uint16_t)state.quantiser.level;
         if (++place == shape.across) {
             place = 0;
@@ -178,7 +198,7 @@ int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_p
     int32_t result = -1;
     bool uses_avx2 = false;
 #ifdef HYC_AVX2
-    uses_avx2 = model->fast;
+    uses_avx2 = model->kernels;
     if (activities && uses_avx2) {
         result = read_patch_avx2(model, unit, pixels, activities);
     }
@@ -195,19 +215,26 @@ void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pix
     const uint32_t bands = model->plan.bands;
     const uint16_t flip = hyc_flip(&model->plan);
     const hyg_geometry shape = hyg_geometry_of(&model->plan, unit->column);
-    const int32_t *remainder = pixels->remainders;
+    uint32_t rows = 0; /* of the remainders, that the pixels so far have brought */
     int16_t spectrum[2048];
+    _Alignas(4) int16_t parts[2 * HYC_MOST_RANK];
     for (uint32_t item = 0; item < unit->count; item++) {
         const uint32_t line = unit->line + (shape.first + item) / shape.across * shape.pitch;
         const uint32_t column = shape.start + (shape.first + item) % shape.across * shape.pitch;
         const bool is_rare = pixels->statuses[item] == HYG_RARE;
+        const bool is_cloud = pixels->statuses[item] == HYG_CLOUD;
         if (line - window->top < window->lines && column - window->left < window->samples &&
             pixels->statuses[item] != HYG_VOID) {
             uint16_t *restrict codes =
                 window->codes +
                 ((size_t)(line - window->top) * window->samples + column - window->left) * bands;
-            hyc_rebuild(&model->basis, pixels->values + (size_t)item * model->basis.rank, spectrum,
-                        model->fast);
+            if (is_cloud) {
+                hyg_rebuild_cloud(model, pixels, item, spectrum);
+            } else {
+                hyc_rebuild(&model->basis, pixels->values + (size_t)item * model->basis.rank, parts,
+                            spectrum, model->kernels);
+            }
+            const int32_t *remainder = pixels->remainders + (size_t)rows * bands;
             for (uint32_t band = 0; is_rare && band < bands; band++) {
                 spectrum[band] =
                     (int16_t)hyc_clamp32(spectrum[band] + remainder[band], INT16_MIN, INT16_MAX);
@@ -216,6 +243,7 @@ void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pix
                 codes[band] = (uint16_t)spectrum[band] ^ flip;
             }
         }
-        remainder += is_rare ? bands : 0;
+        rows = is_cloud ? hyc_max(rows, (uint32_t)pixels->extras[item * HYG_EXTRAS + HYG_SHAPE_ROW])
+                        : rows + is_rare;
     }
 }

@@ -133,7 +133,7 @@ static bool apply(const hyg_model *model, reading *state, const hyg_unit *unit, 
         return false;
     }
 #ifdef HYC_AVX2
-    if (model->fast) {
+    if (model->kernels) {
         return read_unit_avx2(model, state, unit, first, window, placed);
     }
 #endif

@@ -69,7 +69,7 @@ HYC_AVX2 static void smooth_avx2(const hyg_model *model, const hyg_unit *unit,
 void hyg_smooth_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
                       int32_t *smoothed) {
 #ifdef HYC_AVX2
-    if (model->fast) {
+    if (model->kernels) {
         smooth_avx2(model, unit, pixels, smoothed);
         return;
     }

@@ -1,16 +1,17 @@
 """Reads the bases, patches and remainders of format 2, through the ground's C readers."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from hycube.protocol.base import Array, require
 from hycube.protocol.format2._ground import ffi, lib
+from hycube.protocol.format2.gases import Filter, unpack_filters
 from hycube.protocol.format2.plan import Goal, Plan
 
-ORDINARY, RARE, VOID = range(3)
+ORDINARY, RARE, VOID, CLOUD = range(4)
 MOST_ITEMS = 16384  # pixels in one unit
 ROW_LENGTH = 1 << 14
 UNITS_PER_CODE = 4  # of a measurement
@@ -111,6 +112,11 @@ class Basis:
         """The principal components: the rows, before a subspace plan mixes them."""
         return self._unmixed.rows(self.plan.bands)
 
+    @cached_property
+    def filters(self) -> list[Filter]:
+        """One for each of the plan's gases."""
+        return unpack_filters(self.plan, partial(self._model.table, "filters"))
+
     def _sizes(self, setting: int) -> Array:
         settings = self._unmixed.table("settings", 8, self._unmixed.description.slots)
         octave, eighth = np.divmod(settings[setting, : self.rank], 8)
@@ -150,6 +156,7 @@ class Basis:
                 np.empty(count, np.uint8),
                 np.empty(count, np.uint16),
                 np.empty((rare, self.plan.bands), np.int32),
+                np.empty((count, lib.HYG_EXTRAS), np.int32),
             )
             rare = lib.hyg_read_patch(self._model.handle, unit, patch._pixels())
             if rare <= len(patch.remainders):
@@ -164,20 +171,22 @@ class Patch:
     line: int  # of the first pixel
     column: int
     measurements: Array  # pixels x rows, in 1/UNITS_PER_CODE of a code
-    status: Array  # ORDINARY, RARE or VOID
+    status: Array  # ORDINARY, RARE, VOID or CLOUD
     levels: Array
-    remainders: Array  # a row for each rare pixel, in codes, and perhaps some spare
+    remainders: Array  # a row for each rare pixel, in codes, or cloud shape; and perhaps some spare
+    extras: Array  # a clear pixel's index for each gas, or a cloud's shape and gain
 
     def _pixels(self) -> Any:
         arrays = {
-            "int32_t[]": (self.measurements, self.remainders),
+            "int32_t[]": (self.measurements, self.remainders, self.extras),
             "uint8_t[]": (self.status,),
             "uint16_t[]": (self.levels,),
         }
-        values, remainders, statuses, levels = (
+        values, remainders, extras, statuses, levels = (
             ffi.from_buffer(kind, array) for kind, group in arrays.items() for array in group
         )
-        return ffi.new("hyg_pixels *", [values, statuses, levels, remainders, len(self.remainders)])
+        room = len(self.remainders)
+        return ffi.new("hyg_pixels *", [values, statuses, levels, remainders, room, extras])
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:

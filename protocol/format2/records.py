@@ -1,9 +1,12 @@
 """Writes the record of a fixed basis. See "Basis" in docs/format-2.md."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hycube.protocol.base import Array
 from hycube.protocol.coding.entropy import TableWriter
+from hycube.protocol.format2.gases import Filter
 
 FIELD_BITS = 9
 
@@ -17,6 +20,7 @@ def write_basis(
     shared: int,
     each: int,
     outside: float,
+    filters: Sequence[Filter] = (),
 ) -> bytes:
     """`mean` times `mean_step` is in codes. `outside` is the energy, in squared codes, that the
     basis leaves of a usual pixel; one that leaves much more is rare."""
@@ -26,6 +30,10 @@ def write_basis(
     for number in (len(vectors), shared, each, log_code):
         writer.bits(number, FIELD_BITS)
     writer.bits(0, 1)  # no gains
-    for vector in (*settings, np.clip(mean * mean_step, -65535, 65535), *vectors):
+    for vector in (*settings, np.clip(mean * mean_step, -65535, 65535)):
+        writer.vector(vector)
+    for gas_filter in filters:
+        gas_filter.write(writer)
+    for vector in vectors:
         writer.vector(vector)
     return writer.finish()

@@ -201,6 +201,8 @@ def test_every_field_of_a_format_2_plan():
     assert (found.pop("limits"), msgpack.unpackb(found.pop("notes"))) == ([4, 500, 6], made.notes)
     assert found.pop("flags") == 17 + 2 * made.has_void + 4 * made.subspace + 8 * made.spread
     assert (found.pop("basis_size"), found.pop("lowering")) == (len(made.basis), 0)
+    assert [found.pop(name) for name in ("pattern_size", "rule_count", "gas_count")] == [0, 0, 0]
+    assert found.pop("gases") == []
     assert found == {name: getattr(made, name) for name in found}
 
 
@@ -237,7 +239,9 @@ def test_a_scene_of_format_2_reads_as_the_ground_reads_it(seed):
     rng = np.random.default_rng(seed)
     goal = Goal.BOUND if seed % 2 else Goal(seed // 2 % 4)
     given = {"samples": int(rng.integers(1, 14)), "bands": int(rng.integers(1, 20))}
-    plan = random_design(rng, goal, block=int(rng.integers(3, 14)), **given)
+    plan = random_design(
+        rng, goal, block=int(rng.integers(3, 14)), version=2 + (seed % 3 > 0), **given
+    )
     cube = hard_cube(rng, plan, 9, "noise" if seed % 5 == 0 else "mixture")
     calls = random_calls(rng, plan, len(cube))
     dump = b"".join(run_calls(plan, cube, calls, link=random_bus(rng, "packets")))

@@ -14,11 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from hycube.encoder.twin.arithmetic import clamp, highest_bit, rounded, wrap16, wrap32
+from hycube.encoder.twin.format2.gases import read_filter
 from hycube.encoder.twin.format2.writer import WORD
 from hycube.protocol.base import Array, require
 from hycube.protocol.coding.entropy import TableReader, expand, log_code
 from hycube.protocol.coding.seeded import MIXING, draw
 from hycube.protocol.coding.settings import LOCALITY, START_SCALE, check_settings
+from hycube.protocol.format2.gases import Filter
 from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
 from hycube.protocol.format2.records import FIELD_BITS
 
@@ -111,6 +113,7 @@ class Basis(Projection):
     shared: int  # the first rows, which every pixel measures
     each: int  # how many of the others a pixel measures
     outside: int  # log code of the energy that a usual pixel leaves, in squared codes
+    filters: list[Filter]  # one for each gas
 
     @property
     def rank(self) -> int:
@@ -133,7 +136,8 @@ class Basis(Projection):
 
     def checksum(self) -> int:
         """The sum of all entries as 16-bit values, with those at odd places times 65,536."""
-        tables = (np.array([self.mean, self.gains, self.reciprocals]), self.settings, self.rows)
+        tables = [np.array([self.mean, self.gains, self.reciprocals]), self.settings, self.rows]
+        tables += [np.array([[*each.fields, *each.weights]]) for each in self.filters]
         halves = [table & 0xFFFF for table in tables]
         return sum(int(each[:, ::2].sum() + (each[:, 1::2].sum() << 16)) for each in halves) & WORD
 
@@ -166,10 +170,11 @@ def read_basis(plan: Plan, record: bytes) -> Basis:
     check_settings(settings)
     settings[:LOCALITY, shared:] = FILLING_WEIGHT
     mean = (reader.vectors(1, plan.bands)[0] - flip_of(plan)).clip(LOWEST, HIGHEST)
+    filters = [read_filter(reader, plan.bands) for _ in plan.gases]
     components: list[Array] = []
     for vector in reader.vectors(rank, plan.bands):
         components.append(unit_row(vector, components))
     rows = np.array(components)
     if plan.subspace and rank > 1:
         _mix(rows, settings, shared, plan.seed)
-    return Basis(mean, gain_codes, rows, settings, shared, each, outside)
+    return Basis(mean, gain_codes, rows, settings, shared, each, outside, filters)

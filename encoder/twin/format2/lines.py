@@ -4,11 +4,13 @@ A square patch has the fewest pixels without neighbours. Keeping one open for ea
 patches without storing lines. With a pitch, a block has one for each place in the pattern.
 """
 
+from collections.abc import Callable
+
 from hycube.encoder.twin.downlink import CODE_END, Downlink
 from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.allowance import Allowance
 from hycube.encoder.twin.format2.basis import Basis
-from hycube.encoder.twin.format2.patch import Patch
+from hycube.encoder.twin.format2.patch import CLEAR, CLOUD, VOID, Patch
 from hycube.encoder.twin.format2.remainder import RemainderCoder
 from hycube.encoder.twin.rate import RateControl
 from hycube.protocol.base import Array, ceil_div
@@ -26,6 +28,7 @@ class LineCoder:
 
     basis: Basis
     basis_id: int
+    before_patch: Callable[[], None] | None = None  # sends what must not come after a patch
 
     def __init__(
         self, plan: Plan, downlink: Downlink, rate: RateControl, allowance: Allowance, apid: int
@@ -44,7 +47,8 @@ class LineCoder:
         body, margin = self._downlink.longest_body, 16 + self.basis.rank
         return min(self._plan.unit_bytes, ceil_div(LEAST_UNIT, body) * body - margin - PATCH_FIELDS)
 
-    def code(self, line: int, spectra: Array, voids: Array) -> None:
+    def code(self, line: int, spectra: Array, voids: Array, clouds: Array | None = None) -> None:
+        """`voids` includes the `clouds`."""
         plan, basis, level = self._plan, self.basis, self._rate.level
         measurements, outsides = basis.measure(spectra)
         is_measured, full = basis.measured(plan.window, line), self._full_size()
@@ -55,9 +59,14 @@ class LineCoder:
             if key not in self._patches:
                 self._patches[key] = Patch(plan, basis, line, column, level)
             patch = self._patches[key]
-            patch.begin(level, is_void)
-            if not is_void:
+            is_cloud = clouds is not None and clouds[column]
+            patch.begin(level, CLOUD if is_cloud else VOID if is_void else CLEAR)
+            if is_cloud:
+                if (octets := patch.code_cloud(spectrum, self._allowance.room > 0)) >= 0:
+                    self._allowance.charge(octets)
+            elif not is_void:
                 skipped = patch.code(measurements[column], is_measured[column % plan.window])
+                patch.code_gases(spectrum)
                 self._rate.symbols += basis.shared + basis.each
             if plan.goal == Goal.BOUND:
                 rebuilt = None if is_void else basis.rebuild(patch.values)
@@ -87,6 +96,8 @@ class LineCoder:
             self._allowance.charge(patch.writer.size - before)
 
     def _close(self, key: tuple[int, int, int]) -> None:
+        if self.before_patch:
+            self.before_patch()
         self._downlink.send(Kind.PATCH, *self._patches.pop(key).unit(self.basis_id))
 
     def close(self) -> None:

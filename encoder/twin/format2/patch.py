@@ -8,7 +8,9 @@ from end to end: the ground arrives at the same one only if it rebuilt what the 
 import numpy as np
 
 from hycube.encoder.twin.format2 import rare
-from hycube.encoder.twin.format2.basis import QUARTER_BITS, Basis
+from hycube.encoder.twin.format2.basis import QUARTER_BITS, Basis, flip_of
+from hycube.encoder.twin.format2.clouds import CloudCoder
+from hycube.encoder.twin.format2.gases import GasCoder
 from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
 from hycube.protocol.base import Array
 from hycube.protocol.coding import entropy, prediction
@@ -18,6 +20,7 @@ from hycube.protocol.coding.settings import ACTIVITY, NORTH, ROUNDING
 from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.jit import kernel
 
+CLEAR, VOID, CLOUD = range(3)  # a pixel's states
 FLAG_SHIFT = 6  # the void and rare flags seldom change, so their scales follow over 64 pixels
 FIRST_SHIFT = 4  # a new patch's running scales first follow over 16 pixels
 _ALONE = (-1, -1, -1, -1)
@@ -56,18 +59,18 @@ def _code_rows(
 
 
 class _Flag:
-    """A bit that is nearly always 0, coded at a scale that follows it."""
+    """A small number that is nearly always 0, coded at a scale that follows it."""
 
     def __init__(self, writer: Writer) -> None:
         self._writer, self._scale = writer, 0
 
-    def write(self, bit: bool) -> None:
-        self._writer.value(int(bit), self._scale)
-        self._scale = entropy.adapt(self._scale, int(bit), FLAG_SHIFT)
+    def write(self, flag: int) -> None:
+        self._writer.value(int(flag), self._scale)
+        self._scale = entropy.adapt(self._scale, int(flag), FLAG_SHIFT)
 
 
 class Patch:
-    """For each pixel, call `begin`, then `code` unless it is void, then `end`."""
+    """For each pixel, call `begin`, the `code` methods that its state calls for, and `end`."""
 
     def __init__(self, plan: Plan, basis: Basis, line: int, column: int, level: int) -> None:
         self._plan, self._basis = plan, basis
@@ -84,9 +87,13 @@ class Patch:
         )
         self._row_digests = np.zeros(basis.rank, np.int64)  # of the rebuilt values
         self._digest = 0  # of the void flags and the rare pixels' indices
-        self._was_void = False
+        self._state = CLEAR
         self.writer = Writer()
-        self._void_flag, self._rare_flag = _Flag(self.writer), _Flag(self.writer)
+        if plan.version > 2:
+            self.writer.bits(0, 1)
+        self._state_flag, self._rare_flag = _Flag(self.writer), _Flag(self.writer)
+        self._clouds = CloudCoder(self.writer, plan.zero - flip_of(plan))
+        self._gases = GasCoder(self.writer, basis.filters)
         self.items = 0  # pixels before the current one
 
     @property
@@ -111,15 +118,15 @@ class Patch:
             (north + 1) % ring if place + 1 < across else north,
         )
 
-    def begin(self, level: int, is_void: bool) -> None:
-        """What comes before a pixel's measurements: a change of level, and whether it is void."""
+    def begin(self, level: int, state: int) -> None:
+        """What comes before a pixel's measurements: a change of level, and its state."""
         if self.items and not self._place and self._plan.goal == Goal.RATE:
             self.writer.value(level - self._level, entropy.SCALE_ONE)
             self._level = level
-        if self._plan.has_void:
-            self._void_flag.write(is_void != self._was_void)
-            self._digest, self._was_void = digested(self._digest, is_void), is_void
-        if is_void:  # it passes on a neighbour's state, so that prediction carries across it
+        if self._plan.has_void or self._plan.version > 2:
+            self._state_flag.write(state ^ self._state)
+            self._digest, self._state = digested(self._digest, state), state
+        if state != CLEAR:  # it passes on a neighbour's state, so that prediction carries across it
             north = self._neighbours()[NORTH]
             self._history[self._here] = self._history[north] if north >= 0 else 0
 
@@ -136,6 +143,15 @@ class Patch:
             min(prediction.SLOWEST_SHIFT, (self.items + (1 << FIRST_SHIFT)).bit_length() - 1),
         )
         return skipped
+
+    def code_gases(self, spectrum: Array) -> None:
+        self._digest = self._gases.code(spectrum - self._basis.mean, self._digest)
+
+    def code_cloud(self, spectrum: Array, has_room: bool) -> int:
+        """Return the octets that it took if it brought a new shape, and else -1."""
+        shapes, before = self._clouds.sent, self.writer.size
+        self._digest = self._clouds.code(spectrum, has_room, self._digest)
+        return self.writer.size - before if self._clouds.sent > shapes else -1
 
     def code_rare(self, remainder: rare.Remainder | None) -> None:
         self._rare_flag.write(remainder is not None)

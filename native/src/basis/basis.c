@@ -10,11 +10,16 @@ enum {
     FILLING_WEIGHT = 8 /* a row that only some pixels measure follows its neighbours' mean */
 };
 
+static uint32_t filter_entries(const hyc_plan *plan) {
+    return HYC_WITH_GASES ? plan->gas_count * hyc_filter_stride(plan->bands) : 0;
+}
+
 uint32_t hyc_basis_size(const hyc_plan *plan) {
     /* An even number of rows, since they are rebuilt in pairs. */
     const uint32_t vectors = 3 + hyc_round_up(plan->most_rank, 2);
-    return (uint32_t)sizeof(int16_t) * (vectors * hyc_round_up(plan->bands, 16) +
-                                        HYC_SETTINGS * hyc_round_up(plan->most_rank, 8));
+    return (uint32_t)sizeof(int16_t) *
+           (vectors * hyc_round_up(plan->bands, 16) + filter_entries(plan) +
+            HYC_SETTINGS * hyc_round_up(plan->most_rank, 8));
 }
 
 void hyc_basis_place(hyc_basis *basis, const hyc_plan *plan, void *memory, int32_t *vector) {
@@ -24,7 +29,11 @@ void hyc_basis_place(hyc_basis *basis, const hyc_plan *plan, void *memory, int32
     basis->mean = memory;
     basis->gains = basis->mean + basis->width;
     basis->weights = (uint16_t *)basis->gains + basis->width;
-    basis->settings = basis->gains + 2 * basis->width;
+    if (HYC_WITH_GASES) {
+        basis->filters =
+            (hyc_filters){basis->gains + 2 * basis->width, plan->gas_count, plan->bands};
+    }
+    basis->settings = basis->gains + 2 * basis->width + filter_entries(plan);
     basis->rows = hyc_settings_of(basis, HYC_SETTINGS);
     basis->vector = vector;
 }
@@ -137,7 +146,8 @@ static bool read_head(hyc_basis *basis, const hyc_plan *plan, const hyc_tables *
         basis->mean[band] =
             (int16_t)hyc_clamp32(basis->vector[band] - hyc_flip(plan), INT16_MIN, INT16_MAX);
     }
-    return true;
+    return !HYC_WITH_GASES ||
+           hyc_filters_read(&basis->filters, &basis->reader, tables, basis->vector);
 }
 
 /* Turns each row with another, drawn at random. The rows stay orthonormal and keep their span. */

@@ -8,23 +8,24 @@
 #define HYCUBE_BASIS_H
 
 #include "../entropy/settings.h"
+#include "../gases/gases.h"
+#include "../kernels/rebuild.h"
 #include "plan.h"
 
 enum {
-    HYC_ROW_BITS = 14,         /* a row's length is 2 to this power */
-    HYC_QUARTER_BITS = 2,      /* a code is 2 to this power in measurement units */
     HYC_RECORD_FIELD = 9,      /* bits of each of the four numbers that open a record */
-    HYC_GAIN_BITS = 4,         /* of fraction in a gain */
     HYC_GAIN_CODES = 32,       /* quarters of an octave, from a gain of 1 */
-    HYC_WEIGHT_BITS = 15,      /* of fraction in a weight */
     HYC_FIXED_BASIS = 0xFFFFFF /* the id of the plan's own basis */
 };
 
+_Static_assert((int)HYC_MOST_RANK <= (int)HYC_KERNEL_ROWS, "the kernels must take every row");
+
 typedef struct hyc_basis {
-    /* These five lie end to end, so that one checksum covers them. */
+    /* These six lie end to end, so that one checksum covers them. */
     int16_t *mean;     /* signed codes */
     int16_t *gains;    /* by band */
     uint16_t *weights; /* one over each gain */
+    hyc_filters filters;
     int16_t *settings; /* HYC_SETTINGS runs of `slots` entries */
     int16_t *rows;
     int32_t *vector; /* room for the vector that is being worked on */
@@ -59,8 +60,19 @@ void hyc_basis_set_row(const hyc_basis *basis, uint32_t index);
 
 uint32_t hyc_basis_check(const hyc_basis *basis);
 
-/* The spectrum that measurements stand for, in signed codes, for the whole width. */
-void hyc_rebuild(const hyc_basis *basis, const int32_t *values, int16_t *spectrum, bool fast);
+/* The spectrum that measurements stand for, in signed codes, for the whole width. `parts` is
+ * working room of two entries for each slot. */
+HYC_INLINE void hyc_rebuild(const hyc_basis *basis, const int32_t *values, int16_t *parts,
+                            int16_t *spectrum, hyc_kernels kernels) {
+    const hyc_rebuilding job = {.rows = basis->rows,
+                                .mean = basis->mean,
+                                .gains = basis->gains,
+                                .width = basis->width,
+                                .rank = basis->rank,
+                                .parts = parts,
+                                .spectrum = spectrum};
+    hyc_rebuild_pixel(&job, values, kernels);
+}
 
 HYC_INLINE int16_t *hyc_settings_of(const hyc_basis *basis, int setting) {
     return basis->settings + (size_t)setting * basis->slots;

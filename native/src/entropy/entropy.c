@@ -26,7 +26,7 @@ hyc_quantiser hyc_quantiser_at(uint32_t level) {
 
 hyc_writer hyc_writer_at(uint8_t *bytes) { return (hyc_writer){0, HYC_WINDOW, bytes}; }
 
-#ifndef HYC_AVX2
+#ifndef HYC_WORDWISE
 void hyc_emit(uint8_t *next, uint64_t low) {
     if (low >= HYC_WINDOW) {
         hyc_carry(next);

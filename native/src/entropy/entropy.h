@@ -143,7 +143,7 @@ HYC_INLINE void hyc_carry(uint8_t *next) {
 }
 
 /* Writes the top word of `low` at `next`, and carries what lies above it into the words before. */
-#ifdef HYC_AVX2
+#ifdef HYC_WORDWISE
 /* Carries are too frequent to branch on, so one is always added to the word before, which for
  * the first word is a part of the packet's head that gets zero added. */
 HYC_INLINE void hyc_emit(uint8_t *next, uint64_t low) {

@@ -58,8 +58,8 @@ typedef struct hyc_wide_writer {
     uint64_t *word; /* where the next one waits */
 } hyc_wide_writer;
 
-/* Room for the waiting words: a queue's worth and a flag, on top of as many again. */
-enum { HYC_WAITING_WORDS = 2 * HYC_WIDE_QUEUE + 2 };
+/* Room for the waiting words: a queue's worth and two flags, on top of as many again. */
+enum { HYC_WAITING_WORDS = 2 * HYC_WIDE_QUEUE + 4 };
 
 HYC_INLINE void hyc_renormalise_wide(hyc_wide_writer *writer) {
     *writer->word = writer->low;

@@ -5,40 +5,8 @@
 
 #include "../base/crc.h"
 #include "../base/input.h"
-#include "project.h"
-
-/* Each set includes those before it. Only x86 has the last. */
-typedef enum hyc_kernels { HYC_PORTABLE, HYC_FAST, HYC_WIDE } hyc_kernels;
-
-/* The best set that this processor runs, up to `most`. */
-hyc_kernels hyc_choose_kernels(hyc_kernels most);
-const char *hyc_kernels_name(hyc_kernels kernels);
-
-/* Defines `name`_on(kernels, state), which runs `bool name(type *state)`. Where vector units are
- * chosen at run time, the compiler makes a copy of the portable code for each. */
-#if defined(HYC_AVX512)
-#define HYC_COPY_FOR_WIDE HYC_AVX512
-#elif defined(HYC_AVX2)
-#define HYC_COPY_FOR_WIDE HYC_AVX2
-#endif
-#ifdef HYC_AVX2
-#define HYC_VECTORISE(name, type)                                                                  \
-    HYC_AVX2 __attribute__((flatten)) static bool name##_fast(type *state) { return name(state); } \
-    HYC_COPY_FOR_WIDE __attribute__((flatten)) static bool name##_wide(type *state) {              \
-        return name(state);                                                                        \
-    }                                                                                              \
-    static bool name##_on(hyc_kernels kernels, type *state) {                                      \
-        return kernels == HYC_WIDE   ? name##_wide(state)                                          \
-               : kernels == HYC_FAST ? name##_fast(state)                                          \
-                                     : name(state);                                                \
-    }
-#else
-#define HYC_VECTORISE(name, type)                                                                  \
-    HYC_INLINE bool name##_on(hyc_kernels kernels, type *state) {                                  \
-        (void)kernels;                                                                             \
-        return name(state);                                                                        \
-    }
-#endif
+#include "chunk.h"
+#include "rows.h"
 
 enum {
     HYC_BATCH = 128, /* pixels whose moments the fit adds up at once */
@@ -47,7 +15,6 @@ enum {
 };
 
 #ifdef HYC_AVX512
-bool hyc_wide_available(void);
 void hyc_project_batch_wide(const hyc_projection *job);
 
 /* Each folds all whole blocks of 16 octets, at least one, into one block that leaves the same CRC

@@ -1,40 +1,35 @@
 #include "project.h"
 
-#ifndef HYC_AVX2
-bool hyc_fast_available(void) {
-#ifdef HYC_FAST_NAME
-    return true;
-#else
-    return false;
-#endif
+HYC_LOOP void stage_bands(const uint16_t *restrict from, size_t stride, uint16_t *restrict to,
+                          const uint16_t *end, uint16_t flip) {
+    size_t at = 0;
+    do {
+        *to++ = from[at] ^ flip;
+        at += stride;
+    } while (to != end);
 }
-#endif
 
-void hyc_stage(const hyc_staging *job, bool fast) {
-    uint32_t done = 0;
-#ifdef HYC_AVX2
-    done = fast ? hyc_stage_avx2(job) : 0;
+void hyc_stage(const hyc_staging *job, hyc_kernels kernels) {
+    size_t done = 0;
+#if defined(HYC_AVX2) || defined(HYC_NEON)
+    done = kernels ? hyc_stage_fast(job) : 0;
 #endif
-    (void)fast;
-    const size_t stride = job->band_stride, bands = job->bands;
-    const uint16_t flip = job->flip;
-    for (uint32_t pixel = 0; pixel < job->pixels && done < bands; pixel++) {
-        const uint16_t *from = job->first + (size_t)pixel * job->pixel_stride;
-        uint16_t *to = (uint16_t *)job->spectra + (size_t)pixel * job->width;
-        for (size_t band = done; band < bands; band++) {
-            to[band] = from[band * stride] ^ flip;
-        }
+    (void)kernels;
+    for (size_t pixel = 0; pixel < job->pixels && done < job->bands; pixel++) {
+        uint16_t *to = (uint16_t *)job->spectra + pixel * job->width;
+        stage_bands(job->first + pixel * job->pixel_stride + done * job->band_stride,
+                    job->band_stride, to + done, to + job->bands, job->flip);
     }
 }
 
-void hyc_project(const hyc_projection *job, bool fast) {
+void hyc_project(const hyc_projection *job, hyc_kernels kernels) {
 #ifdef HYC_FAST_NAME
-    if (fast) {
+    if (kernels) {
         hyc_project_fast(job);
         return;
     }
 #endif
-    (void)fast;
+    (void)kernels;
     uint32_t blocked_pixels = 0, blocked_rows = 0;
 #ifdef HYC_BLOCKED
     hyc_project_blocked(job);
@@ -55,7 +50,7 @@ void hyc_project(const hyc_projection *job, bool fast) {
 }
 
 void hyc_multiply(const int16_t *rows, uint32_t stride, uint32_t count, const int16_t *vector,
-                  uint32_t width, int32_t *products, bool fast) {
+                  uint32_t width, int32_t *products, hyc_kernels kernels) {
     const hyc_projection job = {.spectra = vector,
                                 .rows = rows,
                                 .row_stride = stride,
@@ -63,5 +58,5 @@ void hyc_multiply(const int16_t *rows, uint32_t stride, uint32_t count, const in
                                 .row_count = count,
                                 .width = width,
                                 .sums = products};
-    hyc_project(&job, fast);
+    hyc_project(&job, kernels);
 }

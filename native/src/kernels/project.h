@@ -2,28 +2,10 @@
 #ifndef HYCUBE_PROJECT_H
 #define HYCUBE_PROJECT_H
 
-#include "../base/base.h"
+#include "choice.h"
 
 /* Pixels are staged this many at a time, as signed, padded spectra. */
 enum { HYC_CHUNK = 16 };
-
-/* A sanitized build defines HYC_BLOCKED itself. It leaves loops rolled, or it would take minutes.
- */
-#if defined(__GNUC__) && !defined(HYC_BLOCKED)
-#define HYC_PRAGMA(text) _Pragma(#text)
-#define HYC_UNROLL(count) HYC_PRAGMA(GCC unroll count)
-/* Stops the compiler from reordering work around a value, which would need too many registers. */
-#define HYC_PIN(value) __asm__ volatile("" : "+r"(value))
-#else
-#define HYC_UNROLL(count)
-#define HYC_PIN(value) (void)0
-#endif
-
-/* A processor without vector units runs kernels that keep a block of sums in registers. Where there
- * are accelerated kernels, the portable ones only serve to check them, and stay plain loops. */
-#if !defined(HYC_FAST_NAME) && !defined(HYC_BLOCKED)
-#define HYC_BLOCKED
-#endif
 
 /* Copies pixels out of the caller's line, so that each one's bands lie together. */
 typedef struct hyc_staging {
@@ -51,25 +33,13 @@ static inline size_t hyc_row_stride(const hyc_projection *job) {
     return job->row_stride ? job->row_stride : job->width;
 }
 
-bool hyc_fast_available(void);
-void hyc_stage(const hyc_staging *job, bool fast);
+void hyc_stage(const hyc_staging *job, hyc_kernels kernels);
 
-/* No spectrum of less energy can overflow a 32-bit sum of products with a row of format 2. */
-#define HYC_SAFE_ENERGY ((uint64_t)15 << 30)
-
-/* Stages pixels less the mean, and stores their energies in squared codes. It may give up on any
- * pixel, and does on each that is too far from the mean for 16 bits or HYC_SAFE_ENERGY. Returns a
- * bit for each pixel that it has done. */
-#if defined(HYC_DSP) || defined(HYC_BLOCKED)
-#define HYC_HAS_CENTRE
-uint32_t hyc_centre(const hyc_staging *job, const int16_t *mean, uint64_t *energies, bool fast);
-#endif
-
-void hyc_project(const hyc_projection *job, bool fast);
+void hyc_project(const hyc_projection *job, hyc_kernels kernels);
 
 /* Multiplies `count` rows, `stride` apart, by one vector. It may write three more products. */
 void hyc_multiply(const int16_t *rows, uint32_t stride, uint32_t count, const int16_t *vector,
-                  uint32_t width, int32_t *products, bool fast);
+                  uint32_t width, int32_t *products, hyc_kernels kernels);
 
 #ifdef HYC_BLOCKED
 enum { HYC_BLOCK = 4 };
@@ -79,9 +49,9 @@ void hyc_project_blocked(const hyc_projection *job);
 #ifdef HYC_FAST_NAME
 void hyc_project_fast(const hyc_projection *job);
 #endif
-#ifdef HYC_AVX2
+#if defined(HYC_AVX2) || defined(HYC_NEON)
 /* Stages as many whole vectors of bands as it can, and returns the number of bands done. */
-uint32_t hyc_stage_avx2(const hyc_staging *job);
+uint32_t hyc_stage_fast(const hyc_staging *job);
 #endif
 
 #endif

@@ -1,21 +1,7 @@
 #include "project.h"
 
 #ifdef HYC_AVX2
-#include <cpuid.h>
 #include <immintrin.h>
-
-/* Asks the processor each time: the compiler's own test keeps its answer in a global. */
-bool hyc_fast_available(void) {
-    unsigned a, b, c, d;
-    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) ||
-        !__get_cpuid(0x80000001, &a, &b, &c, &d) || !(c & bit_LZCNT) ||
-        !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & bit_AVX2) || !(b & bit_BMI) ||
-        !(b & bit_BMI2)) {
-        return false;
-    }
-    __asm__("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
-    return (a & 6) == 6; /* the system saves the wide registers */
-}
 
 HYC_AVX2 HYC_INLINE __m256i load(const void *from) { return _mm256_loadu_si256(from); }
 
@@ -42,7 +28,7 @@ HYC_AVX2 HYC_INLINE void transpose(const uint16_t *from, size_t stride, __m256i 
     }
 }
 
-HYC_AVX2 uint32_t hyc_stage_avx2(const hyc_staging *staging) {
+HYC_AVX2 uint32_t hyc_stage_fast(const hyc_staging *staging) {
     const hyc_staging job = *staging;
     const __m256i flip = _mm256_set1_epi16((short)job.flip);
     if (job.band_stride == 1) {

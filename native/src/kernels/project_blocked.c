@@ -2,7 +2,7 @@
  *
  * A product costs a multiplication and an addition at the least. All the rest is loads and loop
  * counting, so these kernels work on HYC_BLOCK vectors at once, and each load serves them all. */
-#include "project.h"
+#include "chunk.h"
 
 #ifdef HYC_BLOCKED
 enum {
@@ -162,10 +162,9 @@ HYC_INLINE bool centre_block(const hyc_staging *job, size_t first, const int16_t
     return !(at.bits >> (32 - SPAN_BITS));
 }
 
-uint32_t hyc_centre(const hyc_staging *job, const int16_t *mean, uint64_t *energies, bool fast) {
+uint32_t hyc_centre_blocked(const hyc_staging *job, const int16_t *mean, uint64_t *energies) {
     const size_t stride = job->pixel_stride == 1 ? job->band_stride : 0;
     uint32_t done = 0;
-    (void)fast;
     memset(energies, 0, sizeof *energies * job->pixels);
     for (size_t first = 0; first + HYC_BLOCK <= job->pixels; first += HYC_BLOCK) {
         const bool is_exact =

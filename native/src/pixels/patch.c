@@ -2,9 +2,10 @@
  *
  * A square patch has the fewest pixels without neighbours. Keeping one open for each block gives
  * such patches without storing lines: only the latest rebuilt line is kept, as the history. */
-#include "steps.h"
+#include "science.h"
 
 enum {
+    PATCH_ARRAYS = 3,  /* the digests, the running scales and the corner, with an entry a slot */
     LEAST_UNIT = 1024, /* octets; under a smaller cap, fragments cost less than shorter patches */
     GAP_FACTOR = 32    /* a pixel is rare if the rows that it skips are so much worse than usual */
 };
@@ -18,12 +19,13 @@ typedef struct layout {
 
 static layout layout_of(const hyc_plan *plan) {
     const uint32_t slots = hyc_round_up(plan->most_rank, 8);
-    const uint32_t rare = plan->goal == HYCUBE_GOAL_BOUND ? 0 : plan->bands + 2;
-    const uint32_t room =
-        HYC_PATCH_HEAD + plan->unit_bytes + 16 + HYC_VALUE_BYTES * (plan->most_rank + 3 + rare);
-    const uint32_t arrays = slots * (3 * (uint32_t)sizeof(int32_t) + (uint32_t)sizeof(uint16_t));
+    /* Values of a rare pixel's remainder, or of a cloud's shape. */
+    const uint32_t rare = HYC_IS_BOUNDED(plan) && !HYC_HAS_CLOUDS(plan) ? 0 : plan->bands + 2;
+    const uint32_t room = HYC_PATCH_HEAD + plan->unit_bytes + 24 +
+                          HYC_VALUE_BYTES * (plan->most_rank + 3 + rare + plan->gas_count);
+    const uint32_t arrays = slots * PATCH_ARRAYS * (uint32_t)sizeof(int32_t);
     return (layout){.slots = slots,
-                    .stride = hyc_round_up(arrays + room, HYC_ALIGNMENT),
+                    .stride = hyc_round_up(arrays + room, HYC_ALIGNMENT) + hyc_science_size(plan),
                     .pixels = (uint64_t)hyc_pitch(plan) * plan->samples};
 }
 
@@ -37,68 +39,104 @@ uint64_t hyc_patches_size(const hyc_plan *plan) {
            sizes.pixels * sizes.slots * (sizeof(int32_t) + sizeof(uint16_t));
 }
 
-static hyc_patch_memory memory_of(const hyc_coder *coder, const layout *sizes, uint32_t index) {
-    uint32_t *first = (void *)(coder->work + (size_t)index * sizes->stride);
-    uint16_t *activities = (void *)(first + 3 * sizes->slots);
-    return (hyc_patch_memory){.running = first,
-                              .digests = first + sizes->slots,
-                              .corner = {(int32_t *)first + 2 * sizes->slots, activities},
-                              .unit = (uint8_t *)(activities + sizes->slots)};
+/* A patch's own part of the work zone holds three arrays, its unit, and last its science. */
+static uint32_t *arrays_of(const hyc_coder *coder, uint32_t index) {
+    return (void *)(coder->work + (size_t)index * layout_of(coder->plan).stride);
 }
 
-static void open_patch(const hyc_coder *coder, hyc_patch *patch, const hyc_patch_memory *own) {
-    const hyc_basis *basis = &coder->meter->basis;
-    *patch = (hyc_patch){.writer = hyc_writer_at(own->unit + HYC_PATCH_HEAD),
-                         .first_line = coder->input->line,
-                         .first_column = coder->input->column,
-                         .first_level = coder->rate->quantiser.level,
-                         .line = coder->input->line,
-                         .level = coder->rate->quantiser.level};
-    memset(own->unit, 0, HYC_PATCH_HEAD); /* so that a carry stops here, even after an upset */
-    for (uint32_t row = 0; row < basis->slots; row++) {
-        own->running[row] =
-            hyc_planned_scale(hyc_settings_of(basis, HYC_ACTIVITY)[row], coder->rate->quantiser);
-        own->digests[row] = 0;
+static uint8_t *unit_of(const hyc_coder *coder, uint32_t index) {
+    return (uint8_t *)(arrays_of(coder, index) + PATCH_ARRAYS * coder->meter->basis.slots);
+}
+
+/* The columns of a patch's block are those from the first to before the end. */
+static uint32_t block_start(const hyc_plan *plan, uint32_t column) {
+    return column - column % plan->block;
+}
+
+static uint32_t block_end(const hyc_plan *plan, uint32_t column) {
+    return hyc_min(block_start(plan, column) + plan->block, plan->samples);
+}
+
+static void open_patch(const hyc_coder *coder, const hyc_pixel_run *run, uint8_t *unit) {
+    const hyc_rows *rows = &run->rows;
+    *run->patch = (hyc_patch){.writer = hyc_writer_at(unit + HYC_PATCH_HEAD),
+                              .first_line = coder->input->line,
+                              .first_column = coder->input->column,
+                              .first_level = rows->quantiser.level,
+                              .line = coder->input->line,
+                              .level = rows->quantiser.level};
+    memset(unit, 0, HYC_PATCH_HEAD); /* so that a carry stops here, even after an upset */
+    if (HYC_HAS_PATTERN(coder->meter)) {
+        hyc_pattern_put_stamp(&coder->meter->pattern, rows->writer,
+                              block_start(coder->plan, coder->input->column),
+                              block_end(coder->plan, coder->input->column));
+    } else if (coder->plan->version > 2) {
+        hyc_put_bits(rows->writer, 0, 1);
+    }
+    hyc_science_open(coder->plan, run->science);
+    for (uint32_t row = 0; row < rows->slots; row++) {
+        rows->running[row] =
+            hyc_planned_scale(rows->settings[HYC_ACTIVITY * rows->slots + row], rows->quantiser);
+        rows->digests[row] = 0;
     }
 }
 
-static void close_patch(hyc_coder *coder, hyc_patch *patch, const hyc_patch_memory *own) {
-    uint8_t *end = hyc_writer_end(&patch->writer);
-    uint8_t *at = hyc_store(own->unit + HYC_PACKET_HEAD, patch->first_line, 3);
+static void close_patch(hyc_coder *coder, uint32_t index) {
+    hyc_patch *patch = &coder->patches[index];
+    uint8_t *unit = unit_of(coder, index), *end = hyc_writer_end(&patch->writer);
+    uint8_t *at = hyc_store(unit + HYC_PACKET_HEAD, patch->first_line, 3);
     at = hyc_store(at, patch->first_column, 2);
     at = hyc_store(at, patch->items, 2);
     at = hyc_store(at, patch->first_level, 2);
     at = hyc_store(at, coder->basis_id, HYC_BASIS_ID);
-    const uint32_t start = hyc_mix(hyc_basis_check(&coder->meter->basis)) + patch->digest;
-    hyc_store(at, hyc_fold(start, own->digests, coder->meter->basis.rank), 4);
-    hyc_link_send(coder->link, HYC_KIND_PATCH, own->unit, end);
+    uint32_t start = hyc_mix(hyc_basis_check(&coder->meter->basis)) + patch->digest;
+    if (HYC_HAS_PATTERN(coder->meter)) {
+        start +=
+            hyc_pattern_audit(&coder->meter->pattern, block_start(coder->plan, patch->first_column),
+                              block_end(coder->plan, patch->first_column));
+    }
+    hyc_store(at, hyc_fold(start, arrays_of(coder, index), coder->meter->basis.rank), 4);
+    hyc_link_send(coder->link, HYC_KIND_PATCH, unit, end);
     patch->items = 0;
 }
 
-/* What comes before a pixel's measurements: a change of level, and whether it is void. */
-HYC_INLINE void code_preamble(const hyc_coder *coder, hyc_patch *patch, bool is_void) {
+/* What comes before a pixel's measurements: a change of level, and its state. */
+HYC_INLINE void code_preamble(const hyc_coder *coder, hyc_patch *patch, uint8_t state) {
     if (patch->line != coder->input->line && coder->plan->goal == HYCUBE_GOAL_RATE) {
         hyc_put_value(&patch->writer, coder->tables,
                       (int32_t)coder->rate->quantiser.level - (int32_t)patch->level, HYC_SCALE_ONE);
         patch->level = coder->rate->quantiser.level;
         patch->line = coder->input->line;
     }
-    if (coder->plan->flags & HYC_HAS_VOID) {
-        const bool changes = is_void != patch->was_void;
-        hyc_put_value(&patch->writer, coder->tables, changes, patch->void_scale);
-        patch->void_scale = hyc_adapt(patch->void_scale, changes, HYC_FLAG_SHIFT);
-        patch->digest = hyc_digest(patch->digest, is_void);
-        patch->was_void = is_void;
+    if (hyc_has_states(coder->plan)) {
+        const uint8_t flag = state ^ patch->state;
+        hyc_put_value(&patch->writer, coder->tables, flag, patch->state_scale);
+        patch->state_scale = hyc_adapt(patch->state_scale, flag, HYC_FLAG_SHIFT);
+        patch->digest = hyc_digest(patch->digest, state);
+        patch->state = state;
     }
 }
 
-/* What follows them: the remainder of a bounded pixel, or whether it is rare. */
-HYC_INLINE void code_sequel(hyc_coder *coder, hyc_patch *patch, const hyc_pixel_run *run,
-                            uint64_t gap, uint64_t threshold) {
-    const uint32_t pixel = coder->input->column - coder->chunk.column;
+static void rebuild(const hyc_coder *coder, const hyc_rows *rows) {
+    const hyc_meter *meter = coder->meter;
+    hyc_rebuild(&meter->basis, rows->here.values, (void *)rows->scales, meter->rebuilt,
+                meter->kernels);
+}
+
+/* What follows them: its gases, and the remainder of a bounded pixel, or whether it is rare. */
+HYC_INLINE void code_sequel(hyc_coder *coder, const hyc_pixel_run *run, uint64_t gap,
+                            uint64_t threshold) {
+    hyc_patch *patch = run->patch;
+    const uint32_t pixel = hyc_current_pixel(coder);
+    if (HYC_HAS_GASES(coder->plan)) {
+        hyc_code_gases(coder, run);
+    }
     if (HYC_IS_BOUNDED(coder->plan)) {
-        hyc_compare_pixel(coder->meter, &coder->chunk, pixel, run->here.values);
-        hyc_remainder_code(coder, false);
+        rebuild(coder, &run->rows);
+        if (HYC_HAS_PATTERN(coder->meter)) {
+            hyc_pattern_apply(&coder->meter->pattern, coder->input->column, coder->meter->rebuilt);
+        }
+        hyc_remainder_code(coder, coder->meter->spectra + pixel * coder->meter->basis.width);
         return;
     }
     bool is_suspect = coder->meter->outside[pixel] > threshold;
@@ -108,10 +146,10 @@ HYC_INLINE void code_sequel(hyc_coder *coder, hyc_patch *patch, const hyc_pixel_
         coder->usual_gap = usual ? usual - (usual >> 6) + (gap >> 6) : gap;
     }
     if (is_suspect && coder->room > 0) {
-        hyc_compare_pixel(coder->meter, &coder->chunk, pixel, run->here.values);
-        hyc_rare_code(coder, patch, threshold);
+        rebuild(coder, &run->rows);
+        hyc_rare_code(coder, patch, hyc_current_spectrum(coder), threshold);
     } else {
-        hyc_put_inline(&patch->writer, coder->tables, 0, patch->rare_scale);
+        hyc_put_value(&patch->writer, coder->tables, 0, patch->rare_scale);
         patch->rare_scale = hyc_adapt(patch->rare_scale, 0, HYC_FLAG_SHIFT);
     }
 }
@@ -129,27 +167,33 @@ static uint32_t full_size(const hyc_coder *coder) {
 static void locate(hyc_coder *coder, hyc_pixel_run *run) {
     const hyc_plan *plan = coder->plan;
     const hyc_chunk *chunk = &coder->chunk;
-    const layout sizes = layout_of(plan);
-    const uint32_t pitch = hyc_pitch(plan), block = coder->input->column / plan->block;
-    const uint32_t left = block * plan->block, inside = coder->input->column - left;
+    const uint32_t line = coder->input->line, column = coder->input->column;
+    const uint32_t pitch = hyc_pitch(plan), block = column / plan->block;
+    const uint32_t left = block * plan->block, inside = column - left;
     const uint32_t columns = hyc_min(plan->block, plan->samples - left);
-    const uint32_t index = (block * pitch + coder->input->line % pitch) * pitch + inside % pitch;
+    const uint32_t index = (block * pitch + line % pitch) * pitch + inside % pitch;
+    uint8_t *unit = unit_of(coder, index);
+    hyc_rows *rows = &run->rows;
+    const size_t slots = rows->slots;
     run->patch = &coder->patches[index];
-    run->own = memory_of(coder, &sizes, index);
-    run->place = inside / pitch;
-    run->across = hyc_divide_up(columns - inside % pitch, pitch);
-    run->full = run->own.unit + HYC_PACKET_HEAD + full_size(coder);
-    run->measurements = coder->meter->sums + (coder->input->column - chunk->column) * sizes.slots;
-    run->count =
-        pitch > 1 ? 1
-                  : hyc_min(left + columns, chunk->column + chunk->pixels) - coder->input->column;
-    int32_t *values = (void *)(coder->work + (size_t)sizes.stride * coder->patch_count);
-    uint16_t *activities = (void *)(values + (size_t)sizes.pixels * sizes.slots);
-    const size_t at =
-        ((size_t)(coder->input->line % pitch) * plan->samples + coder->input->column) * sizes.slots;
-    run->here = (hyc_neighbour){values + at, activities + at};
+    run->science = (void *)((uint8_t *)arrays_of(coder, index + 1) - hyc_science_size(plan));
+    run->stretch.count =
+        pitch > 1 ? 1 : hyc_min(left + columns, chunk->column + chunk->pixels) - column;
+    run->stretch.place = inside / pitch;
+    run->stretch.across = hyc_divide_up(columns - inside % pitch, pitch);
+    run->stretch.reach = pitch * slots;
+    run->stretch.full = unit + HYC_PACKET_HEAD + full_size(coder);
+    rows->writer = &run->patch->writer;
+    rows->digests = arrays_of(coder, index);
+    rows->running = rows->digests + slots;
+    rows->corner = (int32_t *)rows->running + slots;
+    rows->measurements = coder->meter->sums + (column - chunk->column) * slots;
+    int32_t *values = (int32_t *)arrays_of(coder, coder->patch_count);
+    uint16_t *activities = (void *)(values + slots * pitch * plan->samples);
+    const size_t at = ((size_t)(line % pitch) * plan->samples + column) * slots;
+    rows->here = (hyc_neighbour){values + at, activities + at};
     if (!run->patch->items) {
-        open_patch(coder, run->patch, &run->own);
+        open_patch(coder, run, unit);
     }
 }
 
@@ -158,113 +202,148 @@ HYC_INLINE hyc_neighbour moved(hyc_neighbour pixel, ptrdiff_t entries) {
 }
 
 /* A pixel that is alone has no use for the history in its place, so that serves as its zeros. */
-HYC_INLINE void find_neighbours(const hyc_basis *basis, hyc_pixel_run *run, ptrdiff_t reach) {
-    run->near.west = moved(run->here, run->place ? -reach : 0);
-    run->near.north = run->here;
-    run->near.northwest = run->own.corner;
-    run->near.northeast = moved(run->here, run->place + 1 < run->across ? reach : 0);
-    hyc_stand_in(&run->near, run->patch->items, run->place, run->across, run->here);
-    if (run->near.is_alone) {
-        memset(run->here.values, 0, sizeof *run->here.values * basis->slots);
-        memset(run->here.activities, 0, sizeof *run->here.activities * basis->slots);
+HYC_INLINE void find_neighbours(hyc_pixel_run *run) {
+    hyc_rows *rows = &run->rows;
+    const uint32_t place = run->stretch.place, across = run->stretch.across;
+    const ptrdiff_t reach = (ptrdiff_t)run->stretch.reach;
+    rows->item = run->patch->items;
+    rows->near.west = moved(rows->here, place ? -reach : 0);
+    rows->near.north = rows->here;
+    rows->near.northwest.values = rows->corner; /* no scale takes its activities */
+    rows->near.northeast = moved(rows->here, place + 1 < across ? reach : 0);
+    hyc_stand_in(&rows->near, rows->item, place, across, rows->here);
+    if (rows->near.is_alone) {
+        memset(rows->here.values, 0, sizeof *rows->here.values * rows->slots);
+        memset(rows->here.activities, 0, sizeof *rows->here.activities * rows->slots);
     }
 }
 
-HYC_INLINE void code_pixel(hyc_coder *coder, const hyc_pixel_run *run, bool is_void,
-                           uint64_t threshold) {
-    const hyc_basis *basis = &coder->meter->basis;
-    hyc_prefetch(coder->input, coder->input->column);
-    if (is_void) {
-        hyc_pass_over(basis, run);
-        if (HYC_IS_BOUNDED(coder->plan)) {
-            hyc_remainder_code(coder, true);
-        }
-    } else {
-        code_sequel(coder, run->patch, run, hyc_code_rows(coder, run), threshold);
-    }
-    coder->input->column++;
-}
-
-#ifdef HYC_AVX512
-/* How many of the run's pixels hyc_code_run_wide can take. */
-static uint32_t usual_pixels(const hyc_coder *coder, const hyc_pixel_run *run, uint64_t threshold) {
-    const uint32_t items = run->patch->items;
-    if (coder->meter->kernels != HYC_WIDE || run->near.is_alone ||
-        coder->meter->basis.shared != coder->meter->basis.rank) {
+/* How many of the run's first pixels need nothing between their rows but flags of zero. */
+HYC_INLINE uint32_t plain_pixels(const hyc_coder *coder, const hyc_pixel_run *run,
+                                 uint64_t threshold) {
+    if (HYC_IS_BOUNDED(coder->plan) || HYC_HAS_GASES(coder->plan)) {
         return 0;
     }
-    /* Each pixel of a scene with voids has a flag before it, and the first line of a patch may end
-     * in the middle of the run. */
-    uint32_t most =
-        coder->plan->flags & HYC_HAS_VOID ? 1 : hyc_min(run->count, HYC_MOST_ITEMS - items);
-    most = items > run->across ? most : hyc_min(most, hyc_max(run->across - items, 1));
-    const uint64_t *outside = coder->meter->outside + (coder->input->column - coder->chunk.column);
-    uint32_t count = 0;
-    while (count < most && (outside[count] <= threshold || HYC_IS_BOUNDED(coder->plan))) {
-        count++;
+    /* The first line of a patch may end in the middle of the run. */
+    const uint32_t items = run->patch->items, across = run->stretch.across;
+    uint32_t most = hyc_min(run->stretch.count, HYC_MOST_ITEMS - items);
+    most = items > across ? most : hyc_min(most, hyc_max(across - items, 1));
+    const uint32_t first = hyc_current_pixel(coder);
+    uint32_t pixel = first;
+    while (pixel < first + most && coder->meter->outside[pixel] <= threshold &&
+           !(coder->chunk.voids >> pixel & 1)) {
+        pixel++;
     }
-    return count;
+    return pixel - first;
 }
-#endif
 
-/* Returns how many of the run's pixels it has coded: at least one. */
-HYC_INLINE uint32_t code_some(hyc_coder *coder, hyc_pixel_run *run, uint64_t threshold) {
-    const bool is_void = coder->chunk.voids >> (coder->input->column - coder->chunk.column) & 1;
-    uint32_t done = 1;
-    code_preamble(coder, run->patch, is_void);
-#ifdef HYC_AVX512
-    const uint32_t count = run->count;
-    run->count = !is_void ? usual_pixels(coder, run, threshold) : 0;
-    done = run->count ? hyc_code_run_wide(coder, run) : 0;
-    run->count = count;
-    if (!done) {
-        done = 1;
-        code_pixel(coder, run, is_void, threshold);
+/* Codes the run's first pixels in one stretch, if the kernels gain by that, and returns how many.
+ * The first is clear, and has had its preamble. */
+HYC_INLINE uint32_t code_stretch_of_run(hyc_coder *coder, const hyc_pixel_run *run,
+                                        uint64_t threshold) {
+    if (!hyc_takes_stretches(coder->meter->kernels) || !hyc_is_usual(coder, &run->rows)) {
+        return 0;
     }
-#else
-    code_pixel(coder, run, is_void, threshold);
-#endif
-    coder->rate->symbols +=
-        is_void ? 0 : done * (coder->meter->basis.shared + coder->meter->basis.each);
+    hyc_patch *patch = run->patch;
+    const uint32_t plain = plain_pixels(coder, run, threshold);
+    hyc_stretch stretch = run->stretch;
+    stretch.count = hyc_max(plain, 1);
+    stretch.rare_scale = plain ? &patch->rare_scale : NULL;
+    stretch.state_scale = hyc_has_states(coder->plan) ? &patch->state_scale : NULL;
+    stretch.input = coder->input;
+    const uint32_t done = hyc_code_stretch(&run->rows, &stretch);
+    for (uint32_t pixel = 1; stretch.state_scale && pixel < done; pixel++) {
+        patch->digest = hyc_digest(patch->digest, HYC_CLEAR);
+    }
+    if (!plain) {
+        code_sequel(coder, run, 0, threshold);
+    }
     return done;
 }
 
-void hyc_patches_advance(hyc_coder *coder) {
+/* Returns how many of the run's pixels it has coded: at least one. */
+HYC_INLINE uint32_t code_some(hyc_coder *coder, const hyc_pixel_run *run, uint64_t threshold) {
+    const uint32_t pixel = hyc_current_pixel(coder);
+    const bool is_void = coder->chunk.voids >> pixel & 1;
+    const bool is_cloud = HYC_WITH_CLOUDS && coder->chunk.clouds >> pixel & 1;
+    code_preamble(coder, run->patch, is_cloud ? HYC_CLOUD : is_void);
+    if (is_void) {
+        hyc_pass_over(&run->rows);
+        if (is_cloud) {
+            hyc_code_cloud(coder, run);
+        }
+        if (HYC_IS_BOUNDED(coder->plan)) {
+            hyc_remainder_code(coder, NULL);
+        }
+        return 1;
+    }
+    uint32_t done = code_stretch_of_run(coder, run, threshold);
+    if (!done) {
+        done = 1;
+        hyc_prefetch(coder->input, coder->input->column);
+        code_sequel(coder, run, hyc_code_rows(coder, &run->rows), threshold);
+    }
+    coder->rate->symbols += done * (coder->meter->basis.shared + coder->meter->basis.each);
+    return done;
+}
+
+/* Not inlined, so that its stack is not added to that of measuring. */
+HYC_NOINLINE static void code_chunk(hyc_coder *coder) {
     const hyc_basis *basis = &coder->meter->basis;
+    const uint32_t end = coder->chunk.column + coder->chunk.pixels;
+    hyc_pixel_run run = {.rows = {.settings = basis->settings,
+                                  .slots = basis->slots,
+                                  .rank = basis->rank,
+                                  .quantiser = coder->rate->quantiser,
+                                  .indices = coder->indices,
+                                  .scales = (uint32_t *)basis->vector,
+                                  .tables = coder->tables}};
+    const uint64_t threshold =
+        hyc_rare_threshold(coder->plan, basis->outside, run.rows.quantiser.step);
+    while (coder->input->column < end && !coder->remainder.is_full) {
+        if (!run.stretch.count) {
+            locate(coder, &run);
+        }
+        find_neighbours(&run);
+        const uint32_t done = code_some(coder, &run, threshold);
+        coder->input->column += done;
+        run.patch->items += done;
+        if (run.patch->items == HYC_MOST_ITEMS || run.patch->writer.next >= run.stretch.full) {
+            coder->full_patch = (uint32_t)(run.patch - coder->patches) + 1;
+            return;
+        }
+        run.stretch.count -= done;
+        run.stretch.place += done;
+        run.rows.here = moved(run.rows.here, (ptrdiff_t)(done * run.rows.slots));
+        run.rows.measurements += done * run.rows.slots;
+    }
+}
+
+void hyc_patches_advance(hyc_coder *coder) {
     hyc_chunk *chunk = &coder->chunk;
     if (!coder->is_staged || coder->input->column >= chunk->column + chunk->pixels) {
         *chunk = (hyc_chunk){.column = coder->input->column};
         hyc_measure_pixels(coder->meter, chunk);
+        if (HYC_IS_BOUNDED(coder->plan)) {
+            hyc_stage_counts(coder->meter, chunk);
+        }
         coder->is_staged = true;
     }
-    const uint64_t threshold =
-        hyc_rare_threshold(coder->plan, basis->outside, coder->rate->quantiser.step);
-    const ptrdiff_t reach = (ptrdiff_t)(hyc_pitch(coder->plan) * basis->slots);
-    hyc_pixel_run run = {.count = 0};
-    while (coder->input->column < chunk->column + chunk->pixels && !coder->remainder.is_full) {
-        if (!run.count) {
-            locate(coder, &run);
-        }
-        find_neighbours(basis, &run, reach);
-        const uint32_t done = code_some(coder, &run, threshold);
-        run.patch->items += done;
-        if (run.patch->items == HYC_MOST_ITEMS || run.patch->writer.next >= run.full) {
-            close_patch(coder, run.patch, &run.own);
-            return;
-        }
-        run.count -= done;
-        run.place += done;
-        run.here = moved(run.here, (ptrdiff_t)(done * basis->slots));
-        run.measurements += done * basis->slots;
+    code_chunk(coder);
+    if (coder->full_patch && !coder->defers) {
+        hyc_patches_close_full(coder);
     }
 }
 
+void hyc_patches_close_full(hyc_coder *coder) {
+    close_patch(coder, coder->full_patch - 1);
+    coder->full_patch = 0;
+}
+
 bool hyc_patches_close(hyc_coder *coder) {
-    const layout sizes = layout_of(coder->plan);
     for (; coder->closed < coder->patch_count; coder->closed++) {
         if (coder->patches[coder->closed].items) {
-            const hyc_patch_memory own = memory_of(coder, &sizes, coder->closed);
-            close_patch(coder, &coder->patches[coder->closed], &own);
+            close_patch(coder, coder->closed);
             return true;
         }
     }
@@ -273,12 +352,11 @@ bool hyc_patches_close(hyc_coder *coder) {
 }
 
 uint64_t hyc_patches_open_octets(const hyc_coder *coder) {
-    const layout sizes = layout_of(coder->plan);
     uint64_t octets = 0;
     for (uint32_t i = 0; i < coder->patch_count; i++) {
         const hyc_patch *patch = &coder->patches[i];
         if (patch->items) { /* ending the range code takes about three octets more */
-            const uint8_t *start = memory_of(coder, &sizes, i).unit + HYC_PACKET_HEAD;
+            const uint8_t *start = unit_of(coder, i) + HYC_PACKET_HEAD;
             octets +=
                 hyc_link_packet_octets(coder->link, (uint32_t)(patch->writer.next - start) + 3);
         }

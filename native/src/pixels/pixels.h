@@ -19,30 +19,10 @@ typedef struct hyc_patch {
     uint32_t first_line, first_column, first_level;
     uint32_t line, level; /* of its latest pixel */
     uint32_t items;       /* pixels so far; 0 if it is not open */
-    uint32_t void_scale, rare_scale;
+    uint32_t state_scale, rare_scale;
     uint32_t digest; /* of flags, levels and rare pixels' indices */
-    bool was_void;
+    uint8_t state;   /* enum hyc_pixel_state, of its latest pixel */
 } hyc_patch;
-
-/* A patch's own part of the work zone. Each array has an entry for every slot. */
-typedef struct hyc_patch_memory {
-    uint32_t *running, *digests;
-    hyc_neighbour corner; /* the pixel that the history held before the latest one replaced it */
-    uint8_t *unit;
-} hyc_patch_memory;
-
-/* The next pixels of a patch, which lie side by side in the chunk. All but `count` and `full`
- * describe the first of them. */
-typedef struct hyc_pixel_run {
-    hyc_patch *patch;
-    hyc_patch_memory own;
-    hyc_surroundings near;
-    hyc_neighbour here; /* its place in the history */
-    const int32_t *measurements;
-    uint32_t place, across; /* it is the `place`th of the patch's `across` pixels in a line */
-    uint32_t count;
-    const uint8_t *full; /* the patch is closed once its code reaches this */
-} hyc_pixel_run;
 
 /* The open unit of a bounded scene's remainder. */
 typedef struct hyc_remainder {
@@ -68,15 +48,18 @@ typedef struct hyc_coder {
     int32_t *indices; /* an entry for each band of the width */
     uint32_t *limits; /* bounded scenes: each band's limit, then 2^32 over each one's step */
     uint32_t *shares; /* bounded scenes: see remainder_model.h; then the bands' digests */
+    const int16_t *actual;
     uint8_t *remainder_unit;
     hyc_remainder remainder;
     hyc_chunk chunk;
     int64_t room;       /* link octets left for the current line's rare pixels */
     uint64_t usual_gap; /* running mean of the squared error of rows that a pixel skips */
     uint32_t patch_count;
-    uint32_t basis_id; /* of the basis in use */
-    uint32_t closed;   /* patches already looked at, while all are being closed */
-    bool is_staged;    /* whether `chunk` is measured and waiting to be coded */
+    uint32_t basis_id;   /* of the basis in use */
+    uint32_t closed;     /* patches already looked at, while all are being closed */
+    uint32_t full_patch; /* the index, plus one, of a patch that is full and not yet queued */
+    bool defers;         /* whether the caller queues full patches */
+    bool is_staged;      /* whether `chunk` is measured and waiting to be coded */
 } hyc_coder;
 
 /* One patch is open for each block of columns, and for each place in the pitch. */
@@ -85,6 +68,8 @@ uint32_t hyc_patch_count(const hyc_plan *plan);
 uint64_t hyc_patches_size(const hyc_plan *plan);
 /* Codes pixels until the chunk ends, or a unit is full. */
 void hyc_patches_advance(hyc_coder *coder);
+/* Queues the full patch. */
+void hyc_patches_close_full(hyc_coder *coder);
 /* Queues one of the patches still open; returns false when there is none. */
 bool hyc_patches_close(hyc_coder *coder);
 /* The packet octets that the open patches would take if they were closed now. */

@@ -27,14 +27,15 @@ typedef struct trial {
     uint32_t first; /* the total magnitude of the first eight indices */
 } trial;
 
-/* Quantises the remainder into the memory's indices. */
-static trial try_remainder(const hyc_coder *coder, uint32_t step, bool is_chained) {
+/* Quantises the remainder into the coder's indices. */
+static trial try_remainder(const hyc_coder *coder, const int16_t *actual, uint32_t step,
+                           bool is_chained) {
     const uint32_t reciprocal = UINT32_MAX / step;
     trial found = {0, 0, 0};
     int32_t last = 0;
     uint32_t scale = 0;
     for (uint32_t band = 0; band < coder->plan->bands; band++) {
-        const int32_t wanted = coder->meter->actual[band] - coder->meter->rebuilt[band];
+        const int32_t wanted = actual[band] - coder->meter->rebuilt[band];
         const uint32_t size = hyc_quantise(hyc_abs(wanted - last), reciprocal, ROUNDING);
         coder->indices[band] = wanted < last ? -(int32_t)size : (int32_t)size;
         const int32_t reached = hyc_rare_remainder(last, coder->indices[band], step);
@@ -69,20 +70,20 @@ static void put_remainder(hyc_coder *coder, hyc_patch *patch, uint32_t code, boo
     }
 }
 
-void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, uint64_t threshold) {
+void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, const int16_t *actual, uint64_t threshold) {
     uint64_t error = 0;
     for (uint32_t band = 0; band < coder->plan->bands; band++) {
-        const uint32_t size = hyc_abs(coder->meter->actual[band] - coder->meter->rebuilt[band]);
+        const uint32_t size = hyc_abs(actual[band] - coder->meter->rebuilt[band]);
         error += size * size;
     }
     const uint32_t code = step_code(coder), step = hyc_expand(code);
     bool is_rare = error > threshold, is_chained = false;
     trial best = {0, 0, 0};
     if (is_rare) {
-        const trial chained = try_remainder(coder, step, true);
-        best = try_remainder(coder, step, false);
+        const trial chained = try_remainder(coder, actual, step, true);
+        best = try_remainder(coder, actual, step, false);
         is_chained = price_of(chained, step) < price_of(best, step);
-        best = is_chained ? try_remainder(coder, step, true) : best;
+        best = is_chained ? try_remainder(coder, actual, step, true) : best;
         best.cost += 16 * 24; /* the flag, and the numbers that open a remainder */
         is_rare = price_of(best, step) < error;
     }
@@ -92,9 +93,6 @@ void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, uint64_t threshold) {
     if (is_rare) {
         put_remainder(coder, patch, code, is_chained, best);
         coder->rate->symbols += coder->plan->bands;
-        /* Charged as if it had a unit of its own, which it may bring about. */
-        coder->room -= (int64_t)hyc_link_cost(
-            coder->link,
-            hyc_link_packet_octets(coder->link, (uint32_t)(patch->writer.next - before) + 32));
+        hyc_charge_room(coder, (uint32_t)(patch->writer.next - before));
     }
 }

@@ -1,7 +1,5 @@
 /* Codes what the integer rebuild leaves of every sample of a bounded scene: see remainder_model.h.
  */
-#include "../kernels/entropy_avx2.h"
-#include "../kernels/entropy_avx512.h"
 #include "steps.h"
 
 static uint32_t *digests_of(const hyc_coder *coder) { return coder->shares + coder->plan->bands; }
@@ -66,7 +64,7 @@ static int32_t index_at(int32_t remainder, uint32_t limit) {
 
 /* Fills the indices, and returns their total magnitude. A product stands in for each division. */
 HYC_INLINE uint32_t quantise(const hyc_coder *coder) {
-    const int16_t *restrict actual = coder->meter->actual;
+    const int16_t *restrict actual = coder->actual;
     const int16_t *restrict rebuilt = coder->meter->rebuilt;
     const uint32_t bands = coder->plan->bands;
     const uint32_t *restrict limits = coder->limits, *restrict reciprocals = limits + bands;
@@ -90,8 +88,8 @@ static uint32_t first_limit(const hyc_coder *coder, uint32_t band) {
 static uint32_t quantise_relative(const hyc_coder *coder) {
     uint32_t total = 0;
     for (uint32_t band = 0; band < coder->plan->bands; band++) {
-        coder->indices[band] = index_at(coder->meter->actual[band] - coder->meter->rebuilt[band],
-                                        first_limit(coder, band));
+        coder->indices[band] =
+            index_at(coder->actual[band] - coder->meter->rebuilt[band], first_limit(coder, band));
         total += hyc_abs(coder->indices[band]);
     }
     return total;
@@ -105,51 +103,14 @@ static void put_second_indices(hyc_coder *coder) {
             hyc_corrected(coder->meter->rebuilt[band], coder->indices[band], first);
         const uint32_t second = hyc_second_limit(coder->plan, coder->limits[band], code, first);
         if (coder->indices[band] && second < first) {
-            const int32_t index = index_at(coder->meter->actual[band] - code, second);
+            const int32_t index = index_at(coder->actual[band] - code, second);
             hyc_put_value(&unit->writer, coder->tables, index, hyc_second_scale(first, second));
             unit->digest = hyc_digest(unit->digest, index);
         }
     }
 }
 
-#ifdef HYC_AVX2
-HYC_AVX2 static inline void put_indices_avx2(hyc_coder *coder, const uint32_t *scales) {
-    hyc_writer writer = coder->remainder.writer;
-    hyc_queue queue;
-    queue.count = 0;
-    for (uint32_t band = 0, bands = coder->plan->bands; band < bands; band += 8) {
-        const __m256i indices = hyc_words(coder->indices + band);
-        hyc_enqueue(&queue, indices, _mm256_abs_epi32(indices),
-                    hyc_words((const int32_t *)scales + band), hyc_min(8, bands - band));
-        if (queue.count > HYC_QUEUE - 8 || band + 8 >= bands) {
-            hyc_flush(&queue, coder->tables, &writer);
-        }
-    }
-    coder->remainder.writer = writer;
-}
-#endif
-
-#ifdef HYC_AVX512
-HYC_AVX512 static void put_indices_wide(hyc_coder *coder, const uint32_t *scales) {
-    hyc_writer *writer = &coder->remainder.writer;
-    uint64_t words[HYC_WAITING_WORDS];
-    hyc_wide_writer wide = {writer->low, writer->range, words};
-    hyc_wide_queue queue;
-    queue.escapes = queue.bypassing = 0;
-    for (uint32_t first = 0, bands = coder->plan->bands; first < bands; first += HYC_WIDE_QUEUE) {
-        const uint32_t count = hyc_min(bands - first, HYC_WIDE_QUEUE);
-        for (uint32_t at = 0; at < count; at += 16) {
-            const __m512i indices = _mm512_loadu_si512(coder->indices + first + at);
-            hyc_enqueue_wide(&queue, at, hyc_live(count - at), indices, _mm512_abs_epi32(indices),
-                             _mm512_loadu_si512(scales + first + at));
-        }
-        hyc_flush_wide(&queue, count, coder->tables, &wide, words, writer);
-    }
-    hyc_settle_words(&wide, words, writer);
-}
-#endif
-
-HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade, bool vectors) {
+HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade) {
     hyc_remainder *unit = &coder->remainder;
     const uint32_t bands = coder->plan->bands;
     const int32_t *restrict indices = coder->indices;
@@ -157,19 +118,7 @@ HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade, bool vectors) {
                                                                    digests_of(coder);
     const uint32_t shift =
         hyc_share_out(coder->shares, bands, grade, unit->grading.experience, scales);
-#ifdef HYC_AVX512
-    if (coder->meter->kernels == HYC_WIDE) {
-        put_indices_wide(coder, scales);
-    }
-#endif
-#ifdef HYC_AVX2
-    if (vectors && coder->meter->kernels != HYC_WIDE) {
-        put_indices_avx2(coder, scales);
-    }
-#endif
-    if (!vectors) {
-        hyc_put_values(&unit->writer, coder->tables, indices, scales, bands);
-    }
+    hyc_put_values_on(coder->meter->kernels, &unit->writer, coder->tables, indices, scales, bands);
     for (size_t band = 0; band < bands; band++) {
         digests[band] = hyc_digest(digests[band], indices[band]);
     }
@@ -183,7 +132,7 @@ HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade, bool vectors) {
  * index costs a little over two bits more than the log of the mean magnitude. */
 HYC_INLINE uint32_t choose_plain_bits(hyc_coder *coder, uint32_t total) {
     hyc_remainder *unit = &coder->remainder;
-    const int16_t *restrict actual = coder->meter->actual;
+    const int16_t *restrict actual = coder->actual;
     const uint16_t flip = hyc_flip(coder->plan);
     const uint32_t bands = coder->plan->bands;
     uint16_t all = 1;
@@ -203,13 +152,14 @@ HYC_INLINE uint32_t choose_plain_bits(hyc_coder *coder, uint32_t total) {
 static void put_plain(hyc_coder *coder, uint32_t bits) {
     hyc_remainder *unit = &coder->remainder;
     for (uint32_t band = 0; band < coder->plan->bands; band++) {
-        const uint16_t plain = hyc_plain_of(coder->meter->actual[band], hyc_flip(coder->plan));
+        const uint16_t plain = hyc_plain_of(coder->actual[band], hyc_flip(coder->plan));
         hyc_put_bits(&unit->writer, plain, bits);
         unit->digest = hyc_digest(unit->digest, plain);
     }
 }
 
-HYC_INLINE void code_remainder(hyc_coder *coder, bool is_void, bool vectors) {
+HYC_INLINE bool code_remainder(hyc_coder *coder) {
+    const bool is_void = !coder->actual;
     hyc_remainder *unit = &coder->remainder;
     if (!unit->items) {
         open_unit(coder);
@@ -226,36 +176,16 @@ HYC_INLINE void code_remainder(hyc_coder *coder, bool is_void, bool vectors) {
     if (plain_bits) {
         put_plain(coder, plain_bits);
     } else if (grade) {
-        code_indices(coder, grade, vectors);
+        code_indices(coder, grade);
     }
     const uint8_t *full = coder->remainder_unit + HYC_REMAINDER_HEAD + HYC_REMAINDER_BYTES;
     unit->is_full = ++unit->items == HYC_MOST_ITEMS || unit->writer.next >= full;
+    return unit->is_full;
 }
 
-#ifdef HYC_AVX2
-HYC_AVX2 static void code_remainder_avx2(hyc_coder *coder, bool is_void) {
-    code_remainder(coder, is_void, true);
-}
-#endif
+HYC_VECTORISE(code_remainder, hyc_coder)
 
-#ifdef HYC_AVX512
-HYC_AVX512 static void code_remainder_wide(hyc_coder *coder, bool is_void) {
-    code_remainder(coder, is_void, true);
-}
-#endif
-
-void hyc_remainder_code(hyc_coder *coder, bool is_void) {
-#ifdef HYC_AVX512
-    if (coder->meter->kernels == HYC_WIDE) {
-        code_remainder_wide(coder, is_void);
-        return;
-    }
-#endif
-#ifdef HYC_AVX2
-    if (coder->meter->kernels) {
-        code_remainder_avx2(coder, is_void);
-        return;
-    }
-#endif
-    code_remainder(coder, is_void, false);
+void hyc_remainder_code(hyc_coder *coder, const int16_t *actual) {
+    coder->actual = actual;
+    code_remainder_on(coder->meter->kernels, coder);
 }

@@ -4,20 +4,47 @@
 
 #include "pixels.h"
 
+typedef struct hyc_science hyc_science;
+
+/* The next pixels of a patch, which lie side by side in the chunk. */
+typedef struct hyc_pixel_run {
+    hyc_patch *patch;
+    hyc_science *science; /* the patch's; format 3 only */
+    hyc_rows rows;        /* of the first pixel */
+    hyc_stretch stretch;  /* all of them */
+} hyc_pixel_run;
+
+/* The place in the chunk of the pixel that is being coded. */
+HYC_INLINE uint32_t hyc_current_pixel(const hyc_coder *coder) {
+    return coder->input->column - coder->chunk.column;
+}
+
+/* Its signed codes, as they were measured. */
+HYC_INLINE const int16_t *hyc_current_spectrum(const hyc_coder *coder) {
+    return hyc_spectrum_of(coder->meter, &coder->chunk, hyc_current_pixel(coder));
+}
+
+/* Charges a rare pixel's or a cloud shape's octets as if they had a unit of their own, which they
+ * may bring about. */
+static inline void hyc_charge_room(hyc_coder *coder, uint32_t octets) {
+    coder->room -=
+        (int64_t)hyc_link_cost(coder->link, hyc_link_packet_octets(coder->link, octets + 32));
+}
+
+/* Whether the kernels can code a pixel's rows: it has a neighbour, and measures them all. */
+HYC_INLINE bool hyc_is_usual(const hyc_coder *coder, const hyc_rows *rows) {
+    return !rows->near.is_alone && coder->meter->basis.shared == rows->rank;
+}
+
 /* rows.c: returns the squared error, in squared codes, of the rows that the pixel skips. */
-uint64_t hyc_code_rows(hyc_coder *coder, const hyc_pixel_run *run);
-void hyc_pass_over(const hyc_basis *basis, const hyc_pixel_run *run);
+uint64_t hyc_code_rows(const hyc_coder *coder, const hyc_rows *rows);
+/* A pixel without measurements passes on a neighbour's, so that prediction carries across it. */
+void hyc_pass_over(const hyc_rows *rows);
 
-#ifdef HYC_AVX512
-/* Codes pixels that have a neighbour, measure every row and are neither void nor rare. It stops
- * early if a unit is full, and returns how many it has coded. */
-uint32_t hyc_code_run_wide(hyc_coder *coder, const hyc_pixel_run *run);
-#endif
-
+/* These two need the meter's `rebuilt`, and take the pixel's own signed codes. */
 /* rare.c: codes the flag of a pixel that may be rare, and its remainder if that pays. */
-void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, uint64_t threshold);
-
-/* remainder.c: codes the remainder of the pixel that was compared; a void pixel has none. */
-void hyc_remainder_code(hyc_coder *coder, bool is_void);
+void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, const int16_t *actual, uint64_t threshold);
+/* remainder.c: codes a bounded pixel's remainder. `actual` is null for a void one. */
+void hyc_remainder_code(hyc_coder *coder, const int16_t *actual);
 
 #endif

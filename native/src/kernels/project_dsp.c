@@ -1,39 +1,7 @@
-/* The accelerated kernels of Arm processors: NEON, or the dual 16-bit multiply of a Cortex-M. */
-#include "project.h"
+/* Projection and centring with the dual 16-bit multiply of a Cortex-M. */
+#include "chunk.h"
 
-#if defined(HYC_NEON)
-#include <arm_neon.h>
-
-static inline int32x4_t accumulate(int32x4_t sum, int16x8_t a, int16x8_t b) {
-    sum = vmlal_s16(sum, vget_low_s16(a), vget_low_s16(b));
-    return vmlal_s16(sum, vget_high_s16(a), vget_high_s16(b));
-}
-
-static inline void project_pair(const int16_t *spectrum, const int16_t *first,
-                                const int16_t *second, uint32_t width, int32_t *sums) {
-    int32x4_t one = vdupq_n_s32(0), two = one;
-    for (uint32_t band = 0; band < width; band += 8) {
-        int16x8_t samples = vld1q_s16(spectrum + band);
-        one = accumulate(one, samples, vld1q_s16(first + band));
-        two = accumulate(two, samples, vld1q_s16(second + band));
-    }
-    vst1_s32(sums, vpadd_s32(vadd_s32(vget_low_s32(one), vget_high_s32(one)),
-                             vadd_s32(vget_low_s32(two), vget_high_s32(two))));
-}
-
-/* Two rows at a time share each load of samples; an odd last row is simply done twice. */
-void hyc_project_fast(const hyc_projection *job) {
-    for (uint32_t pixel = 0; pixel < job->pixels; pixel++) {
-        for (uint32_t row = 0; row < job->row_count; row += 2) {
-            const int16_t *first = job->rows + row * hyc_row_stride(job);
-            project_pair(job->spectra + (size_t)pixel * job->spectrum_stride, first,
-                         row + 1 < job->row_count ? first + hyc_row_stride(job) : first, job->width,
-                         job->sums + (size_t)pixel * job->sum_stride + row);
-        }
-    }
-}
-
-#elif defined(HYC_DSP)
+#ifdef HYC_DSP
 #include <arm_acle.h>
 
 /* Loads four entries and moves past them, in one instruction, which gcc would split in two. */
@@ -151,8 +119,8 @@ static bool may_have_saturated(const int16_t *spectrum, size_t width) {
     return changes & 0x80008000u;
 }
 
-uint32_t hyc_centre(const hyc_staging *job, const int16_t *mean, uint64_t *energies, bool fast) {
-    const size_t pixels = fast && hyc_is_little_endian() ? job->pixels & ~1u : 0;
+uint32_t hyc_centre_fast(const hyc_staging *job, const int16_t *mean, uint64_t *energies) {
+    const size_t pixels = job->pixels & ~1u;
     uint32_t done = 0;
     for (size_t pixel = 0; pixel < pixels; pixel++) {
         if (pixel % 2 == 0 && job->pixel_stride == 1) {

@@ -1,26 +1,22 @@
 /* The loops of chunk.c that touch every sample or every measurement, with AVX2. */
-#ifndef HYCUBE_CHUNK_AVX2_H
-#define HYCUBE_CHUNK_AVX2_H
-
-#include "project.h"
+#include "chunk.h"
 
 #ifdef HYC_AVX2
 #include <immintrin.h>
 
-HYC_AVX2 HYC_INLINE uint64_t hyc_total64(__m256i sums) {
+HYC_AVX2 HYC_INLINE uint64_t total_of_lanes(__m256i sums) {
     const __m128i two =
         _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
     return (uint64_t)_mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
 }
 
-/* Stages pixels less the mean, with their energies. It sums in 32 bits, so it gives up on a pixel
- * that is far from the mean. Returns a bit for each pixel that it has done. */
-HYC_AVX2 static inline uint32_t hyc_centre_avx2(const hyc_staging *staging, const int16_t *mean,
-                                                uint64_t *energies) {
+/* It sums in 32 bits, so it gives up on a pixel that is far from the mean. */
+HYC_AVX2 uint32_t hyc_centre_fast(const hyc_staging *staging, const int16_t *mean,
+                                  uint64_t *energies) {
     const size_t width = staging->width;
     const bool is_direct = staging->band_stride == 1 && staging->bands == width;
     if (!is_direct) {
-        hyc_stage(staging, true);
+        hyc_stage(staging, HYC_FAST);
     }
     const __m256i flip = _mm256_set1_epi16((short)(is_direct ? staging->flip : 0));
     /* For a pair of bands: no sum overflows, nothing has saturated, and no shrinking is due. */
@@ -43,15 +39,13 @@ HYC_AVX2 static inline uint32_t hyc_centre_avx2(const hyc_staging *staging, cons
         }
         const __m256i fits = _mm256_cmpeq_epi32(_mm256_max_epu32(peak, limit), limit);
         done |= (uint32_t)(_mm256_movemask_epi8(fits) == -1) << pixel;
-        energies[pixel] = hyc_total64(_mm256_add_epi64(
+        energies[pixel] = total_of_lanes(_mm256_add_epi64(
             _mm256_srli_epi64(sums, 32), _mm256_blend_epi32(sums, _mm256_setzero_si256(), 0xAA)));
     }
     return done;
 }
 
-/* Rounds away the sums' lowest `shift` bits, and returns the total of their squares before. */
-HYC_AVX2 static inline uint64_t hyc_finish_sums_avx2(int32_t *sums, uint32_t count,
-                                                     uint32_t shift) {
+HYC_AVX2 uint64_t hyc_finish_sums_fast(int32_t *sums, uint32_t count, uint32_t shift) {
     const __m256i places = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     __m256i total = _mm256_setzero_si256();
     for (uint32_t first = 0; first < count; first += 8) {
@@ -64,8 +58,6 @@ HYC_AVX2 static inline uint64_t hyc_finish_sums_avx2(int32_t *sums, uint32_t cou
         _mm256_store_si256((void *)(sums + first),
                            _mm256_srai_epi32(_mm256_add_epi32(doubled, _mm256_set1_epi32(1)), 1));
     }
-    return hyc_total64(total);
+    return total_of_lanes(total);
 }
-#endif
-
 #endif

@@ -1,7 +1,6 @@
-/* The pixels of rows.c that need nothing unusual, with AVX-512: sixteen rows at a time, and a run
- * of pixels without leaving the loop. */
-#include "../pixels/steps.h"
+/* hyc_code_stretch and hyc_put_values with AVX-512, sixteen rows or values at a time. */
 #include "entropy_avx512.h"
+#include "kernels.h"
 
 #ifdef HYC_AVX512
 HYC_AVX512 HYC_INLINE __m512i setting(const int16_t *settings, size_t slots, int which,
@@ -30,8 +29,8 @@ HYC_AVX512 HYC_INLINE __m512i quantise_wide(__m512i distance, __m512i rounding,
                              5);
 }
 
-/* code_rows for sixteen of one pixel's rows, as far as the queue. `east` is the distance in the
- * history to the north-eastern neighbour. */
+/* hyc_code_usual_rows for sixteen of one pixel's rows, as far as the queue. `east` is the distance
+ * in the history to the north-eastern neighbour. */
 HYC_AVX512 HYC_INLINE void predict(wide_rows *state, hyc_neighbour here, size_t east,
                                    bool has_north, __m512i measurement, hyc_quantiser quantiser,
                                    uint32_t shift, __mmask16 live, hyc_wide_queue *queue,
@@ -84,81 +83,93 @@ HYC_AVX512 HYC_INLINE void predict(wide_rows *state, hyc_neighbour here, size_t 
                      scale);
 }
 
-HYC_AVX512 HYC_INLINE void load_rows(wide_rows *state, const hyc_basis *basis,
-                                     const hyc_pixel_run *run, uint32_t first) {
-    const __mmask16 live = hyc_live(basis->rank - first);
+HYC_AVX512 HYC_INLINE void load_rows(wide_rows *state, const hyc_rows *job, uint32_t first) {
+    const __mmask16 live = hyc_live(job->rank - first);
     for (int which = 0; which <= HYC_ROUNDING; which++) {
-        state->settings[which] = setting(basis->settings + first, basis->slots, which, live);
+        state->settings[which] = setting(job->settings + first, job->slots, which, live);
     }
-    state->running = _mm512_maskz_loadu_epi32(live, run->own.running + first);
-    state->digests = _mm512_maskz_loadu_epi32(live, run->own.digests + first);
-    state->west = _mm512_maskz_loadu_epi32(live, run->near.west.values + first);
-    state->west_activity = activity_at(run->near.west.activities + first, live);
-    state->corner = _mm512_maskz_loadu_epi32(live, run->near.northwest.values + first);
+    state->running = _mm512_maskz_loadu_epi32(live, job->running + first);
+    state->digests = _mm512_maskz_loadu_epi32(live, job->digests + first);
+    state->west = _mm512_maskz_loadu_epi32(live, job->near.west.values + first);
+    state->west_activity = activity_at(job->near.west.activities + first, live);
+    state->corner = _mm512_maskz_loadu_epi32(live, job->near.northwest.values + first);
 }
 
-HYC_AVX512 HYC_INLINE void store_rows(const wide_rows *state, const hyc_basis *basis,
-                                      const hyc_pixel_run *run, uint32_t first) {
-    const __mmask16 live = hyc_live(basis->rank - first);
-    _mm512_mask_storeu_epi32(run->own.running + first, live, state->running);
-    _mm512_mask_storeu_epi32(run->own.digests + first, live, state->digests);
-    _mm512_mask_storeu_epi32(run->own.corner.values + first, live, state->corner);
+HYC_AVX512 HYC_INLINE void store_rows(const wide_rows *state, const hyc_rows *job, uint32_t first) {
+    const __mmask16 live = hyc_live(job->rank - first);
+    _mm512_mask_storeu_epi32(job->running + first, live, state->running);
+    _mm512_mask_storeu_epi32(job->digests + first, live, state->digests);
+    _mm512_mask_storeu_epi32(job->corner + first, live, state->corner);
+}
+
+HYC_INLINE void put_zero_flag(hyc_wide_writer *wide, const hyc_tables *tables, uint32_t *scale) {
+    hyc_put_zero_wide(wide, tables, *scale);
+    *scale = hyc_adapt(*scale, 0, HYC_FLAG_SHIFT);
 }
 
 /* With a constant number of `groups` of sixteen rows, their state stays in registers. */
-HYC_AVX512 HYC_INLINE uint32_t code_run(hyc_coder *coder, const hyc_pixel_run *run,
-                                        uint32_t groups) {
-    const hyc_basis basis = coder->meter->basis;
-    const hyc_quantiser quantiser = coder->rate->quantiser;
-    const hyc_tables *tables = coder->tables;
-    const bool is_bounded = HYC_IS_BOUNDED(coder->plan);
-    const bool has_north = run->patch->items >= run->across;
-    const size_t reach = hyc_pitch(coder->plan) * basis.slots;
-    const uint32_t first_item = run->patch->items;
-    hyc_writer *writer = &run->patch->writer;
+HYC_AVX512 HYC_INLINE uint32_t code_stretch(const hyc_rows *restrict job,
+                                            const hyc_stretch *restrict stretch, uint32_t groups) {
+    const bool has_north = job->item >= stretch->across;
+    const size_t slots = job->slots;
+    hyc_writer *writer = job->writer;
     uint64_t words[HYC_WAITING_WORDS];
     hyc_wide_writer wide = {writer->low, writer->range, words};
-    uint32_t rare_scale = run->patch->rare_scale, done = 0;
-    hyc_neighbour here = run->here;
-    wide_rows states[HYC_MOST_RANK / 16];
+    hyc_neighbour here = job->here;
+    wide_rows states[HYC_KERNEL_ROWS / 16];
     hyc_wide_queue queue;
     queue.escapes = queue.bypassing = 0;
     for (uint32_t group = 0; group < groups; group++) {
-        load_rows(&states[group], &basis, run, 16 * group);
+        load_rows(&states[group], job, 16 * group);
     }
-    for (bool goes_on = true; goes_on; here.values += basis.slots, here.activities += basis.slots) {
-        const size_t east = run->place + done + 1 < run->across ? reach : 0;
-        const int32_t *measurements = run->measurements + (size_t)done * basis.slots;
-        hyc_prefetch(coder->input, coder->input->column);
+    uint32_t done = 0;
+    do {
+        const size_t east = stretch->place + done + 1 < stretch->across ? stretch->reach : 0;
+        const int32_t *measurements = job->measurements + done * slots;
+        hyc_prefetch(stretch->input, stretch->input->column + done);
+        if (done && stretch->state_scale) {
+            put_zero_flag(&wide, job->tables, stretch->state_scale);
+        }
         for (uint32_t group = 0, first = 0; group < groups; group++, first += 16) {
-            const __mmask16 live = hyc_live(basis.rank - first);
+            const __mmask16 live = hyc_live(job->rank - first);
             predict(&states[group], (hyc_neighbour){here.values + first, here.activities + first},
                     east, has_north, _mm512_maskz_loadu_epi32(live, measurements + first),
-                    quantiser, hyc_running_shift(first_item + done), live, &queue, first);
+                    job->quantiser, hyc_running_shift(job->item + done), live, &queue, first);
         }
-        hyc_flush_wide(&queue, basis.rank, tables, &wide, words, writer);
-        if (is_bounded) {
-            hyc_compare_pixel(coder->meter, &coder->chunk,
-                              coder->input->column - coder->chunk.column, here.values);
-            hyc_remainder_code(coder, false);
-        } else {
-            hyc_put_zero_wide(&wide, tables, rare_scale);
-            rare_scale = hyc_adapt(rare_scale, 0, HYC_FLAG_SHIFT);
+        hyc_flush_wide(&queue, job->rank, job->tables, &wide, words, writer);
+        if (stretch->rare_scale) {
+            put_zero_flag(&wide, job->tables, stretch->rare_scale);
         }
-        coder->input->column++;
-        goes_on = ++done < run->count && 4 * (wide.word - words) < run->full - writer->next &&
-                  !(is_bounded && coder->remainder.is_full);
-    }
+        here = (hyc_neighbour){here.values + slots, here.activities + slots};
+    } while (++done < stretch->count && 4 * (wide.word - words) < stretch->full - writer->next);
     for (uint32_t group = 0; group < groups; group++) {
-        store_rows(&states[group], &basis, run, 16 * group);
+        store_rows(&states[group], job, 16 * group);
     }
     hyc_settle_words(&wide, words, writer);
-    run->patch->rare_scale = rare_scale;
     return done;
 }
 
-HYC_AVX512 uint32_t hyc_code_run_wide(hyc_coder *coder, const hyc_pixel_run *run) {
-    const uint32_t groups = hyc_divide_up(coder->meter->basis.rank, 16);
-    return groups == 1 ? code_run(coder, run, 1) : code_run(coder, run, groups);
+HYC_AVX512 uint32_t hyc_code_stretch(const hyc_rows *first, const hyc_stretch *stretch) {
+    const uint32_t groups = hyc_divide_up(first->rank, 16);
+    return groups == 1 ? code_stretch(first, stretch, 1) : code_stretch(first, stretch, groups);
+}
+
+HYC_AVX512 void hyc_put_values_wide(hyc_writer *writer, const hyc_tables *tables,
+                                    const int32_t *values, const uint32_t *scales, uint32_t count) {
+    uint64_t words[HYC_WAITING_WORDS];
+    hyc_wide_writer wide = {writer->low, writer->range, words};
+    hyc_wide_queue queue;
+    queue.escapes = queue.bypassing = 0;
+    for (uint32_t first = 0; first < count; first += HYC_WIDE_QUEUE) {
+        const uint32_t queued = hyc_min(count - first, HYC_WIDE_QUEUE);
+        for (uint32_t at = 0; at < queued; at += 16) {
+            const __mmask16 live = hyc_live(queued - at);
+            const __m512i indices = _mm512_maskz_loadu_epi32(live, values + first + at);
+            hyc_enqueue_wide(&queue, at, live, indices, _mm512_abs_epi32(indices),
+                             _mm512_maskz_loadu_epi32(live, scales + first + at));
+        }
+        hyc_flush_wide(&queue, queued, tables, &wide, words, writer);
+    }
+    hyc_settle_words(&wide, words, writer);
 }
 #endif
