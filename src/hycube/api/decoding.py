@@ -33,10 +33,13 @@ class _Decoding(TypedDict, total=False):
 def _gather(decoder: SceneDecoder) -> Decoded:
     data, mask = np.empty(decoder.shape, decoder.dtype), np.empty(decoder.shape[:2], np.uint8)
     abundances = np.empty((*decoder.shape[:2], len(decoder.names)), np.float32)
+    gases = np.empty((*decoder.shape[:2], len(decoder.gas_names)), np.float32)
     for tile in decoder.tiles(with_abundances=True):
         data[tile.core.area], mask[tile.core.area] = tile.cube, tile.mask
         if tile.abundances is not None:
             abundances[tile.core.area] = tile.abundances
+        if tile.gases is not None:
+            gases[tile.core.area] = tile.gases
     return Decoded(
         data=data,
         metadata=decoder.metadata,
@@ -44,6 +47,9 @@ def _gather(decoder: SceneDecoder) -> Decoded:
         abundances=abundances if decoder.names else None,
         endmember_names=decoder.names,
         times=decoder.times,
+        gases=gases if decoder.gas_names else None,
+        gas_names=decoder.gas_names,
+        pattern=decoder.pattern,
         report=decoder.report(),
     )
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hycube.decoding.detector import DetectorPattern
 from hycube.files.cube import Metadata
 from hycube.protocol.base import Array
 
@@ -17,6 +18,10 @@ class Decoded:
     abundances: lines x samples x `endmember_names`, or None.
     times: each line's time in the flight software's own unit, as uint64; 2**64 - 1 for a line that
         has none. None if no line has one.
+    gases: lines x samples x `gas_names`, or None. The amount of each gas that the encoder measured,
+        in the units of its absorption spectrum; NaN for a pixel that is lost, cloud or void.
+    pattern: the detector's pattern, if the encoder sent one. It has the arrays `offset`, `gain` and
+        `stuck`, each samples x bands. `data` holds raw counts, so there is no need to apply it.
     """
 
     data: Array
@@ -26,3 +31,6 @@ class Decoded:
     endmember_names: tuple[str, ...]
     report: dict[str, Any]
     times: Array | None = None
+    gases: Array | None = None
+    gas_names: tuple[str, ...] = ()
+    pattern: DetectorPattern | None = None

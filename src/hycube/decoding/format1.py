@@ -69,6 +69,9 @@ class Format1Method:
         self.times: Array | None = None
         self.units: tuple[Array, ...] = (scene.received,)
 
+    def pattern(self) -> None:
+        return None
+
     def jobs(self, boxes: list[Box]) -> Iterator[Tile]:
         return tiling.cut(self._scene, boxes)
 

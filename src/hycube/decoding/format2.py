@@ -53,6 +53,9 @@ class Format2Method:
         times[timed[wanted] - lines.start] = known[wanted]
         return times
 
+    def pattern(self) -> None:
+        return None
+
     def jobs(self, boxes: list[Box]) -> Iterator[strips.Strip]:
         return self._cutter.cut(boxes)
 

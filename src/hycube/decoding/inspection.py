@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from hycube.decoder.assembly import format2
-from hycube.decoder.assembly.arrivals import Gap
+from hycube.decoder.assembly.arrivals import Arrivals, Gap
 from hycube.decoder.assembly.scenes import AnyScene, Catalogue
+from hycube.decoding.missing import gaps_of, request_for
 from hycube.protocol.base import FORMAT_VERSION, HycubeError, counted, require
 from hycube.protocol.format2.plan import MAGIC, MOST_BYTES
 from hycube.protocol.link.dump import CHUNK
@@ -25,7 +26,7 @@ from hycube.protocol.summary import plan_summary
 OneDump: TypeAlias = bytes | bytearray | memoryview | str | PathLike[str] | BinaryIO
 Dump: TypeAlias = OneDump | list[OneDump] | tuple[OneDump, ...]
 
-MOST_LISTED = 1000  # entries in one list of a report
+MOST_LISTED = 1000  # frame layouts or channels; only noise has more
 
 # How files that are given in place of a dump begin, and what to say of them.
 _CUBE_ADVICE = "not a dump: hycube encode makes a dump from a cube"
@@ -150,22 +151,24 @@ def _describe_gap(gap: Gap, main_apid: int) -> dict[str, Any]:
     return entry if gap.apid == main_apid else entry | {"apid": gap.apid}
 
 
-def packet_summary(catalogue: Catalogue, key: SceneKey) -> dict[str, Any]:
-    arrivals = catalogue.arrivals[key]
+def _packet_summary(arrivals: Arrivals, gaps: list[Gap]) -> dict[str, Any]:
+    key = arrivals.key
     return {
         "id": key.scene,
         "apid": key.apid,
         "packets": arrivals.packets,
         "duplicate_packets": arrivals.duplicates,
         "damaged_packets": arrivals.damaged,
-        "missing_packets": sum(gap.packets for gap in arrivals.gaps),
-        "gaps": [_describe_gap(gap, key.apid) for gap in arrivals.gaps[:MOST_LISTED]],
+        "repair_packets": arrivals.repair_packets,
+        "repaired_packets": arrivals.repaired,
+        "missing_packets": sum(gap.packets for gap in gaps),
+        "gaps": [_describe_gap(gap, key.apid) for gap in gaps],
     }
 
 
-def scene_summary(catalogue: Catalogue, scene: AnyScene) -> dict[str, Any]:
+def scene_summary(scene: AnyScene, gaps: list[Gap]) -> dict[str, Any]:
     design = plan_summary(scene.plan)
-    summary = {**packet_summary(catalogue, scene.key), "lines": scene.lines, **design}
+    summary = {**_packet_summary(scene.arrivals, gaps), "lines": scene.lines, **design}
     summary |= {"length_known": scene.length_known, "completeness": scene.completeness}
     if isinstance(scene, format2.Scene):
         if sizes := scene.basis_sizes.values():  # else the plan's upper limits stand
@@ -175,7 +178,7 @@ def scene_summary(catalogue: Catalogue, scene: AnyScene) -> dict[str, Any]:
         summary["dropped_lines"] = int(scene.dropped[:, 1].sum())
         if "max_error" in design:
             summary["remainder_completeness"] = scene.remainder_completeness
-    return summary | {"complete": scene.complete}
+    return summary | {"complete": scene.complete, "proved": scene.proved}
 
 
 def assemble(
@@ -200,6 +203,7 @@ def _take_start(chunks: Iterator[bytes], size: int) -> bytes:
 def inspect(dump: Dump, *, framing: Framing | None = None) -> dict[str, Any]:
     """Summarise a dump's link, packets and scenes. Takes bytes, a path, a file or a list.
 
+    "missing" lists every run of packets that was lost, to be asked for again.
     Given a plan instead, it returns {"plan": its description}.
     """
     chunks = chunks_of(dump)
@@ -210,13 +214,22 @@ def inspect(dump: Dump, *, framing: Framing | None = None) -> dict[str, Any]:
             return {"plan": plan_summary(read_any_plan(start))}
     with Catalogue(chain([start], chunks), framing) as catalogue:
         require_scenes(catalogue, dump)
-        scenes, warnings = [], catalogue.link.doubts()
+        scenes, missing, warnings = [], [], catalogue.link.doubts()
         for key, scene in assemble(catalogue, None):
+            arrivals = catalogue.arrivals[key]
+            gaps = gaps_of(arrivals, None if isinstance(scene, str) else scene)
+            missing += [request_for(gap, key.scene) for gap in gaps]
             if isinstance(scene, str):
                 scenes.append(
-                    packet_summary(catalogue, key) | {"complete": False, "problem": scene}
+                    _packet_summary(arrivals, gaps)
+                    | {"complete": False, "proved": False, "problem": scene}
                 )
             else:
-                scenes.append(scene_summary(catalogue, scene))
+                scenes.append(scene_summary(scene, gaps))
                 warnings += [f"scene {len(scenes)}: {text}" for text in scene.warnings]
-        return {"link": link_summary(catalogue), "scenes": scenes, "warnings": warnings}
+        return {
+            "link": link_summary(catalogue),
+            "scenes": scenes,
+            "missing": missing,
+            "warnings": warnings,
+        }

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
 from hycube.decoder.line_errors import LineErrors
+from hycube.decoding.detector import DetectorPattern
 from hycube.protocol.base import Array
 
 NO_TIME = 2**64 - 1  # of a line that has none, as in the flight encoder
@@ -22,6 +23,7 @@ class DecodedTile:
     abundances: Array | None  # lines x samples x endmembers; NaN where a pixel has no data
     effort: Effort
     errors: LineErrors | None = None  # to expect, in the cube's units, where the dump tells
+    gases: Array | None = None  # lines x samples x gases; NaN where none was measured
 
     def cropped(self, start: int, stop: int) -> "DecodedTile":
         """Its part within these lines, placed as if `start` were the first."""
@@ -36,6 +38,7 @@ class DecodedTile:
             None if self.abundances is None else self.abundances[kept],
             self.effort,
             self.errors and self.errors.of(kept),
+            None if self.gases is None else self.gases[kept],
         )
 
 
@@ -52,6 +55,9 @@ class Method(Protocol):
     @property
     def solve(self) -> Callable[[Any], Any]:
         """Takes a job. It and its jobs pickle, and hold all that they need."""
+
+    def pattern(self) -> DetectorPattern | None:
+        """The latest that was learnt, if any was."""
 
     def jobs(self, boxes: list[Box]) -> Iterator[Any]: ...
 

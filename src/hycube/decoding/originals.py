@@ -12,6 +12,13 @@ from hycube.protocol.base import HycubeError, require
 _ADVICE = "choose another name, or give --force to overwrite it"
 
 
+def _is_earlier_output(file: Path) -> bool:
+    try:
+        return bool(open_cube(file).origin)
+    except (HycubeError, OSError):
+        return False
+
+
 def _may_be_original(path: Path, shape: tuple[int, int, int], dump_time: float) -> bool:
     """An original has the scene's shape, is older than its dump, and was not written by decode."""
     for file in filter(Path.is_file, cube_paths(path)):
@@ -30,7 +37,12 @@ def protect_originals(paths: list[Path], decoders: list[SceneDecoder], dump_time
     A dump from flight code, a stream or an older release has no fingerprint of it. Then a file is
     judged by `dump_time`, when the dump was written, in seconds since the epoch.
     """
-    taken = [path for path in paths if any(file.exists() for file in cube_paths(path))]
+    # Each of these is held against every scene, so earlier outputs are left out first.
+    taken = [
+        path
+        for path in paths
+        if any(file.exists() and not _is_earlier_output(file) for file in cube_paths(path))
+    ]
     for path, decoder in product(taken, decoders):
         if decoder.origin is None:
             require(

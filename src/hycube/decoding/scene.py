@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from hycube.decoder.assembly import format2
 from hycube.decoder.assembly.scenes import AnyScene, Catalogue
 from hycube.decoding import inspection, schedulers
 from hycube.decoding.coarse_lines import coarse_warnings
+from hycube.decoding.detector import DetectorPattern, pattern_summary
 from hycube.decoding.limits import Limits
 from hycube.decoding.method import NO_TIME, DecodedTile, Method
+from hycube.decoding.missing import gaps_of
 from hycube.decoding.restoring import Restorer
 from hycube.decoding.settings import DecodeOptions
 from hycube.decoding.tally import Tally
@@ -22,6 +24,7 @@ from hycube.protocol.base import Array, HycubeError, require
 from hycube.protocol.bound import Bound
 from hycube.protocol.metadata import SceneMetadata, unpack_metadata
 from hycube.protocol.scaling import Scaling
+from hycube.protocol.summary import gas_names
 
 
 def _listed(times: Array) -> list[int | None]:
@@ -39,9 +42,8 @@ class SceneDecoder:
     """
 
     def __init__(
-        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, limits: Limits | float
+        self, catalogue: Catalogue, scene: AnyScene, options: DecodeOptions, limits: Limits
     ) -> None:
-        limits = limits if isinstance(limits, Limits) else Limits(options.max_gib, limits)
         self._catalogue, self._scene, self._options = catalogue, scene, options
         self._started, plan = time.perf_counter(), scene.plan
         self.warnings: list[str] = []
@@ -61,6 +63,11 @@ class SceneDecoder:
         self._tally = Tally(self.lines)
         self.metadata = from_line(metadata.fields, start) if start else metadata.fields
         self.names, self.boxes, self.times = method.names, method.boxes, method.times
+        self.gas_names = gas_names(plan)
+
+    @cached_property
+    def pattern(self) -> DetectorPattern | None:
+        return self._method.pattern()
 
     def _read_metadata(self) -> SceneMetadata:
         packed, plan = self._scene.metadata, self._scene.plan
@@ -165,12 +172,13 @@ class SceneDecoder:
         return {
             "complete": self._is_complete(flagged),
             "warnings": self._warnings(losses, error),
-            "scene": inspection.scene_summary(self._catalogue, scene),
+            "scene": inspection.scene_summary(scene, gaps_of(scene.arrivals, scene)),
             "part": None if self._options.lines is None else [lines.start, lines.stop],
             "losses": losses,
             "bound": bound,
             "expected_error": error,
             "basis": method.basis_summary(tally.total("rare_pixels"), sorted(tally.rare_at)),
+            "pattern": self.pattern and pattern_summary(self.pattern),
             "solver": method.solver | tally.solving(),
             "profile": tally.profile(method.units, self.shape[1] * self.shape[2]),
             "times": None if self.times is None else _listed(self.times),

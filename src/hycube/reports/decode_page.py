@@ -11,6 +11,7 @@ from hycube.protocol.base import Array, counted
 from hycube.reports import figures, page
 from hycube.reports.overview import FalseColour, Overview
 from hycube.reports.palette import MASK_COLOURS, RARE_COLOUR
+from hycube.reports.pattern_chart import pattern_chart
 from hycube.reports.strip_chart import strip_chart
 from hycube.reports.verdict import Report, verdict
 from hycube.reports.wording import share
@@ -50,6 +51,8 @@ class DecodePage:
         self._colour = FalseColour(decoder.shape, decoder.metadata)
         self._gravity = Overview(decoder.shape, 1, worst=True)
         self._abundances = Overview(decoder.shape, len(self._names))
+        self._gas_names, self._pattern = decoder.gas_names, decoder.pattern
+        self._gases = Overview(decoder.shape, len(self._gas_names), worst=True)
         self._pixels = np.zeros(len(_MASK_MEANINGS), np.int64)  # of each mask value
 
     def add(self, tile: DecodedTile) -> None:
@@ -59,6 +62,8 @@ class DecodePage:
         self._pixels += np.bincount(tile.mask.ravel(), minlength=len(self._pixels))
         if tile.abundances is not None:
             self._abundances.add(*corner, tile.abundances[..., :MOST_MAPS])
+        if tile.gases is not None:
+            self._gases.add(*corner, tile.gases)
 
     def _turned(self, image: Array) -> Array:
         return np.rot90(image) if self._on_its_side else image
@@ -99,6 +104,23 @@ class DecodePage:
         ]
         return page.section("Abundances, as a fraction of each pixel", maps) if maps else ""
 
+    def _gas_section(self) -> str:
+        images, maps = np.moveaxis(self._gases.image, 2, 0), []
+        for name, image in zip(self._gas_names, images, strict=True):
+            top = float(image.max(where=np.isfinite(image), initial=0)) or 1.0
+            caption = f"{name}, in the units of its absorption spectrum"
+            caption += "; grey where it was not measured" * bool(np.isnan(image).any())
+            caption += "; lines run left to right" * self._on_its_side
+            kind = "wide" * self._on_its_side
+            maps.append(page.heat_map(self._turned(image), top, caption, kind=kind))
+        return page.section("Gases", maps) if maps else ""
+
+    def _pattern_section(self, report: Report) -> str:
+        if not self._pattern:
+            return ""
+        parts = [pattern_chart(self._pattern), page.table(figures.pattern_rows(report))]
+        return page.section("The detector's pattern", parts)
+
     def html(self, name: str, report: dict[str, Any]) -> str:
         scene = [
             self._picture(self._colour.picture(), self._colour.caption),
@@ -111,6 +133,8 @@ class DecodePage:
             page.section("Scene", scene),
             self._mask_section(report),
             page.section("Along the strip", [strip]),
+            self._gas_section(),
+            self._pattern_section(report),
             self._abundance_section(),
             page.section("Packets and link", link),
             page.section("Encoding", [page.table(figures.design_rows(report))]),

@@ -10,9 +10,11 @@ import numpy as np
 
 from hycube.protocol.base import counted
 from hycube.reports.verdict import Report, bound_words, decoded_lines
-from hycube.reports.wording import share, shown
+from hycube.reports.wording import listed, share, shown
 
 Rows = dict[str, str]
+
+MOST_PLACES = 6  # of stuck elements; the chart shows them all
 
 _GOALS = {
     "rate": "a fixed rate",
@@ -35,8 +37,8 @@ _LINK_COUNTS = (
     ("frames", "Good frames", "frame"),
     ("damaged_frames", "Damaged frames", "frame"),
     ("idle_frames", "Idle frames", "frame"),
-    ("corrected_frames", "Mended by Reed-Solomon", "frame"),
-    ("corrected_bytes", "Errors mended", "byte"),
+    ("corrected_frames", "Corrected by Reed-Solomon", "frame"),
+    ("corrected_bytes", "Errors corrected", "byte"),
     ("foreign_packets", "Other instruments' packets", "packet"),
     ("kiss_frames", "KISS frames", "frame"),
     ("encapsulation_packets", "Encapsulation packets", "packet"),
@@ -105,6 +107,22 @@ def loss_rows(report: Report) -> Rows:
     )
 
 
+def pattern_rows(report: Report) -> Rows:
+    pattern = report["pattern"]
+    offset, gain = pattern["offset_rms"], pattern["gain_rms_percent"]
+    places = [f"column {column}, band {band}" for column, band in pattern["stuck_at"]]
+    return _kept(
+        {
+            "Offsets": offset and f"{offset:.3g} RMS, in the cube's units",
+            "Gains": gain and f"{gain:.3g}% RMS",
+            "Stuck": counted(pattern["stuck_elements"], "element"),
+            "Stuck at": places
+            and shown(places[:MOST_PLACES]) + "; and others" * (len(places) > MOST_PLACES),
+            "Pattern lost for": _some(pattern["lost_columns"], "column"),
+        }
+    )
+
+
 def design_rows(report: Report) -> Rows:
     scene, basis = report["scene"], report["basis"] or {}
     rows: dict[str, Any] = {"Format": f"version {scene['format']}"}
@@ -130,6 +148,10 @@ def design_rows(report: Report) -> Rows:
             and f"over windows of {scene['window']} x {scene['window']} pixels",
             "Neighbours": scene["spread"] and "spread over different packets",
         }
+    rules = [
+        f"band {rule['band']} exceeds {rule['value']:g}" for rule in scene.get("cloud_above", ())
+    ]
+    rows["Cloud is where"] = rules and listed(rules)
     rms, ratio = basis.get("outside_rms"), basis.get("outside_over_planned")
     rows |= {
         "Endmembers": scene["endmembers"] and shown(scene["endmembers"]),
@@ -172,6 +194,14 @@ def _gap_words(gap: Report) -> str:
     return f"{size} from count {gap['first_count']}{route}"
 
 
+def _proof_words(scene: Report) -> str:
+    if scene["proved"]:
+        return "yes: what arrived matches the checksum at the scene's end"
+    return (
+        "no" if scene["format"] > 2 else f"no: format {scene['format']} has no checksum of a scene"
+    )
+
+
 def packet_rows(report: Report) -> Rows:
     scene = report["scene"]
     gaps = [_gap_words(gap) for gap in scene["gaps"]]
@@ -179,10 +209,13 @@ def packet_rows(report: Report) -> Rows:
         {
             "Scene": f"id {scene['id']}, APID {scene['apid']}",
             "Arrived": counted(scene["packets"], "packet"),
+            "Repair data": _some(scene["repair_packets"], "packet"),
+            "Lost, but rebuilt from repair data": _some(scene["repaired_packets"], "packet"),
             "Missing": _some(scene["missing_packets"], "packet"),
             "Gaps": gaps and shown(gaps),
             "Damaged": _some(scene["damaged_packets"], "packet"),
             "Repeated": _some(scene["duplicate_packets"], "packet"),
+            "Proved whole": _proof_words(scene),
         }
     )
 

@@ -75,6 +75,8 @@ def verdict(report: Report) -> Verdict:
     text = "Complete: all the data arrived"
     if report["part"]:
         text += " for lines {} to {}".format(report["part"][0], report["part"][1] - 1)
+    if repaired := report["scene"]["repaired_packets"]:
+        text += f" or was repaired ({counted(repaired, 'packet')})"
     if cautions:
         text += f", but {listed(cautions)}"
     if clouds := report["losses"]["cloud_pixels"]:

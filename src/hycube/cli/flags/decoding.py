@@ -51,6 +51,16 @@ def add_decoding(commands: Any) -> None:
         metavar="M.hdr",
         help="0 arrived, 1 missing, 2 corrupt, 3 quick look, 4 dropped by the sensor, 5 cloud",
     )
+    add(
+        "--pattern",
+        type=Path,
+        metavar="P.hdr",
+        help="what the encoder learnt of the detector: each element's offset and gain, "
+        "and whether it is stuck",
+    )
+    add(
+        "--gases", type=Path, metavar="G.hdr", help="a map of each gas that was given to --keep-gas"
+    )
     add("--abundances", type=Path, metavar="A.hdr", help="one band for each endmember")
     add(
         "--classes",
@@ -97,7 +107,15 @@ def add_decoding(commands: Any) -> None:
         "inspect",
         "summarise a dump without solving it, or describe a plan",
         "pass.bin",
+        "pass-*.bin --missing resend.csv",
         "- --json < pass.bin",
     )
     parser.add_argument("dumps", nargs="+", metavar="DUMP", help=dumps)
+    parser.add_argument(
+        "--missing",
+        type=Path,
+        metavar="FILE",
+        help="list every run of lost packets, to be sent again: as CSV, "
+        "or as JSON if FILE ends in .json",
+    )
     add_framing(parser)
