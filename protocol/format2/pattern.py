@@ -130,9 +130,11 @@ class Table:
         ):
             raise TypeError("a pattern applies to C-contiguous lines of 16-bit codes that hold it")
         words = ffi.from_buffer("uint16_t[]", codes, require_writable=True)
-        window = ffi.new("hyg_window *", [words, 0, 0, lines, samples])
         marks = ffi.from_buffer("uint8_t[]", np.ascontiguousarray(chosen, np.bool_))
-        lib.hyg_apply_pattern(self._handle(), window, first, marks, codes.dtype.kind == "i")
+        is_signed = codes.dtype.kind == "i"
+        lib.hyg_apply_pattern(
+            self._handle(), words + first * bands, lines, samples, marks, is_signed
+        )
 
 
 def plan_table(plan: Plan) -> Table:

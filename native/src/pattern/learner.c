@@ -2,6 +2,7 @@
 #include "steps.h"
 
 enum {
+    FEWEST_LINES = 4, /* of a segment that is probed */
     /* A probe follows the last by half the lines so far, but by no more than these. */
     ACTIVE_PAUSE = 32,
     IDLE_PAUSE = 128,
@@ -96,14 +97,14 @@ void hyc_learner_begin(hyc_learner *learner, uint32_t lines, uint32_t level, int
     learner->wariness =
         hyc_clamp32(learner->wariness - (int32_t)(lines / CALMING_LINES), 0, MOST_WARINESS);
     /* With less than an octet an element, a fresh version would be worse than the old. */
-    learner->is_stale = learner->age > hyc_refresh_lines(plan) && lines > 1 &&
+    learner->is_stale = learner->age > hyc_refresh_lines(plan) && lines >= FEWEST_LINES &&
                         learner->spare > (int32_t)(plan->samples * plan->bands);
     learner->is_whole = learner->is_stale || !is_active;
     learner->has_news = false;
     if (learner->spare < 0) {
         return;
     }
-    if (lines > 1 && line >= learner->due) {
+    if (lines >= FEWEST_LINES && line >= learner->due) {
         learner->due = line + hyc_min(line / 2, is_active ? ACTIVE_PAUSE : IDLE_PAUSE);
         enter_stage(learner, HYC_LEARNER_PROBE, 0);
     } else {

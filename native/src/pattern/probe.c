@@ -22,7 +22,7 @@ enum {
     SATURATED_SHARE = 256   /* of the samples, one in so many; stuck elements are fewer */
 };
 
-static uint32_t probe_gap(const hyc_learner *learner) { return 3 * learner->lines / 4; }
+static uint32_t probe_gap(const hyc_learner *learner) { return 3 * (learner->lines - 1) / 4; }
 
 /* A converter's largest code is a power of two less one. */
 static bool is_full_scale(const hyc_learner *learner, int32_t code) {
