@@ -7,6 +7,7 @@ from hycube.conditioning.budget import CodeLimits
 from hycube.conditioning.sample import Sample
 from hycube.planning.basis import SpectralStatistics
 from hycube.planning.format2.fitted import FittedDesigner, level_of
+from hycube.planning.format2.gas_filters import fixed_filters
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
 from hycube.planning.sharing import SharingChooser
 from hycube.planning.trials import CodedCube
@@ -33,6 +34,8 @@ class FixedDesigner:
         sample = replace(sample, valid=clear) if clear.any() else sample
         self._sample, self._fitted, options = sample, fitted, fitted.options
         self._statistics = SpectralStatistics(sample)
+        gases = fitted.science.gases
+        self._filters = fixed_filters(gases, sample.spectra) if gases else []
         self._window = (options.window or 2) if options.measurements else 1
         self._chooser = SharingChooser(self._statistics, options, self._window, keeps_all=False)
 
@@ -85,6 +88,7 @@ class FixedDesigner:
             vectors=basis.vectors,
             shared=shared,
             each=each,
+            filters=self._filters,
             outside=max(statistics.outside(basis), 0) * (UNSEEN_OUTSIDE if has_reserve else 1),
         )
         return {"basis": record, "most_rank": rank, "window": window, "level": level}
