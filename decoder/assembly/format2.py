@@ -8,6 +8,7 @@ import numpy as np
 from hycube.decoder.assembly.arrivals import Arrivals, recover_messages
 from hycube.decoder.assembly.common import BaseScene, Header, named_columns
 from hycube.decoder.assembly.log import first_of_each
+from hycube.decoder.assembly.pattern import ScenePattern
 from hycube.protocol.base import MOST_LINES, Array
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
 from hycube.protocol.lanes import lane_pixels
@@ -55,6 +56,7 @@ class Scene(BaseScene):
         inside = patches["last_line"] < self.lines
         self.patches: Array = patches[inside]
         self.received: Array = patches[inside & arrived]
+        self.pattern = ScenePattern(arrivals, plan, self.received, self.payload)
         self.dropped = _merged(first_dropped, np.minimum(first_dropped + dropped, self.lines))
         self.remainders = _valid_remainders(arrivals, plan, self.lines)
         self._pixels = (self.lines - int(self.dropped[:, 1].sum())) * plan.samples
@@ -95,7 +97,8 @@ class Scene(BaseScene):
         return self._share(int(self.remainders["count"].sum())) if bounded else 1.0
 
     def _seems_whole(self) -> bool:
-        return super()._seems_whole() and self.remainder_completeness == 1
+        has_pixels = super()._seems_whole() and self.remainder_completeness == 1
+        return has_pixels and self.pattern.is_complete
 
     @cached_property
     def basis_sizes(self) -> dict[int, BasisSize]:

@@ -97,7 +97,7 @@ class Catalogue:
     def _add_damaged(self, packet: bytes) -> None:
         if len(self._claims) < MOST_DAMAGED and (start := packet[:_CLAIM_SIZE]) not in self._claims:
             self._claims[start] = len(self._rows) // log.ROW.itemsize
-            self._scraps.add_head(packet)
+            self._scraps.add(packet)
 
     @property
     def damaged_packets(self) -> int:

@@ -80,6 +80,15 @@ def as_sealed(data: bytes, start: int, tag: int, end: int) -> bytes:
     return primary + data[tag:end]
 
 
+def sealed_head(data: bytes) -> bytes | None:
+    """The start of one of our packets as it was sealed, if `data` is one that may be cut short."""
+    match = TAG.search(data, PRIMARY_SIZE, _reach(data, only_first=True))
+    if not match or data[0] >= 16 or (match.start() > PRIMARY_SIZE) != (data[0] >= 8):
+        return None
+    end = packets.size_of(data)
+    return as_sealed(data, 0, match.start(), end) if end >= len(data) else None
+
+
 def intact_at(data: bytes, start: int, tag: int) -> tuple[bytes, int] | None:
     """Our packet with this start and tag, and its end."""
     if start < 0 or data[start] >= 16:
