@@ -24,7 +24,7 @@ class TwinEncoder:
         self._job, plan = job, read_any_plan(job.plan)
         self._scene: Format1Scene | Format2Scene
         if isinstance(plan, format2.Plan):
-            self._downlink = Downlink(job, version=2)
+            self._downlink = Downlink(job, plan.version)
             self._scene = Format2Scene(job, plan, self._downlink)
         else:
             self._downlink = Downlink(job, version=1)

@@ -166,8 +166,9 @@ def test_times_are_cut_into_units_alike():
 
 def test_lines_are_left_out_alike_when_the_allowance_is_spent():
     rng = np.random.default_rng(0)
-    given = {"samples": 64, "bands": 30, "most_rank": 30, "rate": 1, "level": 0}
-    plan = design(goal=Goal.RATE, basis=random_record(rng, 30, 30), **given)
+    # Lines this short are not watched, so the first is coded at the plan's own level.
+    given = {"samples": 8, "bands": 200, "most_rank": 200, "rate": 1, "level": 0}
+    plan = design(goal=Goal.RATE, basis=random_record(rng, 200, 200), **given)
     cube = hard_cube(rng, plan, 100, "noise")
     dump = same_bytes(plan, cube, link=PACKETS)
     assert 0 < sum(count for _, _, count, *_ in fields_in(dump, Kind.PATCH)) < cube[..., 0].size

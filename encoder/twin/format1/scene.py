@@ -3,11 +3,12 @@
 import numpy as np
 
 from hycube.encoder.job import Job
+from hycube.encoder.twin.arithmetic import clamp, divide
 from hycube.encoder.twin.downlink import Downlink
 from hycube.encoder.twin.format1.hyca import HycaCoder
 from hycube.encoder.twin.format1.uniform import UniformCoder
 from hycube.encoder.twin.rate import RateControl
-from hycube.protocol.base import Array
+from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.format1.matrices import build_bank
 from hycube.protocol.format1.plan import Family, Plan
 from hycube.protocol.jit import kernel
@@ -29,7 +30,7 @@ class Format1Scene:
         coder = UniformCoder if plan.family == Family.UNIFORM else HycaCoder
         self._coder = coder(plan, build_bank(plan), plan.mean_codes - self._flip, downlink.send)
         self._spectra = np.zeros((plan.samples, plan.bands), np.int16)
-        self._rate = RateControl(downlink, job.lines, plan.level, version=1)
+        self._rate = RateControl(downlink, job.lines, plan.level)
         self._header, _ = downlink.header_message()
         self.line = 0  # the next to be coded
         downlink.send_message(self._header)
@@ -43,10 +44,16 @@ class Format1Scene:
             self.line += 1
             if period and self._plan.rate:
                 rate.symbols, coder.symbols = coder.symbols, 0
-                budget = self._plan.rate * self._plan.samples * period >> 8
-                rate.update(self.line, budget, period, coder.open_octets())
+                self._hold_rate(period)
             if period:
                 self._downlink.send_if_due(self._header)
+
+    def _hold_rate(self, lines: int) -> None:
+        rate, budget = self._rate, self._plan.rate * self._plan.samples * lines >> 8
+        used = rate.account(budget, self._coder.open_octets())
+        horizon = ceil_div(rate.lines_ahead(self.line, 1), lines)
+        wanted = clamp(budget - divide(rate.debt, horizon), budget // 4, budget * 4)
+        rate.steer(used, wanted, wanted, horizon)
 
     def flush(self) -> None:
         self._coder.flush()

@@ -1,4 +1,4 @@
-"""The most that a scene under rate control may take on the link: the twin of allowance.c.
+"""The most that a scene under rate control may take on the link: the twin of format2/allowance.c.
 
 Rate control alone promises nothing, so such a scene also has an allowance, which grows with each
 line. Once it is used up, rare pixels lose their remainders, and then lines are left out until it
@@ -12,6 +12,8 @@ from hycube.protocol.format2.plan import Plan
 from hycube.protocol.link.packets import Kind
 
 RESERVE_LINES = 64  # whose budget is allowed in advance, for the control to settle
+RARE_LINES = 12  # whose allowance one line's rare pixels may take
+SPARED_LINES = 16  # whose allowance they must leave, so that no line need be left out
 LEAST_PIXEL_BITS = 2  # what flags and zeros may cost at the coarsest step
 UNIT_FIELDS = 32  # octets: any unit's fields, and the end of its range code
 TIME_SIZE = 11  # octets: a line, and its time
@@ -34,22 +36,22 @@ class Allowance:
         if not plan.basis:
             longest = downlink.pieces(Kind.BASIS, record_room(plan), downlink.frame_data)
             self._total += downlink.cost(2 * longest.octets + downlink.frame_data)
-        self._advanced = 0  # lines still to come whose allowance counts already
+        self._spent = 0
         self.room = UNLIMITED  # what is left for the current line's rare pixels
 
-    def begin_segment(self, lent: int) -> None:
-        """Lent lines bring their allowance at once, since a busy part may come first."""
-        self._total += self._each_segment
-        self._advanced = lent
+    @property
+    def is_overdrawn(self) -> bool:
+        return self._spent > self._total
 
-    def end_segment(self) -> None:
-        self._advanced = 0
+    def grant(self, lines: int, segments: int) -> None:
+        self._total += lines * self._each_line + segments * self._each_segment
+
+    def begin_line(self) -> None:
+        left = self._total - self._spent - SPARED_LINES * self._each_line
+        self.room = min(left, RARE_LINES * self._each_line)
 
     def end_line(self, open_octets: int) -> None:
-        self._total += self._each_line
-        self._advanced = max(self._advanced - 1, 0)
-        spent = self._downlink.cost(self._downlink.sent + open_octets)
-        self.room = self._total + self._advanced * self._each_line - spent
+        self._spent = self._downlink.cost(self._downlink.sent + open_octets)
 
     def charge(self, octets: int) -> None:
         """A rare pixel is charged as if it had a unit of its own, which it may bring about."""

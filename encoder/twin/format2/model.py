@@ -5,13 +5,14 @@ fixed share of that step. So the rank follows from the level, and the level is f
 the coarsest that is fine enough for the goal.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, log, power
 from hycube.encoder.twin.downlink import Downlink
 from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.basis import ROW_BITS
-from hycube.encoder.twin.format2.components import Component
+from hycube.encoder.twin.format2.budget import WHOLE_SHARE, Budget
+from hycube.encoder.twin.format2.components import NO_DEVIATION, Component
 from hycube.encoder.twin.format2.costs import (
     FINE_BITS,
     Sizes,
@@ -35,16 +36,21 @@ BIT_PRICE = -390  # log of 0.12: the squared steps that a bit is worth
 FINE_SHARE = -95  # log of 0.6: a fine step adds a twentieth to the error
 MODEL_SHARE = 232  # in 1/256: local scales save this much on the table of bits
 LOG_PER_DECIBEL = 10885  # in 1/256: an octave of energy is 3.01 dB
+NOISE_LEFT = 203  # log of 3: noise leaves so much more than its strongest component holds
+EASIER = 64  # levels below the usual one at which lines count as easy
+EASY_LOSS = 85  # log of the 2 dB that easy lines may give up
+EASY_STRIDE = 8  # levels between those that are tried for them
 
 
 @dataclass
 class Model:
     plan: Plan
     downlink: Downlink
-    served: int  # pixels that a basis can expect to serve: twice as many if the scene goes on
-    wanted: int  # bits that a line should take, under a rate
+    served_lines: int  # that a basis can expect to serve
+    clear_share: int  # of the pixels that are neither void nor cloud, out of WHOLE_SHARE
     signal: int  # log of a pixel's mean energy above zero, in squared codes
     gains: Gains
+    line_aim: int = 0  # under a rate: the bits that a line is to take
     components: list[Component] = field(default_factory=list)
     sizes: list[Sizes] = field(default_factory=list)  # one for each component
 
@@ -53,10 +59,23 @@ class Model:
         # Until the survey, assume that prediction gains much.
         self.sizes.append(Sizes(component.deviation, component.deviation - OCTAVE))
 
+    @property
+    def _served(self) -> int:
+        return self.served_lines * self.plan.samples
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether the segment holds nothing but white noise, or nothing at all."""
+        strongest = self.components[0]
+        return (
+            strongest.deviation <= NO_DEVIATION
+            or 2 * strongest.deviation + NOISE_LEFT < strongest.left
+        )
+
     def _least_deviation(self) -> int:
         """The log, in steps, of the least deviation that is worth a row."""
         variance = BOUND_KEEP_VARIANCE if self.plan.goal == Goal.BOUND else KEEP_VARIANCE
-        return log(variance + KEEP_PER_BAND * self.plan.bands // self.served) - log(1024) >> 1
+        return log(variance + KEEP_PER_BAND * self.plan.bands // self._served) - log(1024) >> 1
 
     def rank_at(self, level: int) -> int:
         least, rank = step_log(level) + self._least_deviation(), len(self.components)
@@ -66,7 +85,7 @@ class Model:
 
     def vector_length(self, row: int, level: int) -> int:
         """The log of the length to which a vector is scaled before its entries are rounded."""
-        length = self.components[row].deviation + (log(self.served) >> 1) - step_log(level)
+        length = self.components[row].deviation + (log(self._served) >> 1) - step_log(level)
         # An entry is at least about 1, or little of the direction would be left.
         return clamp(length - COARSENESS, log(self.plan.bands) >> 1, ROW_BITS * OCTAVE)
 
@@ -78,25 +97,28 @@ class Model:
         bits = entry_bits * self.plan.bands // OCTAVE + 24 * rank  # and each row's settings
         return bits + bits // 4 + 8 * self.downlink.frame_data  # packets and parity
 
-    def _spends_the_rate(self, rank: int, level: int) -> bool:
+    def _line_bits(self, level: int) -> int:
+        """What a line would take on the link, with its part of the record."""
+        rank = self.rank_at(level)
         sent = min(self.plan.measurements or rank, rank)
-        bits = pixel_bits(self.sizes[:sent], level) * self.plan.samples * MODEL_SHARE >> 16
-        bits += self.record_bits(rank, level) * self.plan.samples // self.served
-        return self.downlink.cost(bits) >= self.wanted
+        scale = self.plan.samples * MODEL_SHARE * self.clear_share
+        bits = pixel_bits(self.sizes[:sent], level) * scale >> 24
+        return self.downlink.cost(bits + self.record_bits(rank, level) // self.served_lines)
 
-    def _reaches_the_snr(self, rank: int, level: int) -> bool:
+    def _error(self, level: int) -> int:
+        """The log of a pixel's squared error, in squared codes."""
+        rank = self.rank_at(level)
         error = fine_energy(self.components[rank - 1].left) + self.plan.bands  # and rounding
         error += sum(row_error(each.deviation, level) for each in self.components[:rank])
-        ratio = self.plan.snr * LOG_PER_DECIBEL >> 16
-        return log(error) - FINE_BITS * OCTAVE + ratio <= self.signal
+        return log(error) - FINE_BITS * OCTAVE
 
     def _is_fine_enough(self, level: int) -> bool:
         rank = self.rank_at(level)
         match self.plan.goal:
             case Goal.RATE:
-                return self._spends_the_rate(rank, level)
+                return self._line_bits(level) >= self.line_aim
             case Goal.SNR:
-                return self._reaches_the_snr(rank, level)
+                return self._error(level) + (self.plan.snr * LOG_PER_DECIBEL >> 16) <= self.signal
             case Goal.BOUND:
                 return level <= self.gains.level
             case Goal.FINE:
@@ -122,6 +144,21 @@ class Model:
         if self.plan.goal == Goal.BOUND and self.components[0].deviation < least:
             return min(fine + 3 * OCTAVE, LEVELS - 1)
         return fine
+
+    def easy_share(self, budget: Budget) -> int:
+        """The share of the rate that will do for lines that are much easier than the scene so far.
+
+        They come as near to its level as they can for a small loss.
+        """
+        level = replace(self, line_aim=budget.line_bits).choose_level()
+        if level + EASIER >= budget.usual_level:
+            return WHOLE_SHARE
+        most = self._error(level) + EASY_LOSS
+        while (
+            level + EASY_STRIDE <= budget.usual_level and self._error(level + EASY_STRIDE) <= most
+        ):
+            level += EASY_STRIDE
+        return clamp(self._line_bits(level) * WHOLE_SHARE // (budget.line_bits + 1), 1, WHOLE_SHARE)
 
     def outside(self, rank: int) -> int:
         """The log code of the energy that so many rows leave of a usual pixel."""

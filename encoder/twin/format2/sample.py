@@ -5,12 +5,13 @@ much to fetch. The runs are spread evenly, each at a seeded place within its sha
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, highest_bit, log, rounded, wrap16, wrap32
 from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
+from hycube.encoder.twin.format2.budget import WHOLE_SHARE
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.coding.seeded import RUNS, draw
 from hycube.protocol.format2.plan import Plan
@@ -36,6 +37,10 @@ class Lines:
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    def part(self, start: int, stop: int) -> "Lines":
+        clouds = None if self.clouds is None else self.clouds[start:stop]
+        return replace(self, codes=self.codes[start:stop], clouds=clouds)
 
     def pixels(self, line: int, columns: slice) -> tuple[Array, Array]:
         """Signed spectra, and whether each pixel is void."""
@@ -63,9 +68,17 @@ def mean_of(segment: Lines) -> Array:
     return np.asarray(((spectra - LOWEST).sum(axis=0) + len(spectra) // 2) // len(spectra) + LOWEST)
 
 
+def clear_share_of(segment: Lines) -> int:
+    """Of the pixels that are neither void nor cloud, out of WHOLE_SHARE."""
+    voids = np.concatenate([segment.pixels(*run)[1] for run in segment.runs(MEAN_RUNS)])
+    return ceil_div(WHOLE_SHARE * int((~voids).sum()), len(voids))
+
+
 def _batches(segment: Lines) -> Iterator[Array]:
     plan = segment.plan
     wanted = PIXELS_PER_RANK * max(plan.most_rank, 4)
+    # Void pixels and clouds say nothing, so the sample grows with their share.
+    wanted = wanted * WHOLE_SHARE // max(clear_share_of(segment), WHOLE_SHARE // 8)
     spare = len(segment) * plan.samples // wanted
     stride = WIDEST_STRIDE if spare >= WIDEST_STRIDE else 2 if spare >= 2 else 1
     batch: list[Array] = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, divide, log, power
 from hycube.encoder.twin.format2.basis import QUARTER_BITS, Projection
+from hycube.encoder.twin.format2.budget import LINE_WEIGHT_BITS
 from hycube.encoder.twin.format2.costs import (
     FINE_BITS,
     Sizes,
@@ -108,17 +109,17 @@ class Survey:
         bits = sum(value_bits(log(total) - offset) for total in abs(residuals).sum(axis=0))
         return 64 + bits * len(residuals) * PARTS // len(self._points)
 
-    def line_rates(self, rank: int, level: int) -> list[int]:
-        """Share out the plan's rate as the segment's lines would take it at one step.
+    def line_weights(self, rank: int, level: int) -> list[int]:
+        """The bits that each line would take at one step, over those of the mean line.
 
         The rate control then need not move the step between a calm part and a busy one.
         """
         if self._lines < 2 * PARTS or len(self._points) < TELLING_POINTS:
-            return [self._plan.rate] * self._lines
+            return [1 << LINE_WEIGHT_BITS] * self._lines
         bits = [self._part_bits(part, rank, level) for part in range(PARTS)]
         lines = [bits[line * PARTS // self._lines] for line in range(self._lines)]
         total = sum(lines)
-        return [self._plan.rate * ((each * len(lines) << 16) // total) >> 16 for each in lines]
+        return [(each * len(lines) << LINE_WEIGHT_BITS) // total for each in lines]
 
     def _values_and_residuals(self, row: int) -> tuple[Array, Array]:
         points = self._points[..., row]

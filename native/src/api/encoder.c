@@ -69,7 +69,8 @@ int64_t hycube_bound(const hycube_config *config, uint32_t lines) {
     }
     const uint64_t data = IS_FORMAT1(&trial) ? hyc_format1_bound(&trial.format1, lines)
                                              : hyc_format2_bound(&trial.format2, lines);
-    return (int64_t)(data + data / hyc_message_spacing(&trial.scene.header) +
+    const uint64_t repeats = hyc_message_repeats_bound(&trial.scene.link, data);
+    return (int64_t)(data + repeats + hyc_link_end_bound(&trial.scene.link) +
                      hyc_link_cost(&trial.scene.link, 2 * (uint64_t)trial.scene.header.cost));
 }
 
@@ -96,7 +97,6 @@ int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *wor
     hyc_take(&arena, sizeof *self);
     const hyc_kernels most = IS_FORMAT1(self) ? HYC_FAST : HYC_WIDE;
     self->scene.kernels = hyc_choose_kernels(config->portable ? HYC_PORTABLE : most);
-    self->scene.link.wide = self->scene.kernels == HYC_WIDE;
     const int result = IS_FORMAT1(self) ? hyc_format1_start(&self->format1, &arena)
                                         : hyc_format2_start(&self->format2, &arena);
     if (result < 0) {

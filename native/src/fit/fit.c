@@ -16,7 +16,9 @@ enum {
     LONG_SEGMENT = 16384, /* pixels */
     LEVEL_DRIFT = 48,     /* a step that has moved this far calls for another rank */
     OLDEST = 16,          /* segments after which a new basis is tried in any case */
-    SETTLED = 8 /* updates that the rate control is credited with after the model's level */
+    LIKELY_SERVED = 32,   /* that a basis is expected to serve after a short segment */
+    START_BITS = 8 * 4096,
+    LIGHT_DEBT = 16 /* lines' worth of bits */
 };
 
 uint64_t hyc_fit_size(const hyc_plan *plan) {
@@ -34,12 +36,46 @@ static void enter(hyc_fit *fit, enum hyc_fit_stage stage) {
     fit->step = fit->count = 0;
 }
 
-void hyc_fit_begin(hyc_fit *fit, uint32_t lines) {
+/* Where lines are short, the scene's first header and record alone are many lines' worth. */
+static bool can_borrow(const hyc_fit *fit) {
+    return fit->plan->goal == HYCUBE_GOAL_RATE &&
+           fit->rate->debt < LIGHT_DEBT * fit->budget->line_bits + START_BITS;
+}
+
+/* A basis serves its segment and, if the scene goes on as it is, about one more. A short segment
+ * before a change could not pay for a good basis itself, so under a rate the scene lends it bits.
+ */
+static uint32_t served_lines(const hyc_fit *fit) {
+    const uint32_t likely = hyc_max(fit->lines, hyc_min(fit->plan->segment, LIKELY_SERVED));
+    if (fit->ends_at_change) {
+        return can_borrow(fit) ? likely : fit->lines;
+    }
+    return fit->lines + (fit->input->line + fit->lines == fit->input->expected_lines ? 0 : likely);
+}
+
+static void reload(hyc_fit *fit, enum hyc_fit_stage stage) {
+    hyc_basis_open(&fit->meter->basis, hyc_record_at(fit, fit->current), fit->record.size);
+    enter(fit, stage);
+}
+
+void hyc_fit_begin(hyc_fit *fit, uint32_t lines, bool opens_change, bool ends_at_change) {
     fit->lines = lines;
+    fit->opens_change = opens_change;
+    fit->ends_at_change = ends_at_change;
+    fit->served = served_lines(fit);
+    fit->regret = opens_change ? 0 : fit->regret;
+    fit->has_set_level = false;
     fit->found = fit->sampled = 0;
     fit->exponent = 0;
-    fit->has_changed = true;
-    enter(fit, fit->old_rank ? HYC_FIT_TEST : HYC_FIT_MEAN);
+    fit->needs_summing = true;
+    if (fit->has_guest) {
+        fit->has_guest = false;
+        fit->current ^= 1;
+        fit->record = fit->set_aside;
+        reload(fit, HYC_FIT_RETURN);
+    } else {
+        enter(fit, fit->old_rank ? HYC_FIT_TEST : HYC_FIT_MEAN);
+    }
 }
 
 static void keep_basis(hyc_fit *fit) {
@@ -68,7 +104,7 @@ static void judge_test(hyc_fit *fit) {
     const int32_t worse = hyc_log(now.outside) - hyc_log(fit->reference.outside);
     const int32_t dearer = hyc_log(now.bits) - hyc_log(fit->reference.bits);
     const bool is_unchanged =
-        worse < patience * STALE && -worse < patience * CHANGED &&
+        !fit->opens_change && worse < patience * STALE && -worse < patience * CHANGED &&
         (int32_t)hyc_abs(dearer) < patience * CHANGED &&
         hyc_abs((int32_t)fit->rate->quantiser.level - (int32_t)fit->reference_level) < LEVEL_DRIFT;
     if (!fit->measured || (is_unchanged && ++fit->age < OLDEST)) {
@@ -100,36 +136,61 @@ static void share_rows(const hyc_plan *plan, hyc_basis *basis, uint32_t rank) {
     }
 }
 
-static void set_level(hyc_fit *fit, uint32_t level) {
-    hyc_rate_start(fit->rate, level);
-    fit->rate->updates = SETTLED;
+/* The share of the rate that the segment is to take with the new basis. */
+static uint32_t choose_share(hyc_fit *fit) {
+    const hyc_budget *budget = fit->budget;
+    if (hyc_is_noise(fit)) {
+        return budget->noise_share;
+    }
+    return fit->opens_change || budget->share < HYC_WHOLE_SHARE ? hyc_easy_share(fit)
+                                                                : HYC_WHOLE_SHARE;
+}
+
+/* Whether a segment next to a change can find the bits for a record. Noise must find them in what
+ * it saves, and other lines in their own rate unless they can borrow. */
+static bool can_afford(const hyc_fit *fit, uint32_t record_bits) {
+    const bool is_noise = hyc_is_noise(fit);
+    const int64_t each = fit->budget->line_bits - (is_noise ? fit->line_aim : 0);
+    if (is_noise ? !fit->opens_change && !fit->ends_at_change
+                 : !fit->ends_at_change || can_borrow(fit)) {
+        return true;
+    }
+    return each * fit->lines >= record_bits;
 }
 
 static void decide(hyc_fit *fit) {
     hyc_basis *basis = &fit->meter->basis;
+    const bool holds_rate = fit->plan->goal == HYCUBE_GOAL_RATE;
+    const uint32_t share = holds_rate ? choose_share(fit) : HYC_WHOLE_SHARE;
+    fit->line_aim = hyc_aim(fit->budget, share, fit->lines);
     fit->level = hyc_choose_level(fit);
     share_rows(fit->plan, basis, hyc_rank_at(fit, fit->level));
     basis->outside = hyc_log_code(hyc_power(fit->components[basis->rank - 1].left) | 1);
-    const int64_t saving = fit->old_rank ? hyc_saving(fit, basis->rank) : 0;
+    const uint32_t record_bits = hyc_record_bits(fit, basis->rank, fit->level);
+    const bool is_barred = holds_rate && !can_afford(fit, record_bits);
+    const int64_t saving = fit->old_rank && !is_barred ? hyc_saving(fit, basis->rank) : 0;
     fit->regret += saving > 0 ? saving : 0;
-    const bool pays = !fit->old_rank || fit->regret > hyc_record_bits(fit, basis->rank, fit->level);
+    const bool pays = !fit->old_rank || fit->regret > record_bits;
     /* With the old basis, the rate control knows better, and a bound's level stays right. */
-    const uint32_t goal = fit->plan->goal;
-    if (pays || (goal != HYCUBE_GOAL_RATE && goal != HYCUBE_GOAL_BOUND)) {
-        set_level(fit, fit->level);
+    fit->has_set_level = pays || (!holds_rate && !HYC_IS_BOUNDED(fit->plan));
+    if (fit->has_set_level) {
+        hyc_set_level(fit->rate, fit->level, HYC_SETTLED);
+        fit->budget->share = share;
     }
     hyc_share_rate(fit);
-    fit->age = 0;
+    fit->age = is_barred && !pays ? OLDEST : 0; /* so as to try again if such lines go on */
     fit->reference_level = fit->rate->quantiser.level;
     fit->reference = verdict_on(fit, pays ? basis->rank : fit->old_rank, !pays);
     fit->regret = pays ? 0 : fit->regret;
     if (pays) {
         fit->old_gain = fit->usual_gain;
+        fit->has_guest = fit->old_rank && fit->ends_at_change &&
+                         fit->lines < hyc_min(fit->input->line, LIKELY_SERVED);
+        fit->set_aside = fit->record;
         enter(fit, HYC_FIT_WRITE);
     } else {
-        hyc_basis_open(basis, hyc_record_at(fit, fit->current), fit->record.size);
         hyc_message_repeat_if_due(&fit->record, fit->link);
-        enter(fit, HYC_FIT_LOAD);
+        reload(fit, HYC_FIT_LOAD);
     }
 }
 
@@ -138,12 +199,12 @@ static void load_step(hyc_fit *fit) {
     if (hyc_basis_load(&fit->meter->basis, fit->plan, fit->tables) <= 0) {
         hyc_adopt_rows(fit->meter);
         fit->old_rank = fit->meter->basis.rank;
-        enter(fit, HYC_FIT_IDLE);
+        enter(fit, fit->stage == HYC_FIT_RETURN ? HYC_FIT_TEST : HYC_FIT_IDLE);
     }
 }
 
 void hyc_fit_step(hyc_fit *fit) {
-    fit->has_changed = true;
+    fit->needs_summing = true;
     switch (fit->stage) {
     case HYC_FIT_TEST:
         if (hyc_fit_survey(fit)) {

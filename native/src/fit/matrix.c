@@ -148,7 +148,7 @@ static bool add_component(hyc_fit *fit, const hyc_fit_memory *own) {
     const hyc_basis *basis = &fit->meter->basis;
     hyc_component *component = &fit->components[fit->found];
     const uint64_t energy = find_component(fit, own);
-    component->deviation = (int16_t)(energy ? hyc_energy_log(fit, energy) >> 1 : -8 * HYC_OCTAVE);
+    component->deviation = (int16_t)(energy ? hyc_energy_log(fit, energy) >> 1 : HYC_NO_DEVIATION);
     take_out(fit, own->matrix);
     for (uint32_t band = 0; band < basis->bands; band++) {
         basis->vector[band] >>= 8; /* so that its energy fits 64 bits */
@@ -157,6 +157,11 @@ static bool add_component(hyc_fit *fit, const hyc_fit_memory *own) {
     component->left = (int16_t)hyc_energy_log(fit, trace_of(basis, own->matrix));
     /* Until the survey, assume that prediction gains much. */
     component->found.residual = (int16_t)(component->deviation - HYC_OCTAVE);
+    if (fit->found == 1) {
+        const hyc_budget *budget = fit->budget;
+        fit->line_aim =
+            hyc_aim(budget, hyc_is_noise(fit) ? budget->noise_share : HYC_WHOLE_SHARE, fit->lines);
+    }
     return !energy || fit->found == fit->plan->most_rank || hyc_has_enough(fit);
 }
 

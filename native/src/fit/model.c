@@ -14,21 +14,24 @@ enum {
     KEEP_VARIANCE = 140,
     BOUND_KEEP_VARIANCE = 200,
     KEEP_PER_BAND = 1000,
-    COARSENESS = 32,        /* log: a vector's rounding errors may cost 1.2 steps each */
-    QUANTISER_ERROR = -425, /* log of a tenth: a measurement's squared error, in steps */
-    BIT_PRICE = -390,       /* log of 0.12: the squared steps that a bit is worth */
-    FINE_SHARE = -95,       /* log of 0.6: a fine step adds a twentieth to the error */
-    MODEL_SHARE = 232,      /* in 1/256: local scales save this much on the table of bits */
+    COARSENESS = 32,         /* log: a vector's rounding errors may cost 1.2 steps each */
+    QUANTISER_ERROR = -425,  /* log of a tenth: a measurement's squared error, in steps */
+    BIT_PRICE = -390,        /* log of 0.12: the squared steps that a bit is worth */
+    FINE_SHARE = -95,        /* log of 0.6: a fine step adds a twentieth to the error */
+    MODEL_SHARE = 232,       /* in 1/256: local scales save this much on the table of bits */
+    LOG_PER_DECIBEL = 10885, /* in 1/256: an octave of energy is 3.01 dB */
+    NOISE_LEFT = 203, /* log of 3: noise leaves so much more than its strongest component holds */
+    EASIER = 64,      /* levels below the usual one at which lines count as easy */
+    EASY_LOSS = 85,   /* log of the 2 dB that easy lines may give up */
+    EASY_STRIDE = 8   /* levels between those that are tried for them */
 };
 
 static uint64_t segment_pixels(const hyc_fit *fit) {
     return (uint64_t)fit->lines * fit->plan->samples;
 }
 
-/* The pixels that a basis can expect to serve: this segment, and one more if the scene goes on. */
 static uint64_t served_pixels(const hyc_fit *fit) {
-    const uint32_t end = fit->input->line + fit->lines;
-    return segment_pixels(fit) << (fit->input->expected_lines != end);
+    return (uint64_t)fit->served * fit->plan->samples;
 }
 
 /* The log, in steps, of the least deviation that is worth a row. */
@@ -80,41 +83,40 @@ static uint64_t row_error(int32_t deviation, uint32_t level) {
     return hyc_fine_energy(2 * deviation < quantised ? 2 * deviation : quantised);
 }
 
-static bool spends_the_rate(const hyc_fit *fit, uint32_t rank, uint32_t level) {
+/* What a line would take on the link, with its part of the record. */
+static int64_t line_bits_at(const hyc_fit *fit, uint32_t level) {
     const hyc_plan *plan = fit->plan;
-    const int64_t budget = (int64_t)((uint64_t)plan->rate * plan->samples >> 8);
-    const uint64_t wanted =
-        (uint64_t)hyc_rate_wanted(fit->rate, budget, hyc_lines_ahead(fit->rate, fit->input));
+    const uint32_t rank = hyc_rank_at(fit, level);
     const uint32_t sent = hyc_min(plan->measurements ? plan->measurements : rank, rank);
-    uint64_t bits =
-        (uint64_t)hyc_pixel_bits(fit, sent, level, false) * plan->samples * MODEL_SHARE >> 16;
-    bits += (uint64_t)hyc_record_bits(fit, rank, level) * plan->samples / served_pixels(fit);
-    return hyc_link_cost(fit->link, bits) >= wanted;
+    const uint32_t scale = plan->samples * MODEL_SHARE * fit->clear_share;
+    const uint64_t bits = (uint64_t)hyc_pixel_bits(fit, sent, level, false) * scale >> 24;
+    return (int64_t)hyc_link_cost(fit->link,
+                                  bits + hyc_record_bits(fit, rank, level) / fit->served);
 }
 
-static bool reaches_the_snr(const hyc_fit *fit, uint32_t rank, uint32_t level) {
-    const hyc_component *components = fit->components;
+/* The log of a pixel's squared error, in squared codes. */
+static int32_t error_at(const hyc_fit *fit, uint32_t level) {
+    const uint32_t rank = hyc_rank_at(fit, level);
     uint64_t error =
-        hyc_fine_energy(components[rank - 1].left) + fit->plan->bands; /* and rounding */
+        hyc_fine_energy(fit->components[rank - 1].left) + fit->plan->bands; /* and rounding */
     for (uint32_t row = 0; row < rank; row++) {
-        error += row_error(components[row].deviation, level);
+        error += row_error(fit->components[row].deviation, level);
     }
-    const int32_t ratio = (int32_t)(fit->plan->snr * 10885 >> 16); /* an octave is 3.01 dB */
-    return hyc_log(error) - HYC_FINE_BITS * HYC_OCTAVE + ratio <= fit->signal;
+    return hyc_log(error) - HYC_FINE_BITS * HYC_OCTAVE;
 }
 
 static bool is_fine_enough(const hyc_fit *fit, uint32_t level) {
-    const uint32_t rank = hyc_rank_at(fit, level);
     switch (fit->plan->goal) {
     case HYCUBE_GOAL_RATE:
-        return spends_the_rate(fit, rank, level);
+        return line_bits_at(fit, level) >= fit->line_aim;
     case HYCUBE_GOAL_SNR:
-        return reaches_the_snr(fit, rank, level);
+        return error_at(fit, level) + (int32_t)(fit->plan->snr * LOG_PER_DECIBEL >> 16) <=
+               fit->signal;
     case HYCUBE_GOAL_BOUND:
         return level <= fit->level;
     case HYCUBE_GOAL_FINE:
-        return 2 * hyc_step_log(level) <=
-               fit->components[rank - 1].left + FINE_SHARE - hyc_log(rank);
+        return 2 * hyc_step_log(level) <= fit->components[hyc_rank_at(fit, level) - 1].left +
+                                              FINE_SHARE - hyc_log(hyc_rank_at(fit, level));
     default:
         return level <= fit->plan->level;
     }
@@ -147,6 +149,28 @@ uint32_t hyc_choose_level(const hyc_fit *fit) {
         return hyc_min(fine + 3 * HYC_OCTAVE, HYC_LEVELS - 1);
     }
     return fine;
+}
+
+bool hyc_is_noise(const hyc_fit *fit) {
+    const hyc_component *strongest = fit->components;
+    return strongest->deviation <= HYC_NO_DEVIATION ||
+           2 * strongest->deviation + NOISE_LEFT < strongest->left;
+}
+
+uint32_t hyc_easy_share(hyc_fit *fit) {
+    const hyc_budget *budget = fit->budget;
+    fit->line_aim = budget->line_bits;
+    uint32_t level = hyc_choose_level(fit);
+    if (level + EASIER >= budget->usual_level) {
+        return HYC_WHOLE_SHARE;
+    }
+    const int32_t most = error_at(fit, level) + EASY_LOSS;
+    while (level + EASY_STRIDE <= budget->usual_level &&
+           error_at(fit, level + EASY_STRIDE) <= most) {
+        level += EASY_STRIDE;
+    }
+    const int64_t share = line_bits_at(fit, level) * HYC_WHOLE_SHARE / (budget->line_bits + 1);
+    return (uint32_t)hyc_clamp(share, 1, HYC_WHOLE_SHARE);
 }
 
 uint64_t hyc_left_cost(const hyc_fit *fit, uint32_t rank, uint32_t level, bool is_old) {

@@ -7,6 +7,11 @@
 /* Whether the components found so far are all that the goal can use. */
 bool hyc_has_enough(const hyc_fit *fit);
 uint32_t hyc_choose_level(const hyc_fit *fit);
+/* Whether the segment holds nothing but white noise, or nothing at all. */
+bool hyc_is_noise(const hyc_fit *fit);
+/* The share of the rate that will do for lines that are much easier than the scene so far: they
+ * come as near to its level as they can for a small loss. This overwrites the line's aim. */
+uint32_t hyc_easy_share(hyc_fit *fit);
 uint32_t hyc_rank_at(const hyc_fit *fit, uint32_t level);
 /* The log of the length to which a vector is scaled before its entries are rounded. */
 int32_t hyc_vector_length(const hyc_fit *fit, uint32_t row, uint32_t level);

@@ -1,8 +1,7 @@
-/* Samples a segment for its mean and its covariance.
- *
- * Pixels are taken in chunks, since a lone pixel of a BIL line would cost as much to fetch. The
- * chunks are spread evenly, each at a seeded place within its share of the segment. */
+/* Samples a segment for its mean and its covariance. */
 #include "sample.h"
+
+#include "../basis/runs.h"
 
 enum {
     MEAN_RUNS = 64,
@@ -11,33 +10,15 @@ enum {
     HOT_SHARE = 4,        /* a hot pixel has over a quarter of its batch's energy */
 };
 
-static uint64_t chunk_count(const hyc_fit *fit, uint32_t first) {
-    return (uint64_t)(fit->lines - first) * hyc_divide_up(fit->plan->samples, HYC_CHUNK);
-}
-
-uint32_t hyc_run_count(const hyc_fit *fit, uint32_t first, uint32_t wanted) {
-    const uint64_t chunks = chunk_count(fit, first);
-    return chunks < wanted ? (uint32_t)chunks : wanted;
-}
-
-hyc_chunk hyc_place_run(const hyc_fit *fit, uint32_t first, uint32_t run, uint32_t runs) {
-    const uint64_t chunks = chunk_count(fit, first);
-    const uint64_t start = chunks * run / runs, share = chunks * (run + 1) / runs - start;
-    const uint64_t chunk = start + (share * (hyc_draw(runs, HYC_RUNS, run) >> 16) >> 16);
-    const uint32_t across = hyc_divide_up(fit->plan->samples, HYC_CHUNK);
-    return (hyc_chunk){.ahead = first + (uint32_t)(chunk / across),
-                       .column = (uint32_t)(chunk % across) * HYC_CHUNK};
-}
-
 static hyc_chunk stage_run(hyc_fit *fit, uint32_t run, uint32_t runs) {
-    hyc_chunk chunk = hyc_place_run(fit, 0, run, runs);
+    hyc_chunk chunk = hyc_place_run(fit->plan, fit->lines, run, runs);
     hyc_stage_chunk(fit->meter, &chunk);
     return chunk;
 }
 
 bool hyc_fit_mean(hyc_fit *fit) {
     const hyc_basis *basis = &fit->meter->basis;
-    const uint32_t runs = hyc_run_count(fit, 0, MEAN_RUNS), bands = basis->bands;
+    const uint32_t runs = hyc_run_count(fit->plan, fit->lines, MEAN_RUNS), bands = basis->bands;
     uint32_t *restrict sums = (uint32_t *)basis->vector;
     if (!fit->step) {
         memset(sums, 0, sizeof *sums * bands);
@@ -52,9 +33,11 @@ bool hyc_fit_mean(hyc_fit *fit) {
             fit->count++;
         }
     }
+    fit->looked_at = (fit->step ? fit->looked_at : 0) + chunk.pixels;
     if (++fit->step < runs) {
         return false;
     }
+    fit->clear_share = hyc_divide_up(HYC_WHOLE_SHARE * fit->count, fit->looked_at);
     for (uint32_t band = 0; band < bands; band++) {
         const uint32_t mean = fit->count ? (sums[band] + fit->count / 2) / fit->count : 32768;
         basis->mean[band] = (int16_t)((int32_t)hyc_min(mean, UINT16_MAX) - 32768);
@@ -62,8 +45,10 @@ bool hyc_fit_mean(hyc_fit *fit) {
     return true;
 }
 
+/* Void pixels and clouds say nothing, so the sample grows with their share. */
 static uint32_t wanted_pixels(const hyc_fit *fit) {
-    return PIXELS_PER_RANK * hyc_max(fit->plan->most_rank, 4);
+    const uint32_t clear = PIXELS_PER_RANK * hyc_max(fit->plan->most_rank, 4);
+    return clear * HYC_WHOLE_SHARE / hyc_max(fit->clear_share, HYC_WHOLE_SHARE / 8);
 }
 
 static uint32_t stride_of(const hyc_fit *fit) {
@@ -175,7 +160,7 @@ static void add_slice(hyc_fit *fit, const hyc_fit_memory *own, uint32_t first) {
 static bool covariance_step(hyc_fit *fit) {
     const hyc_fit_memory own = hyc_fit_memory_of(fit);
     const uint32_t each = HYC_CHUNK / stride_of(fit);
-    const uint32_t runs = hyc_run_count(fit, 0, wanted_pixels(fit) / each);
+    const uint32_t runs = hyc_run_count(fit->plan, fit->lines, wanted_pixels(fit) / each);
     if (fit->slice) {
         add_slice(fit, &own, fit->slice - 1);
         fit->slice += HYC_SLICE;

@@ -5,10 +5,11 @@
 #include "../base/logs.h"
 #include "../basis/measure.h"
 #include "../link/message.h"
-#include "../rate/rate.h"
+#include "../rate/budget.h"
 
 enum hyc_fit_stage {
     HYC_FIT_IDLE,
+    HYC_FIT_RETURN,
     HYC_FIT_TEST,
     HYC_FIT_MEAN,
     HYC_FIT_COVARIANCE,
@@ -20,9 +21,10 @@ enum hyc_fit_stage {
 };
 
 enum {
-    HYC_ENTRY_BITS = 30, /* of the matrix's largest entry */
-    HYC_SLICE = 8,       /* rows of the matrix that one step adds them to */
-    HYC_PARTS = 8,       /* runs of lines, into which the rate control cuts a segment */
+    HYC_ENTRY_BITS = 30,                /* of the matrix's largest entry */
+    HYC_NO_DEVIATION = -8 * HYC_OCTAVE, /* log: of a component that has no energy */
+    HYC_SLICE = 8,                      /* rows of the matrix that one step adds them to */
+    HYC_PARTS = 8, /* runs of lines, into which the rate control cuts a segment */
     HYC_SURVEY_PIXELS = 1024,
     HYC_RECORD_HEAD = 8, /* zeros before a record, where a carry stops */
     HYC_FINE_BITS = 4    /* of fraction in the model's energies, which are in squared codes */
@@ -53,6 +55,7 @@ typedef struct hyc_fit {
     hyc_meter *meter; /* whose basis is the one being fitted */
     const hyc_link *link;
     hyc_rate *rate;
+    hyc_budget *budget;
     const hyc_tables *tables;
     hyc_component *components;
     uint8_t *records;      /* see hyc_record_at */
@@ -60,14 +63,25 @@ typedef struct hyc_fit {
     int32_t *deviations;   /* room for an entry for each band */
     uint8_t *work;         /* see hyc_fit_size */
     uint32_t record_room;  /* octets for each record */
-    hyc_message record;    /* of the basis in use */
+    /* A guest is the basis of a brief interruption. The one before it is set aside, in the other
+     * record, and is taken up again without being sent again. */
+    bool has_guest;
+    hyc_message set_aside;
+    hyc_message record; /* of the basis in use */
 
     enum hyc_fit_stage stage;
-    uint32_t step;   /* within the stage */
-    uint32_t lines;  /* of the segment */
-    uint32_t count;  /* pixels or points that the stage has taken so far */
-    uint32_t filled; /* pixels in the batch */
-    uint32_t slice;  /* the next row that the batch is added to, plus one; 0 while it fills */
+    uint32_t step;       /* within the stage */
+    uint32_t lines;      /* of the segment */
+    uint32_t served;     /* lines that a new basis can expect to serve */
+    bool opens_change;   /* whether the scene changes at the segment's first line... */
+    bool ends_at_change; /* ...and after its last */
+    bool has_set_level;
+    int64_t line_aim;     /* under a rate: the bits that a line is to take */
+    uint32_t looked_at;   /* pixels that the mean has been offered */
+    uint32_t clear_share; /* of those that are neither void nor cloud, out of HYC_WHOLE_SHARE */
+    uint32_t count;       /* pixels or points that the stage has taken so far */
+    uint32_t filled;      /* pixels in the batch */
+    uint32_t slice;       /* the next row that the batch is added to, plus one; 0 while it fills */
     uint32_t batch_shift, matrix_shift; /* bits dropped to make room for this batch */
     int32_t exponent;             /* the sample's moments are the matrix times 2 to this power */
     uint32_t sampled;             /* pixels in the covariance */
@@ -76,17 +90,17 @@ typedef struct hyc_fit {
     int32_t noise;                /* under a bound: log of the usual band's deviation, in codes */
     int32_t usual_gain, old_gain; /* log of its gain, in the new basis and in the one in use */
     uint32_t measured;            /* pixels that the latest survey has seen */
-    uint16_t part_points[HYC_PARTS]; /* that it has in each part */
-    uint32_t part_rates[HYC_PARTS];  /* bits a pixel, in 1/256 */
-    uint32_t level;                  /* chosen for the segment */
+    uint16_t part_points[HYC_PARTS];  /* that it has in each part */
+    uint32_t part_weights[HYC_PARTS]; /* a line's bits over the mean line's, in 1/65,536 */
+    uint32_t level;                   /* chosen for the segment */
     hyc_writer writer;
     uint32_t current;      /* which of the two records is in use */
     uint32_t old_rank;     /* of the basis in use; 0 if there is none */
     hyc_verdict reference; /* the basis in use, on the segment where a new one was last tried */
     uint32_t reference_level;
-    uint32_t age;     /* segments since then */
-    int64_t regret;   /* bits that new bases would have saved since the last one was sent */
-    bool has_changed; /* whether the guard must sum the basis and the records again */
+    uint32_t age;       /* segments since then */
+    int64_t regret;     /* bits that new bases would have saved since the last one was sent */
+    bool needs_summing; /* whether the guard must sum the basis and the records again */
 } hyc_fit;
 
 /* Room for a record: about an octet an entry. A basis that needs more is cut short. */

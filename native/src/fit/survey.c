@@ -2,9 +2,9 @@
  * leaves, how large each row's measurements are, and how well their neighbours predict them. */
 #include "survey.h"
 
+#include "../basis/runs.h"
 #include "../rate/costs.h"
 #include "least_squares.h"
-#include "sample.h"
 
 enum {
     MOMENTS = 14,          /* each neighbour with itself, those after it, and the pixel */
@@ -93,8 +93,8 @@ static uint32_t unfit_pixels(const hyc_fit *fit, const hyc_chunk *chunk) {
 static void survey_run(hyc_fit *fit, uint32_t above, uint32_t runs) {
     const uint32_t pitch = hyc_pitch(fit->plan), slots = fit->meter->basis.slots;
     int32_t *upper = (void *)(survey_totals(fit) + fit->plan->most_rank);
-    hyc_chunk chunk = hyc_place_run(fit, above, fit->step, runs);
-    hyc_chunk upper_chunk = {.ahead = chunk.ahead - above, .column = chunk.column};
+    hyc_chunk upper_chunk = hyc_place_run(fit->plan, fit->lines - above, fit->step, runs);
+    hyc_chunk chunk = {.ahead = upper_chunk.ahead + above, .column = upper_chunk.column};
     uint32_t unfit = 0;
     if (above) {
         hyc_measure_pixels(fit->meter, &upper_chunk);
@@ -137,7 +137,8 @@ static hyc_sizes sizes_of(const hyc_fit *fit, const row_totals *total) {
 
 bool hyc_fit_survey(hyc_fit *fit) {
     const uint32_t pitch = hyc_pitch(fit->plan), above = fit->lines > pitch ? pitch : 0;
-    const uint32_t runs = hyc_run_count(fit, above, HYC_SURVEY_PIXELS / HYC_CHUNK);
+    const uint32_t runs =
+        hyc_run_count(fit->plan, fit->lines - above, HYC_SURVEY_PIXELS / HYC_CHUNK);
     if (!fit->step) {
         memset(survey_totals(fit), 0, sizeof(row_totals) * fit->meter->basis.rank);
         fit->measured = 0;
@@ -176,13 +177,13 @@ void hyc_share_rate(hyc_fit *fit) {
     uint64_t total = 0;
     for (uint32_t part = 0; part < HYC_PARTS; part++) {
         const bool is_telling = fit->lines >= 2 * HYC_PARTS && fit->count >= HYC_SURVEY_PIXELS / 4;
-        fit->part_rates[part] = is_telling ? part_bits(fit, part) : 1;
-        total += (uint64_t)fit->part_rates[part] *
+        fit->part_weights[part] = is_telling ? part_bits(fit, part) : 1;
+        total += (uint64_t)fit->part_weights[part] *
                  (first_line_of(fit, part + 1) - first_line_of(fit, part));
     }
     for (uint32_t part = 0; part < HYC_PARTS; part++) {
-        const uint64_t share = ((uint64_t)fit->part_rates[part] * fit->lines << 16) / total;
-        fit->part_rates[part] = (uint32_t)(fit->plan->rate * share >> 16);
+        fit->part_weights[part] =
+            (uint32_t)(((uint64_t)fit->part_weights[part] * fit->lines << 16) / total);
     }
 }
 

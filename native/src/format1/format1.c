@@ -44,7 +44,7 @@ int hyc_format1_start(hyc_format1 *self, hyc_arena *arena) {
     const int result = hyc_bank_build(&self->bank, &self->plan, self->scene.tables, borrowed);
     memset(borrowed, 0, (size_t)hyc_bank_scratch_size(&self->bank, &self->plan));
     reserve_scheme(self, arena);
-    hyc_rate_start(&self->scene.rate, self->plan.level);
+    hyc_set_level(&self->scene.rate, self->plan.level, 0);
     if (!is_uniform(self)) {
         hyc_hyca_start(self);
     }
@@ -76,8 +76,14 @@ uint64_t hyc_format1_bound(const hyc_format1 *self, uint32_t lines) {
 /* A period is what the rate control sees at once: a line, or a row of tiles. */
 static void end_period(hyc_format1 *self, uint32_t lines) {
     if (self->plan.rate) {
-        hyc_control_rate(&self->scene.rate, &self->scene.input, &self->scene.link, self->plan.rate,
-                         lines, is_uniform(self) ? 0 : hyc_hyca_open_octets(self));
+        hyc_rate *rate = &self->scene.rate;
+        const int64_t budget =
+            (int64_t)((uint64_t)self->plan.rate * self->plan.samples * lines >> 8);
+        const int64_t used = hyc_account(rate, &self->scene.link, budget,
+                                         is_uniform(self) ? 0 : hyc_hyca_open_octets(self));
+        const uint32_t horizon = hyc_divide_up(hyc_lines_ahead(&self->scene.input, 1), lines);
+        const int64_t wanted = hyc_clamp(budget - rate->debt / horizon, budget >> 2, budget * 4);
+        hyc_steer(rate, used, wanted, wanted, horizon);
     }
     hyc_message_repeat_if_due(&self->scene.header, &self->scene.link);
 }

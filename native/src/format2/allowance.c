@@ -9,6 +9,8 @@
 
 enum {
     RESERVE_LINES = 64,   /* whose budget is allowed in advance, for the control to settle */
+    RARE_LINES = 12,      /* whose allowance one line's rare pixels may take */
+    SPARED_LINES = 16,    /* whose allowance they must leave, so that no line need be left out */
     LEAST_PIXEL_BITS = 2, /* what flags and zeros may cost at the coarsest step */
     UNIT_FIELDS = 32      /* octets: any unit's fields, and the end of its range code */
 };
@@ -40,6 +42,12 @@ int64_t hyc_allowance(const hyc_format2 *self, uint32_t lines, uint32_t segments
 int64_t hyc_reserve(const hyc_format2 *self) {
     return hyc_allowance(self, RESERVE_LINES, 1) + (int64_t)basis_bound(self) +
            (int64_t)hyc_link_cost(&self->scene.link, 2 * (uint64_t)self->scene.header.cost);
+}
+
+int64_t hyc_rare_room(const hyc_format2 *self) {
+    const int64_t line = hyc_allowance(self, 1, 0);
+    const int64_t room = self->control->allowance - self->control->spent - SPARED_LINES * line;
+    return room < RARE_LINES * line ? room : RARE_LINES * line;
 }
 
 /* Units of pixels in which each costs so many values, and every value the most that it can. */

@@ -7,5 +7,7 @@
 int64_t hyc_allowance(const hyc_format2 *self, uint32_t lines, uint32_t segments);
 /* What is allowed before the first line. */
 int64_t hyc_reserve(const hyc_format2 *self);
+/* What the current line's rare pixels may take. */
+int64_t hyc_rare_room(const hyc_format2 *self);
 
 #endif

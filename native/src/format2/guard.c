@@ -6,16 +6,17 @@
 
 static void sum_zone(hyc_zone *zone) { zone->sum = hyc_checksum(zone->start, zone->size); }
 
-/* Lines of the open segment that are still lent are given up, unless none has been coded yet. */
+/* A line that is partly coded is given up, since some of its pixels may have been sent. */
 static void note_resume(const hyc_format2 *self) {
     hyc_control *control = self->control;
     hyc_resume *resume = control->resumes;
     hyc_input *input = &resume->input;
     *input = self->scene.input;
-    const bool has_begun = control->segment_end && control->fit.stage == HYC_FIT_IDLE;
-    while (has_begun && input->lent && input->line < control->segment_end) {
+    if (input->column) {
         hyc_consume_line(input);
     }
+    resume->gap = control->gap;
+    resume->ties = self->scene.link.ties;
     input->phase = input->phase > HYC_CLOSING ? HYC_CLOSING : input->phase;
     for (int own = 0; own < 2; own++) {
         resume->packet_counts[own] = self->scene.link.packet_counts[own];
@@ -37,8 +38,9 @@ static void note_basis(hyc_format2 *self) {
     sum_zone(basis);
     if (HYC_WITH_FIT) {
         hyc_zone *record = &self->zones[HYC_RECORD_ZONE], *work = &self->zones[HYC_FIT_ZONE];
-        record->start = fit->records + (is_fitting ? 0 : fit->current * fit->record_room);
-        record->size = is_fitting ? 2 * fit->record_room
+        const bool needs_both = is_fitting || fit->has_guest;
+        record->start = fit->records + (needs_both ? 0 : fit->current * fit->record_room);
+        record->size = needs_both ? 2 * fit->record_room
                                   : hyc_min(hyc_round_up(HYC_RECORD_HEAD + fit->record.size, 4),
                                             fit->record_room);
         sum_zone(record);
@@ -55,8 +57,8 @@ void hyc_format2_seal(hyc_format2 *self) {
     if (!self->zones[HYC_BASIS_ZONE].start) { /* the scene's first seal */
         sum_zone(&self->zones[HYC_CONSTANT_ZONE]);
     }
-    if (control->fit.has_changed) {
-        control->fit.has_changed = false;
+    if (control->fit.needs_summing) {
+        control->fit.needs_summing = false;
         note_basis(self);
     }
     note_resume(self);
@@ -85,6 +87,9 @@ bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume) {
 
 void hyc_format2_resume(hyc_format2 *self, const hyc_resume *resume) {
     self->scene.input = resume->input;
+    self->scene.link.ties = resume->ties;
+    self->control->gap = resume->gap;
+    self->control->is_gap_due = resume->gap.count;
     for (int own = 0; own < 2; own++) {
         self->scene.link.packet_counts[own] = resume->packet_counts[own];
         self->scene.link.framers[own].count = resume->frame_counts[own];

@@ -3,98 +3,161 @@
 #include "allowance.h"
 #include "format2.h"
 
-bool hyc_format2_close(hyc_format2 *self) {
-    hyc_control *control = self->control;
+static void end_segment(hyc_control *control) {
     control->segment_end = 0;
     control->is_closing = true;
-    if (hyc_patches_close(&control->coder)) {
-        return true;
-    }
-    if (HYC_WITH_BOUNDS && control->coder.remainder.items) {
-        hyc_remainder_close(&control->coder);
-    } else if (control->times.count) {
+}
+
+bool hyc_format2_close(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    end_segment(control);
+    if (control->times.count) { /* a line's time goes no later than its pixels */
         hyc_times_send(&control->times, &self->scene.link);
+    } else if (hyc_patches_close(&control->coder)) {
+        return true;
+    } else if (HYC_WITH_BOUNDS && control->coder.remainder.items) {
+        hyc_remainder_close(&control->coder);
     } else {
         control->is_closing = false;
     }
     return control->is_closing;
 }
 
-static void send_gap(hyc_scene *scene) {
-    hyc_input *input = &scene->input;
-    uint8_t *at = hyc_store(scene->scratch + HYC_PACKET_HEAD, input->line, 3);
-    hyc_link_send(&scene->link, HYC_KIND_GAP, scene->scratch, hyc_store(at, input->gap, 3));
+static void send_gap(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    uint8_t *unit = self->scene.scratch;
+    uint8_t *at = hyc_store(unit + HYC_PACKET_HEAD, control->gap.first, 3);
+    hyc_link_send(&self->scene.link, HYC_KIND_GAP, unit, hyc_store(at, control->gap.count, 3));
+    control->is_gap_due = false;
+}
+
+static void pass_gap(hyc_control *control, hyc_input *input) {
+    control->gap = (hyc_gap){input->line, input->gap};
+    control->is_gap_due = true;
     input->line += input->gap;
     input->gap = 0;
 }
 
-static void begin_segment(hyc_format2 *self) {
+static bool holds_rate(const hyc_format2 *self) { return self->plan.goal == HYCUBE_GOAL_RATE; }
+
+/* Lent lines bring their allowance at once, since a busy part may come first. */
+static void begin_span(hyc_format2 *self) {
     hyc_control *control = self->control;
     const hyc_input *input = &self->scene.input;
     const bool fits = HYC_FITS(&self->plan);
-    const uint32_t lines = fits ? hyc_min(self->plan.segment, input->lent) : self->plan.segment;
-    control->segment_end = input->line + lines;
-    /* Lent lines bring their allowance at once, since a busy part may come first. */
-    control->allowance += hyc_allowance(self, fits ? lines : 0, 1);
+    const uint32_t lines = fits ? hyc_min(self->plan.segment, input->lent) : 1;
+    control->span_end = input->line + lines;
+    control->allowance += hyc_allowance(self, lines, fits);
+}
+
+/* One step of looking for the next change in the span. Returns false if there is none to take. */
+static bool look_ahead(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    const hyc_input *input = &self->scene.input;
+    if (control->next_change == input->line + 1) {
+        control->next_change = 0;
+        control->has_changed = true;
+        end_segment(control);
+        return true;
+    }
+    const bool is_of_use = HYC_FITS(&self->plan) ? !HYC_IS_BOUNDED(&self->plan) : holds_rate(self);
+    if (!is_of_use || control->next_change || input->line + control->watched >= control->span_end) {
+        return false;
+    }
+    if (hyc_watch_line(&control->watch, input, control->watched++, hyc_flip(&self->plan))) {
+        control->next_change = input->line + control->watched;
+    }
+    return true;
+}
+
+static void begin_segment(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    const uint32_t line = self->scene.input.line;
     if (HYC_FITS(&self->plan)) {
-        hyc_fit_begin(&control->fit, lines);
+        control->segment_end = control->next_change ? control->next_change - 1 : control->span_end;
+        hyc_fit_begin(&control->fit, control->segment_end - line, control->has_changed,
+                      control->next_change);
+    } else {
+        control->segment_end = line + self->plan.segment;
+        control->allowance += hyc_allowance(self, 0, !control->has_changed);
     }
 }
 
-/* The current line's share of the rate. */
-static uint32_t line_rate(const hyc_format2 *self) {
-    const hyc_control *control = self->control;
-    if (!HYC_FITS(&self->plan) || !control->segment_end) {
-        return self->plan.rate;
-    }
-    const uint32_t done = control->fit.lines - (control->segment_end - self->scene.input.line);
-    return control->fit.part_rates[done * HYC_PARTS / control->fit.lines];
+/* The lines of the segment that the encoder holds, from the current one on. */
+static uint32_t lines_held(const hyc_format2 *self) {
+    const uint32_t end = hyc_min(self->control->segment_end, self->control->span_end);
+    return end - hyc_min(end, self->scene.input.line);
 }
 
-/* No real scene uses up the allowance. If one does, lines are left out until it has grown. */
+/* The current line's bits over those of its segment's mean line, as the fit expects them. */
+static uint32_t line_weight(const hyc_format2 *self) {
+    const hyc_fit *fit = &self->control->fit;
+    if (!HYC_FITS(&self->plan) || !self->control->segment_end) {
+        return 1u << 16;
+    }
+    return fit->part_weights[(fit->lines - lines_held(self)) * HYC_PARTS / fit->lines];
+}
+
 static void end_line(hyc_format2 *self) {
     hyc_control *control = self->control;
     hyc_scene *scene = &self->scene;
-    const uint32_t rate = line_rate(self);
-    const bool is_fitted = HYC_FITS(&self->plan) && control->segment_end;
-    hyc_times_note(&control->times, &scene->input);
+    const uint32_t weight = line_weight(self);
     hyc_consume_line(&scene->input);
-    control->coder.is_staged = false;
-    if (self->plan.goal == HYCUBE_GOAL_RATE) {
+    control->watched -= control->watched != 0;
+    control->coder.is_staged = control->is_line_open = false;
+    if (holds_rate(self)) {
         const uint64_t open = hyc_patches_open_octets(&control->coder);
-        hyc_control_rate(&scene->rate, &scene->input, &scene->link, rate, 1, open);
-        control->allowance += is_fitted ? 0 : hyc_allowance(self, 1, 0);
-        control->coder.room =
-            control->allowance - (int64_t)hyc_link_cost(&scene->link, scene->link.sent + open);
+        hyc_budget_end_line(&control->budget, &scene->link, weight, lines_held(self), open);
+        control->spent = (int64_t)hyc_link_cost(&scene->link, scene->link.sent + open);
     }
     hyc_message_repeat_if_due(&scene->header, &scene->link);
-    if (scene->input.line == control->segment_end || control->coder.room < 0) {
-        if (is_fitted) { /* lines not reached give theirs back */
-            control->allowance -= hyc_allowance(self, control->segment_end - scene->input.line, 0);
-        }
-        control->segment_end = 0;
-        control->is_closing = true;
+    if (HYC_FITS(&self->plan) && self->plan.version > 2 && control->segment_end) {
+        hyc_message_repeat_if_due(&control->fit.record, &scene->link);
+    }
+    if (scene->input.line == control->segment_end || control->spent > control->allowance) {
+        end_segment(control);
+    }
+}
+
+/* One step of all that comes before a line's pixels. */
+static void prepare_line(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    hyc_scene *scene = &self->scene;
+    if (scene->input.line >= control->span_end) {
+        begin_span(self);
+    } else if (look_ahead(self)) {
+        return;
+    } else if (!control->segment_end && control->spent > control->allowance) {
+        /* No real scene uses up the allowance. If one does, lines are left out until it grows. */
+        hyc_times_note(&control->times, &scene->input);
+        control->is_line_open = true;
+    } else if (!control->segment_end) {
+        begin_segment(self);
+    } else if (control->has_changed) {
+        control->has_changed = holds_rate(self) && !control->fit.has_set_level &&
+                               !hyc_estimate_step(&control->estimate, &control->meter,
+                                                  &control->budget, &scene->link, lines_held(self));
+    } else {
+        hyc_times_note(&control->times, &scene->input);
+        control->coder.room = holds_rate(self) ? hyc_rare_room(self) : INT64_MAX;
+        control->coder.basis_id = HYC_FITS(&self->plan) ? control->fit.record.id : HYC_FIXED_BASIS;
+        control->is_line_open = true;
     }
 }
 
 static void work_on_line(hyc_format2 *self) {
-    hyc_control *control = self->control;
-    if (control->segment_end) {
-        hyc_patches_advance(&control->coder);
-        if (self->scene.input.column == self->plan.samples) {
-            end_line(self);
-        }
-    } else if (control->coder.room < 0) {
-        end_line(self);
+    if (!self->control->is_line_open) {
+        prepare_line(self);
+    } else if (self->control->segment_end && self->scene.input.column < self->plan.samples) {
+        hyc_patches_advance(&self->control->coder);
     } else {
-        begin_segment(self);
+        end_line(self);
     }
 }
 
 static void send_basis(hyc_format2 *self) {
     hyc_control *control = self->control;
     hyc_message *record = &control->fit.record;
-    control->coder.basis_id = record->id;
     hyc_send_piece(&self->scene, record);
     if (control->repeats_header && record->next == record->packets) {
         control->repeats_header = false;
@@ -109,13 +172,17 @@ bool hyc_format2_step(hyc_format2 *self) {
         hyc_fit_step(&control->fit);
     } else if (HYC_WITH_FIT && control->fit.record.next < control->fit.record.packets) {
         send_basis(self);
+    } else if (control->times.count >= (control->coder.full_patch ? 1 : HYC_MOST_TIMES)) {
+        hyc_times_send(&control->times, &scene->link);
+    } else if (control->coder.full_patch) {
+        hyc_patches_close_full(&control->coder);
     } else if (HYC_WITH_BOUNDS && control->coder.remainder.is_full) {
         hyc_remainder_close(&control->coder);
-    } else if (control->times.count == HYC_MOST_TIMES) {
-        hyc_times_send(&control->times, &scene->link);
+    } else if (control->is_gap_due) {
+        send_gap(self);
     } else if (control->is_closing || scene->input.gap) {
         if (!hyc_format2_close(self) && scene->input.gap) {
-            send_gap(scene);
+            pass_gap(control, &scene->input);
         }
     } else if (scene->input.lent) {
         work_on_line(self);

@@ -110,6 +110,7 @@ static void connect_parts(hyc_format2 *self) {
     coder->link = &scene->link;
     coder->rate = &scene->rate;
     coder->tables = scene->tables;
+    coder->defers = true;
     coder->patch_count = hyc_patch_count(&self->plan);
 
     if (HYC_WITH_FIT) {
@@ -119,6 +120,7 @@ static void connect_parts(hyc_format2 *self) {
         fit->meter = meter;
         fit->link = &scene->link;
         fit->rate = &scene->rate;
+        fit->budget = &self->control->budget;
         fit->tables = scene->tables;
         fit->deviations = coder->indices;
         fit->work = coder->work;
@@ -133,13 +135,12 @@ int hyc_format2_start(hyc_format2 *self, hyc_arena *arena) {
     connect_parts(self);
     hyc_control *control = self->control;
     hyc_tables_build(self->scene.tables);
-    hyc_rate_start(&self->scene.rate, plan->level);
-    self->scene.rate.can_leap = true;
+    hyc_set_level(&self->scene.rate, plan->level, 0);
+    hyc_budget_start(&control->budget, &self->scene.rate, &self->scene.input, plan->rate);
+    control->budget.usual_level = plan->basis_size ? plan->level : HYC_NO_LEVEL;
     control->allowance = hyc_reserve(self);
     control->repeats_header = repeats_header(self);
-    control->coder.room = INT64_MAX;
-    control->coder.basis_id = HYC_FIXED_BASIS;
-    control->fit.has_changed = true;
+    control->fit.needs_summing = true;
     if (HYC_IS_BOUNDED(plan)) {
         hyc_remainder_start(&control->coder);
     }

@@ -15,12 +15,21 @@
 
 #include "../fit/fit.h"
 #include "../pixels/pixels.h"
+#include "../rate/changes.h"
 #include "../scene/scene.h"
+#include "estimate.h"
 #include "times.h"
+
+/* Lines that the sensor dropped. */
+typedef struct hyc_gap {
+    uint32_t first, count;
+} hyc_gap;
 
 /* What hycube_restart needs. It is kept twice, since an upset may strike one copy. */
 typedef struct hyc_resume {
     hyc_input input;
+    hyc_ties ties;
+    hyc_gap gap; /* the latest, whose unit may have been in the open frame */
     uint16_t packet_counts[2];
     uint8_t frame_counts[2];
     uint32_t seal;
@@ -32,10 +41,23 @@ typedef struct hyc_control {
     hyc_meter meter;
     hyc_coder coder;
     hyc_fit fit;
-    int64_t allowance;    /* link octets that a scene under rate control may have taken by now */
+    hyc_budget budget;
+    hyc_watch watch;
+    hyc_estimate estimate;
+    /* Link octets that a scene under rate control may have taken by now, and those that it has. */
+    int64_t allowance, spent;
+    /* A span is the lines that the encoder looks at together: the plan's segment, or as much of it
+     * as was lent. With a fixed basis it is one line. Changes cut it into segments. */
+    uint32_t span_end;    /* the first line after it */
+    uint32_t watched;     /* lines, from the current one, that the watch has seen */
+    uint32_t next_change; /* the line at which the watch has seen one, plus one; 0 for none */
     uint32_t segment_end; /* the first line after the segment; 0 if none is open */
-    bool is_closing;      /* whether every open unit is to be sent before work goes on */
-    bool repeats_header;  /* whether the header is to follow the first basis once more */
+    hyc_gap gap;          /* the latest */
+    bool is_gap_due;      /* whether that has yet to be sent */
+    bool has_changed;    /* whether the current line is a change that the level must still follow */
+    bool is_line_open;   /* whether the current line is ready to be coded */
+    bool is_closing;     /* whether every open unit is to be sent before work goes on */
+    bool repeats_header; /* whether the header is to follow the first basis once more */
     hyc_times times;
 } hyc_control;
 
