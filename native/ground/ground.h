@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 enum hyg_status { HYG_ORDINARY, HYG_RARE, HYG_VOID, HYG_CLOUD };
+enum hyg_presence { HYG_ABSENT, HYG_PLACED, HYG_PLACED_VOID }; /* of a pixel, in a window */
 enum { HYG_EXTRAS = 4 };
 
 /* A plan, with a basis if a record was given. It is only read once loaded, so threads may share it.

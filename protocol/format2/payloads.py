@@ -254,15 +254,21 @@ def add_remainder(
     cube: Array,
     top: int,
     placed: Array,
+    voids: Array | None = None,
 ) -> bool:
     """Correct the unit's pixels that lie in `cube`, full-width lines from `top`, and are `placed`.
 
-    Returns False, having changed nothing, if the unit is malformed, is not what the encoder meant,
-    or has a relative limit and needs a pixel that is not there.
+    `voids` marks the placed pixels that are void or cloud. Returns False, having changed nothing,
+    if the unit is malformed or is not what the encoder meant; if it has a relative limit and needs
+    a pixel that is not there; or, in format 3, if the placed pixels are not those that it corrects.
+    A patch's pixels must be placed all or not at all.
     """
     if placed.shape != cube.shape[:2]:
         raise TypeError("`placed` needs an entry for each pixel of the cube")
     model, data = _plain_model(plan.encoded), ffi.from_buffer("uint8_t[]", payload)
-    flags = ffi.from_buffer("uint8_t[]", np.ascontiguousarray(placed, np.bool_))
+    presence = np.ascontiguousarray(placed, np.bool_).view(np.uint8)
+    if voids is not None:
+        presence = presence + (placed & voids)  # see hyg_presence
+    flags = ffi.from_buffer("uint8_t[]", presence)
     unit, window = _unit(line, column, count, 0, check, data), _window(plan, cube, top, 0)
     return bool(lib.hyg_add_remainder(model.handle, unit, window, flags))
