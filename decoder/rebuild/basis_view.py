@@ -59,8 +59,8 @@ class BasisView:
     """The lines of one basis, and their surroundings. Boxes count from the canvas's corner.
 
     Pixels of other segments are projected from their rebuilt spectra onto this basis, so that a
-    solver sees across a segment's edge as it does anywhere else. Rare pixels count as unknown, so
-    that they lend nothing to their neighbours.
+    solver sees across a segment's edge as it does anywhere else. Rare pixels and clouds count as
+    unknown, so that they lend nothing to their neighbours.
     """
 
     def __init__(self, canvas: Canvas, place: int) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from hycube.decoder.boxes import Box
+from hycube.decoder.rebuild.raw_codes import Stamps
 from hycube.decoder.rebuild.strips import PatchUnit, Strip
 from hycube.protocol import masks
 from hycube.protocol.base import Array, HycubeError
@@ -45,6 +46,7 @@ class Canvas:
         self._good: list[tuple[int, PatchUnit, payloads.Patch | None]] = []
         self._room = KEPT_CANVASES * self.status.size  # pixels of patches that may yet be kept
         self._places: dict[int, range] = {}  # by basis id
+        self._stamps = Stamps(strip.pattern, shape)
         self._unread = list(strip.patches)
         self._contested = np.zeros(shape, np.bool_)  # two good patches gave the pixel
         self._failed = np.zeros(shape, np.bool_)  # a damaged or failing patch claimed it
@@ -96,6 +98,7 @@ class Canvas:
                 owners = self.basis_of.ravel()
                 self._contested.ravel()[pixels[owners[pixels] != NO_BASIS]] = True
                 owners[pixels], self.status.ravel()[pixels] = place, patch.status[inside]
+                self._stamps.note(unit.payload, unit.column, pixels)
                 self._room -= unit.count
                 self._good.append((place, unit, patch if self._room >= 0 else None))
                 return True
@@ -116,20 +119,34 @@ class Canvas:
         mask[self._failed | self._contested] = masks.CORRUPT
         mask[self._strip.dropped] = masks.DROPPED
         mask[self.placed] = masks.ARRIVED
+        mask[self.placed & (self.status == payloads.CLOUD)] = masks.CLOUD
         return mask
+
+    @property
+    def clear(self) -> Array:
+        """The placed pixels that are neither void nor cloud."""
+        return np.asarray(self.placed & np.isin(self.status, (payloads.ORDINARY, payloads.RARE)))
+
+    def apply_pattern(self, mask: Array) -> None:
+        """Turn the held lines into raw codes, and flag the pixels whose pattern did not arrive."""
+        is_held = np.zeros(self.box.shape, np.bool_)
+        is_held[self._strip.held.within(self.box)] = True
+        guessed = self._stamps.apply(self.codes, is_held, self._strip.nearest_pattern)
+        mask[guessed & self.clear] = masks.MISSING
 
     def add_remainders(self, mask: Array) -> None:
         """Bring a bounded scene within its bound, and flag the pixels that stay outside it."""
         held, lines = self._strip.held, self._strip.held.within(self.box)[0]
-        codes, placed = self.codes[lines], self.placed[lines]
-        outcome = np.full(placed.size, masks.QUICK_LOOK, np.uint8)
+        codes, is_rebuilt = self.codes[lines], self.placed[lines] & (mask[lines] != masks.MISSING)
+        outcome = np.full(is_rebuilt.size, masks.QUICK_LOOK, np.uint8)
         for unit in self._strip.remainders:
             start = (unit.line - held.top) * self.plan.samples + unit.column
             run = slice(start, start + unit.count)
-            if self.plan.relative and not placed.ravel()[run].all():
+            if self.plan.relative and not is_rebuilt.ravel()[run].all():
                 continue  # its steps follow from the rebuild of every one of its pixels
             head = (unit.line, unit.column, unit.count, unit.check)
-            added = payloads.add_remainder(self.plan, *head, unit.payload, codes, held.top, placed)
+            added = payloads.add_remainder(
+                self.plan, *head, unit.payload, codes, held.top, is_rebuilt
+            )
             outcome[run] = masks.ARRIVED if added else masks.CORRUPT
-        has_samples = placed & (self.status[lines] != payloads.VOID)
-        np.copyto(mask[lines], outcome.reshape(placed.shape), where=has_samples)
+        np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & self.clear[lines])

@@ -49,6 +49,6 @@ def line_errors(canvas: Canvas, lines: slice) -> LineErrors:
         inside, pixels = canvas.locate(patch.lines, patch.columns)
         quantiser = patch.basis.rank * ROUNDING_VARIANCE * patch.steps[inside] ** 2
         energy.ravel()[pixels] = unsent[place] + quantiser
-    clear = canvas.placed[lines] & np.isin(canvas.status[lines], (payloads.ORDINARY, payloads.RARE))
+    clear = canvas.clear[lines]
     variance = _mean_of_lines(energy[lines], clear) / canvas.plan.bands + ROUNDING_VARIANCE
     return LineErrors(np.sqrt(variance), _signal(canvas.codes[lines], clear, canvas.plan.zero))

@@ -10,6 +10,7 @@ import numpy as np
 from hycube.decoder.assembly.format2 import Scene
 from hycube.decoder.boxes import Box, margin_for
 from hycube.protocol.base import Array, require
+from hycube.protocol.format2.pattern import Versions, stamp_of
 from hycube.protocol.format2.plan import Plan
 
 # Samples in a strip, at most: 16 MiB of codes, which is a default segment of up to 256 bands.
@@ -53,6 +54,8 @@ class Strip:
     records: dict[int, list[bytes]]  # by basis id: none if it was lost, several if repeats differ
     nearest_basis: int  # the id of one that arrived, for a strip with no pixel of its own
     dropped: Array  # for each line of `padded`, whether the sensor skipped it
+    pattern: Versions  # the pieces of the detector pattern that the patches need
+    nearest_pattern: int | None  # its version, for a strip that has no patch
 
 
 def _most_bases(plan: Plan) -> int:
@@ -162,6 +165,9 @@ class Cutter:
         before = int(np.searchsorted(self._usable_lines, core.top, "right"))
         nearest = int(self._usable_bases[max(before - 1, 0)])
         bases = {nearest, *(patch.basis for patch in patches if patch.payload)}
+        near = self._scene.pattern.version_near(core.top)
+        stamps = (stamp_of(self._scene.plan, patch.payload) for patch in patches)
+        versions = {stamp.version for stamp in stamps if stamp} | {near} - {None}
         return Strip(
             core,
             held,
@@ -171,6 +177,8 @@ class Cutter:
             {basis: self._scene.basis_records(basis)[:MOST_RIVALS] for basis in bases},
             nearest,
             self._dropped(padded),
+            self._scene.pattern.versions.only(versions),
+            near,
         )
 
     def _read(self, units: Array, fields: tuple[str, ...]) -> Iterator[list[Any]]:

@@ -205,7 +205,7 @@ def test_a_lost_basis_costs_only_the_segment_that_needs_it():
         decode(packets, places_of(packets, Kind.BASIS))
 
 
-def test_a_hole_is_filled_from_across_the_edge_of_a_segment():
+def test_a_lost_patch_is_filled_from_across_the_edge_of_a_segment():
     """Brightness changes only across the strip, so the segment above shows what is lost."""
     rng, spectra = np.random.default_rng(0), landscape(SHAPE)[[0, 30], [0, 50]] * 1.0
     stripes = 1 + 0.4 * np.sin(np.arange(SHAPE[1]) / 3)[:, None]
@@ -238,7 +238,7 @@ def test_a_unit_that_fails_its_own_check_is_corrupt(unit):
 def test_two_good_patches_that_give_the_same_pixels_are_both_distrusted():
     """The same plan and basis, but another scene."""
     cube = landscape(SHAPE)
-    plan = hycube.make_plan(cube, rate=2)
+    plan = hycube.make_plan(cube, rate=2, format=2)
     ours, theirs = (
         split_packets(hycube.encode(each, plan=plan, scene=1, link="packets"))
         for each in (cube, cube[::-1])

@@ -42,7 +42,7 @@ def test_lines_that_the_rate_cannot_hold_are_named():
     assert decoded.report["complete"]
     ((first, last),) = decoded.report["expected_error"]["coarse_lines"]
     assert 96 <= first < 100 < 111 <= last
-    assert f"lines 96 to {last} were coded far more coarsely" in decoded.report["warnings"][0]
+    assert f"lines {first} to {last} far more coarsely" in decoded.report["warnings"][0]
     part = hycube.decode(hycube.encode(cube, plan=plan), lines=(40, None))
     assert part.report["expected_error"]["coarse_lines"] == [[first, last]]
 

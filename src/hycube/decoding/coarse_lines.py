@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hycube.decoder.line_errors import LineErrors
+from hycube.decoding.runs import named_runs
 from hycube.protocol.base import Array
 
 SNR_FALL_DB = 6.0  # below the median line's ratio
@@ -18,7 +19,6 @@ POOR_SNR_DB = 20.0  # is poor even if the median line is no better, as in a stri
 OVER_USUAL = 3.0  # times the median line's error; the lines of a real scene stay under 2
 OVER_SOUND = 2.0  # times the largest errors of the lines whose ratio has not fallen
 ODD_LINES = 8  # of those, so many with the very largest errors are passed over
-MOST_NAMED_RUNS = 3  # of lines, in the warning
 
 
 def find_coarse_lines(lines: LineErrors) -> tuple[float, Array]:
@@ -41,10 +41,8 @@ def coarse_warnings(summary: dict[str, Any] | None) -> list[str]:
     """From the report's `expected_error`."""
     if not (summary and (runs := summary["coarse_lines"])):
         return []
-    named = [f"{first:,}" + f" to {last:,}" * (last > first) for first, last in runs]
-    places = ", ".join(named[:MOST_NAMED_RUNS]) + " and others" * (len(runs) > MOST_NAMED_RUNS)
-    subject = f"lines {places} were" if runs[0][0] < runs[-1][1] else f"line {places} was"
+    usual, worst = summary["usual"], summary["worst"]
     return [
-        f"{subject} coded far more coarsely than the rest: the expected error there reaches "
-        f"{summary['worst'] / summary['usual']:,.0f} times the usual {summary['usual']:.3g}"
+        f"the encoder coded {named_runs('line', runs)} far more coarsely than the rest: "
+        f"the expected error reaches {worst / usual:,.0f} times the usual {usual:.3g}"
     ]

@@ -1,29 +1,22 @@
 """The detector's pattern, as users get it."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hycube.decoder.assembly.pattern import DetectorPattern as DetectorPattern
 from hycube.protocol.base import Array
+from hycube.protocol.scaling import Scaling
 
 PLANES = ("offset", "gain", "stuck")  # the bands of the file that `decode --pattern` writes
 MOST_LISTED = 100  # stuck elements whose places the report gives; the file has them all
 
 
-@dataclass(frozen=True, eq=False)
-class DetectorPattern:
-    """What the encoder learnt of each detector element. The arrays are samples x bands.
-
-    An element gives `offset` + `gain` x the value that an ideal element would give.
-
-    offset: in the cube's units. gain: near 1. Both are NaN where the pattern did not arrive.
-    stuck: whether the element gives one value, whatever it sees.
-    """
-
-    offset: Array
-    gain: Array
-    stuck: Array
+def in_cube_units(pattern: DetectorPattern, scaling: Scaling) -> DetectorPattern:
+    """From a pattern in codes."""
+    offset = scaling.gain * pattern.offset + scaling.offset * (1 - pattern.gain)
+    return replace(pattern, offset=offset)
 
 
 def pattern_image(pattern: DetectorPattern) -> Array:

@@ -10,9 +10,11 @@ from hycube.decoder.boxes import Box
 from hycube.decoder.rebuild import strips
 from hycube.decoder.rebuild.choices import Choices
 from hycube.decoder.rebuild.task import RebuiltStrip, StripTask
+from hycube.decoding.detector import DetectorPattern, in_cube_units
 from hycube.decoding.limits import Limits
 from hycube.decoding.method import NO_TIME, DecodedTile
 from hycube.decoding.restoring import Restorer
+from hycube.decoding.runs import named_runs
 from hycube.decoding.settings import DecodeOptions
 from hycube.protocol.base import Array, allow
 
@@ -53,8 +55,9 @@ class Format2Method:
         times[timed[wanted] - lines.start] = known[wanted]
         return times
 
-    def pattern(self) -> None:
-        return None
+    def pattern(self) -> DetectorPattern | None:
+        latest = self._scene.pattern.latest()
+        return latest and in_cube_units(latest, self._restorer.scaling)
 
     def jobs(self, boxes: list[Box]) -> Iterator[strips.Strip]:
         return self._cutter.cut(boxes)
@@ -64,7 +67,15 @@ class Format2Method:
         self._restorer.complete(solved.core, cube, solved.void)
         errors = solved.errors and solved.errors.scaled(self._scene.plan.gain)
         return DecodedTile(
-            solved.core, cube, solved.mask, solved.rare, solved.ranks, None, solved.effort, errors
+            solved.core,
+            cube,
+            solved.mask,
+            solved.rare,
+            solved.ranks,
+            None,
+            solved.effort,
+            errors,
+            solved.gases,
         )
 
     def basis_summary(self, rare: int, rare_at: list[list[int]]) -> dict[str, Any]:
@@ -79,6 +90,12 @@ class Format2Method:
         }
 
     def warnings(self, rare: int) -> list[str]:
-        lost = self.losses["lost_bases"]
-        text = f"{lost} of the scene's bases did not arrive, so the segments coded in them are lost"
-        return [text] if lost else []
+        bases, columns = self.losses["lost_bases"], self._scene.pattern.lost_columns()
+        places = named_runs("column", [[run[0], run[-1]] for run in columns])
+        conditions = {
+            f"{bases} of the scene's bases did not arrive, "
+            "so the segments coded in them are lost": bases,
+            f"part of the detector's pattern did not arrive for {places}, "
+            "so the pixels that need it are flagged as missing": columns,
+        }
+        return [text for text, holds in conditions.items() if holds]

@@ -8,6 +8,7 @@ from hycube.decoder.effort import Effort
 from hycube.decoder.line_errors import LineErrors
 from hycube.decoding.coarse_lines import find_coarse_lines
 from hycube.decoding.method import DecodedTile
+from hycube.decoding.runs import runs_of
 from hycube.protocol import masks
 from hycube.protocol.base import Array, ceil_div
 
@@ -22,13 +23,6 @@ FLAGGED = {
     "dropped_pixels": masks.DROPPED,
     "cloud_pixels": masks.CLOUD,
 }
-
-
-def _runs(lines: Array) -> list[list[int]]:
-    """The first and last of each run of consecutive numbers, which are in ascending order."""
-    ends = np.flatnonzero(np.diff(lines) > 1)
-    firsts, lasts = np.append(lines[:1], lines[ends + 1]), np.append(lines[ends], lines[-1:])
-    return [list(run) for run in zip(firsts.tolist(), lasts.tolist(), strict=True)]
 
 
 class Tally:
@@ -58,7 +52,7 @@ class Tally:
         places = np.argwhere(tile.rare)[: MOST_LISTED - len(self.rare_at)]
         self.rare_at += (places + np.array([self._first + top, left])).tolist()
         has_loss = ((tile.mask != masks.ARRIVED) & (tile.mask != masks.CLOUD)).any(axis=1)
-        self._runs += _runs(np.flatnonzero(has_loss) + self._first + top)
+        self._runs += runs_of(np.flatnonzero(has_loss) + self._first + top)
         if tile.errors:
             lines = np.flatnonzero(np.isfinite(tile.errors.error))
             self._errors.append(np.stack([lines + self._first + top, *tile.errors.of(lines)]))
@@ -86,7 +80,7 @@ class Tally:
             "rms": float(np.sqrt(np.mean(error**2))),
             "usual": usual,
             "worst": float(error.max()),
-            "coarse_lines": _runs(lines[is_coarse].astype(int)),
+            "coarse_lines": runs_of(lines[is_coarse].astype(int)),
         }
 
     def _error_in_bins(self) -> list[float | None]:

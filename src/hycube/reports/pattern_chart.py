@@ -15,7 +15,7 @@ COLOUR_SPAN = 0.99  # the share of the elements that lie within the colour bar
 
 
 def _draw(axes: Any, departures: Array, stuck: Array, name: str) -> None:
-    """`departures` are from an ideal element. Stuck elements have none that means anything."""
+    """`departures` are from the average. Stuck elements have none that means anything."""
     samples, bands = departures.shape
     stride = ceil_div(samples, MOST_COLUMNS)
     shown = np.where(stuck[::stride], np.nan, departures[::stride]).T
@@ -47,7 +47,8 @@ def pattern_chart(pattern: DetectorPattern) -> str:
         _draw(axes, departures, pattern.stuck, name)
         axes.scatter(*marks.T, s=22, facecolors="none", edgecolors="black", linewidths=0.8)
     panels[-1].set(xlabel="column")
-    caption = "How each detector element differs from an ideal one. Columns and bands count from 0."
+    caption = "How each detector element differs from the average of its band."
+    caption += " Columns and bands count from 0."
     caption += " Circles mark stuck elements." * bool(len(places))
     caption += " The pattern of the grey columns was lost." * bool(np.isnan(pattern.gain).any())
     return page.drawn(figure, caption, "wide")
