@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hycube.decoding.detector import PLANES, pattern_image
 from hycube.decoding.method import DecodedTile
 from hycube.decoding.scene import SceneDecoder
 from hycube.files.cube import Source
@@ -25,10 +26,13 @@ class ScenePaths:
     mask: Path | None = None
     abundances: Path | None = None
     classes: Path | None = None
+    gases: Path | None = None
+    pattern: Path | None = None
     report: Path | None = None  # JSON if it ends in .json, and else a page
 
     def cubes(self) -> Iterator[Path]:
-        return filter(None, (self.output, self.mask, self.abundances, self.classes))
+        maps = (self.mask, self.abundances, self.classes, self.gases, self.pattern)
+        return filter(None, (self.output, *maps))
 
     def numbered(self, number: int) -> "ScenePaths":
         """For one of several scenes."""
@@ -44,11 +48,16 @@ def _writer(
     shape, metadata, names = decoder.shape, decoder.metadata, decoder.names
     origin = UNKNOWN_ORIGIN if decoder.origin is None else decoder.origin
     cube = outputs.cube(paths.output, shape, decoder.dtype, metadata, origin=origin, with_mask=True)
-    mask = abundances = classes = None
+    mask = abundances = classes = gases = None
     if paths.mask:
         mask = mask_writer(outputs, paths.mask, shape, metadata)
     if paths.abundances and names:
         abundances = map_writer(outputs, paths.abundances, shape, metadata, names, "f4")
+    if paths.gases and decoder.gas_names:
+        gases = map_writer(outputs, paths.gases, shape, metadata, decoder.gas_names, "f4")
+    if paths.pattern and decoder.pattern:
+        image = pattern_image(decoder.pattern)
+        map_writer(outputs, paths.pattern, image.shape, {}, PLANES, "f4").write(0, 0, image)
     if paths.classes and names:
         classes = class_writer(outputs, paths.classes, shape, metadata, names)
         lines, samples, _ = decoder.scene_shape
@@ -64,6 +73,8 @@ def _writer(
             mask.write(top, left, tile.mask)
         if abundances and tile.abundances is not None:
             abundances.write(top, left, tile.abundances)
+        if gases and tile.gases is not None:
+            gases.write(top, left, tile.gases)
         if classes and tile.abundances is not None:
             found = classes_of(tile.abundances)
             if foreground:
