@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hycube.protocol.base import Array, ceil_div
-from hycube.protocol.coding.entropy import TableWriter
 from hycube.protocol.format2.plan import Plan
+
+if TYPE_CHECKING:  # it loads numba, which a decode does not need
+    from hycube.protocol.coding.entropy import TableWriter
 
 FIELD_BITS = 16
 LARGEST_SHIFT = 40
@@ -33,7 +36,7 @@ class Filter:
     def fields(self) -> tuple[int, int, int, int]:
         return self.first, len(self.weights), self.shift, self.dark
 
-    def write(self, writer: TableWriter) -> None:
+    def write(self, writer: "TableWriter") -> None:
         for field in self.fields:
             writer.bits(field, FIELD_BITS)
         writer.vector(self.weights)
