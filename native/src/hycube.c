@@ -67,6 +67,7 @@
 #if HYC_WITH_FIT
 #include "fit/fit.c"
 #include "fit/gains.c"
+#include "fit/gas_filter.c"
 #include "fit/least_squares.c"
 #include "fit/matrix.c"
 #include "fit/model.c"

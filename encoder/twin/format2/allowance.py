@@ -5,6 +5,7 @@ line. Once it is used up, rare pixels lose their remainders, and then lines are 
 has grown again. No real scene should get there.
 """
 
+from hycube.encoder.twin.arithmetic import clamp
 from hycube.encoder.twin.downlink import Downlink
 from hycube.encoder.twin.format2.record import record_room
 from hycube.protocol.base import ceil_div
@@ -18,6 +19,16 @@ LEAST_PIXEL_BITS = 2  # what flags and zeros may cost at the coarsest step
 UNIT_FIELDS = 32  # octets: any unit's fields, and the end of its range code
 TIME_SIZE = 11  # octets: a line, and its time
 UNLIMITED = 1 << 63
+PATTERN_LINES = 256  # in which the learner earns the octets of a whole pattern
+PATTERN_UNIT_OCTETS = 128  # of each of its units, besides the code
+FEWEST_PATTERN_BANDS = 16  # with fewer, a pattern could hardly be told from the scene
+
+
+def pattern_octets(plan: Plan) -> int:
+    """The packet octets that a whole pattern may take; 0 if the encoder learns none."""
+    if not plan.learns_pattern or plan.basis or plan.bands < FEWEST_PATTERN_BANDS:
+        return 0
+    return (2 * plan.samples + 32) * plan.bands + PATTERN_UNIT_OCTETS * ceil_div(plan.samples, 16)
 
 
 class Allowance:
@@ -32,11 +43,12 @@ class Allowance:
         units = ceil_div(plan.samples, plan.block) * plan.pitch**2 + 2
         self._each_segment = downlink.cost(units * (downlink.overhead + UNIT_FIELDS))
         self._total = RESERVE_LINES * self._each_line + self._each_segment
-        self._total += downlink.cost(2 * header_cost)
+        self._total += downlink.cost(2 * header_cost + pattern_octets(plan))
         if not plan.basis:
             longest = downlink.pieces(Kind.BASIS, record_room(plan), downlink.frame_data)
             self._total += downlink.cost(2 * longest.octets + downlink.frame_data)
         self._spent = 0
+        self._whole_pattern = self.pattern_room = pattern_octets(plan)  # packet octets
         self.room = UNLIMITED  # what is left for the current line's rare pixels
 
     @property
@@ -45,6 +57,8 @@ class Allowance:
 
     def grant(self, lines: int, segments: int) -> None:
         self._total += lines * self._each_line + segments * self._each_segment
+        earned = self._whole_pattern * lines // PATTERN_LINES
+        self.pattern_room = clamp(self.pattern_room + earned, 0, self._whole_pattern)
 
     def begin_line(self) -> None:
         left = self._total - self._spent - SPARED_LINES * self._each_line

@@ -15,6 +15,8 @@ LEAST_SHARE = WHOLE_SHARE // 8
 LINE_WEIGHT_BITS = 16  # of fraction in a line's weight
 NEAREST = 16  # lines: paying off the last of a debt would ruin a scene's last lines
 NOISE_SAVING = 85  # a third of a bit a sample, in 1/256, which costs noise 2 dB at most
+OPEN_LOAN = 128  # lines over which a loan is repaid if the scene's end is unknown...
+LONGEST_LOAN = 4096  # ...and at most
 MOST_SAVED = 128  # lines' worth of bits
 SPENDING_LINES = 24  # at the end of a scene, in which the last savings are spent
 # Where the end is unknown, savings may never be spent. Noise may still save this many lines' worth,
@@ -30,11 +32,21 @@ class Budget:
         self._last_used = 0  # bits that the line before took
         self._padding = 0  # running mean of the bits that flushes add to a line
         self._padded = 0  # all such bits so far
+        self._loan = 0  # bits
         saved = WHOLE_SHARE * NOISE_SAVING * plan.bands // (plan.rate | 1)
         self.noise_share = max(WHOLE_SHARE - saved, LEAST_SHARE)
         self.share = WHOLE_SHARE  # that lines now take
         # Of the latest line that took the whole rate. No line is easier than one at level 0.
         self.usual_level = plan.level if plan.basis else 0
+
+    def borrow(self, octets: int) -> None:
+        """Take note of a unit that serves the rest of the scene, and is repaid over all of it."""
+        self._downlink.message_octets += octets
+        self._loan += 8 * self._downlink.cost(octets)
+
+    def _instalment(self, line: int) -> int:
+        ahead = self.rate.expected_lines - line
+        return self._loan // (clamp(ahead, NEAREST, LONGEST_LOAN) if ahead > 0 else OPEN_LOAN)
 
     def _lines_to_save(self, share: int, line: int, lines: int) -> int:
         """The lines' worth of bits that saving lines try to hold at the end of the next `lines`."""
@@ -54,7 +66,8 @@ class Budget:
         if share < WHOLE_SHARE:
             debt += self.line_bits * self._lines_to_save(share, line, lines)
             horizon, least = max(lines, NEAREST), share
-        aim = self.line_bits - self._padding - divide(debt, horizon)  # padding comes on every line
+        # Padding is owed again on every line.
+        aim = self.line_bits - self._padding - self._instalment(line) - divide(debt, horizon)
         return clamp(aim, self.line_bits * least // WHOLE_SHARE, 4 * self.line_bits)
 
     def end_line(self, weight: int, line: int, lines: int, open_octets: int) -> None:
@@ -66,7 +79,10 @@ class Budget:
         padding = 8 * self._downlink.cost(self._downlink.padded) - self._padded
         self._padded += padding
         self._padding += padding - self._padding >> 3
-        used = rate.account((self.line_bits * weight >> LINE_WEIGHT_BITS) - padding, open_octets)
+        repaid = self._instalment(line)
+        self._loan -= repaid
+        due = (self.line_bits * weight >> LINE_WEIGHT_BITS) - padding - repaid
+        used = rate.account(due, open_octets)
         aim = self.aim(self.share, line, lines)
         wanted = aim * weight >> LINE_WEIGHT_BITS
         usual = max(wanted, aim)

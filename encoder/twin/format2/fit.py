@@ -18,6 +18,7 @@ from hycube.encoder.twin.format2.budget import WHOLE_SHARE, Budget
 from hycube.encoder.twin.format2.components import components_of
 from hycube.encoder.twin.format2.costs import fine_energy, pixel_bits, step_log
 from hycube.encoder.twin.format2.gains import Gains, weigh_bands
+from hycube.encoder.twin.format2.gas_filter import filter_for
 from hycube.encoder.twin.format2.limits import Limits
 from hycube.encoder.twin.format2.model import Model
 from hycube.encoder.twin.format2.record import share_rows, write_record
@@ -135,11 +136,16 @@ class Fitter:
         covariance, gains = covariance_of(lines, mean), Gains(np.zeros_like(mean))
         distances = (mean + flip_of(plan) - plan.zero).clip(-FARTHEST_MEAN, FARTHEST_MEAN)
         signal = log(power(covariance.energy()) + int(distances @ distances))
+        filters = [
+            filter_for(gas, covariance, mean + flip_of(plan) - plan.zero, is_raw=False)
+            for gas in plan.gases
+        ]
         covariance.scale_up()
         if plan.goal == Goal.BOUND:
             gains = weigh_bands(covariance, Limits(plan).first(mean))
         served = self._served_lines(segment)
         model = Model(plan, self._downlink, served, clear_share_of(lines), signal, gains)
+        model.filters = filters
         for component in islice(components_of(covariance), plan.most_rank):
             model.add(component)
             share = budget.noise_share if model.is_noise else WHOLE_SHARE

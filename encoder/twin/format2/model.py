@@ -24,6 +24,7 @@ from hycube.encoder.twin.format2.costs import (
 from hycube.encoder.twin.format2.gains import Gains
 from hycube.encoder.twin.format2.survey import Survey
 from hycube.protocol.coding.entropy import log_code
+from hycube.protocol.format2.gases import Filter
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
 
 # A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few
@@ -53,6 +54,7 @@ class Model:
     line_aim: int = 0  # under a rate: the bits that a line is to take
     components: list[Component] = field(default_factory=list)
     sizes: list[Sizes] = field(default_factory=list)  # one for each component
+    filters: list[Filter] = field(default_factory=list)  # one for each gas
 
     def add(self, component: Component) -> None:
         self.components.append(component)

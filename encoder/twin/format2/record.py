@@ -15,6 +15,7 @@ from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.format2.records import FIELD_BITS
 
 RECORD_HEAD = 8  # octets that the C keeps before a record, where a carry stops
+FILTER_FIELDS_SIZE = 8  # octets
 ALIGNMENT = 32  # octets: the C rounds every buffer up to this
 
 
@@ -43,6 +44,7 @@ def record_room(plan: Plan) -> int:
     """The octets that the C has for a record: about one an entry."""
     settings = SETTINGS * (plan.most_rank + 2) * 3
     vectors = (plan.most_rank + 4 * VALUE_BYTES) * (plan.bands + 2)
+    vectors += len(plan.gases) * (FILTER_FIELDS_SIZE + VALUE_BYTES * (plan.bands + 1))
     return ceil_div(RECORD_HEAD + 64 + settings + vectors, ALIGNMENT) * ALIGNMENT
 
 
@@ -56,6 +58,8 @@ def write_record(model: Model, survey: Survey, mean: Array, shape: Shape, level:
     for setting in np.array([survey.settings(row, level) for row in range(shape.rank)]).T:
         writer.vector(setting)
     writer.vector(mean + flip_of(plan))
+    for gas_filter in model.filters:
+        gas_filter.write(writer)
     for row, component in enumerate(components):
         # A vector for which there may be no room is sent as zeros, which take next to none.
         worst = RECORD_HEAD + 16 + VALUE_BYTES * (plan.bands + 1)

@@ -14,11 +14,13 @@ from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
 from hycube.encoder.twin.format2.budget import WHOLE_SHARE
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.coding.seeded import RUNS, draw
+from hycube.protocol.format2.clouds import marked_by_rules
 from hycube.protocol.format2.plan import Plan
 
 RUN = 16  # pixels
 MEAN_RUNS = 64
 PIXELS_PER_RANK = 80  # in the covariance; more would gain under 0.05 dB
+FILTER_PIXELS = 8192  # with gases, whose filters lean on its weakest directions
 HOT_SHARE = 4  # a hot pixel has over a quarter of its batch's energy
 WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
 BATCH = 128  # pixels whose moments are added at once
@@ -43,10 +45,24 @@ class Lines:
         return replace(self, codes=self.codes[start:stop], clouds=clouds)
 
     def pixels(self, line: int, columns: slice) -> tuple[Array, Array]:
-        """Signed spectra, and whether each pixel is void."""
-        plan, codes = self.plan, self.codes[line, columns]
-        voids = plan.has_void & (codes[:, plan.void_band] == plan.void_code)
-        return wrap16(codes ^ flip_of(plan)), voids
+        """Signed spectra, and whether each pixel is void or cloud."""
+        voids = self._voids_at(line, columns) | self.clouds_at(line, columns)
+        return wrap16(self.codes[line, columns] ^ flip_of(self.plan)), voids
+
+    def _voids_at(self, line: int, columns: slice) -> Array:
+        plan = self.plan
+        return np.asarray(
+            plan.has_void & (self.codes[line, columns, plan.void_band] == plan.void_code)
+        )
+
+    def clouds_at(self, line: int, columns: slice) -> Array:
+        marked = marked_by_rules(
+            self.plan.cloud_rules,
+            self.codes[line, columns].view("i2" if self.plan.signed else "u2"),
+        )
+        if self.clouds is not None:
+            marked |= self.clouds[line, columns] != 0
+        return np.asarray(marked & ~self._voids_at(line, columns))
 
     def runs(self, wanted: int, first: int = 0) -> Iterator[tuple[int, slice]]:
         """The line and columns of at most so many runs, from line `first` on."""
@@ -76,7 +92,7 @@ def clear_share_of(segment: Lines) -> int:
 
 def _batches(segment: Lines) -> Iterator[Array]:
     plan = segment.plan
-    wanted = PIXELS_PER_RANK * max(plan.most_rank, 4)
+    wanted = max(PIXELS_PER_RANK * max(plan.most_rank, 4), FILTER_PIXELS if plan.gases else 0)
     # Void pixels and clouds say nothing, so the sample grows with their share.
     wanted = wanted * WHOLE_SHARE // max(clear_share_of(segment), WHOLE_SHARE // 8)
     spare = len(segment) * plan.samples // wanted

@@ -102,7 +102,8 @@ class Format2Scene:
     def _code_line(self, held: Lines) -> None:
         if self._plan.goal == Goal.RATE:
             self._allowance.begin_line()
-        self._coder.code(self.line, *held.pixels(0, slice(None)))
+        whole = (0, slice(None))
+        self._coder.code(self.line, *held.pixels(*whole), held.clouds_at(*whole))
         self._coder.remainder.close_if_full()
 
     def _end_line(self, lines_held: int) -> None:

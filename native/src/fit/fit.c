@@ -1,6 +1,7 @@
 /* The stages of a fit, and the decisions between them: see fit.h. */
 #include "fit.h"
 
+#include "gas_filter.h"
 #include "matrix.h"
 #include "model.h"
 #include "record.h"
@@ -23,11 +24,13 @@ enum {
 
 uint64_t hyc_fit_size(const hyc_plan *plan) {
     const uint64_t covariance = hyc_covariance_size(plan), survey = hyc_survey_size(plan);
-    return covariance > survey ? covariance : survey;
+    const uint64_t size = covariance > survey ? covariance : survey;
+    const uint64_t filters = HYC_WITH_GASES ? hyc_gas_filter_size(plan) : 0;
+    return size > filters ? size : filters;
 }
 
 uint64_t hyc_fit_live_size(const hyc_fit *fit) {
-    const bool has_matrix = fit->stage == HYC_FIT_COVARIANCE || fit->stage == HYC_FIT_EXTRACT;
+    const bool has_matrix = fit->stage >= HYC_FIT_COVARIANCE && fit->stage <= HYC_FIT_EXTRACT;
     return has_matrix ? hyc_fit_size(fit->plan) : hyc_survey_size(fit->plan);
 }
 
@@ -218,6 +221,11 @@ void hyc_fit_step(hyc_fit *fit) {
         break;
     case HYC_FIT_COVARIANCE:
         if (hyc_fit_covariance(fit)) {
+            enter(fit, HYC_WITH_GASES && fit->plan->gas_count ? HYC_FIT_GASES : HYC_FIT_EXTRACT);
+        }
+        break;
+    case HYC_FIT_GASES:
+        if (!HYC_WITH_GASES || hyc_fit_gas_filters(fit)) {
             enter(fit, HYC_FIT_EXTRACT);
         }
         break;

@@ -31,6 +31,9 @@ static void write_head(hyc_fit *fit) {
         basis->vector[band] = basis->mean[band] + hyc_flip(fit->plan);
     }
     hyc_put_vector(&fit->writer, fit->tables, basis->vector, basis->bands);
+    if (HYC_WITH_GASES) {
+        hyc_filters_write(&basis->filters, &fit->writer, fit->tables, basis->vector);
+    }
 }
 
 /* A vector for which there may be no room is sent as zeros, which take next to none. */

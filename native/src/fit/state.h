@@ -13,6 +13,7 @@ enum hyc_fit_stage {
     HYC_FIT_TEST,
     HYC_FIT_MEAN,
     HYC_FIT_COVARIANCE,
+    HYC_FIT_GASES,
     HYC_FIT_EXTRACT,
     HYC_FIT_SURVEY,
     HYC_FIT_DECIDE,
@@ -110,7 +111,8 @@ static inline uint32_t hyc_record_room(const hyc_plan *plan) {
     }
     const uint32_t settings = HYC_SETTINGS * (plan->most_rank + 2) * 3;
     const uint32_t vectors = (plan->most_rank + 4 * HYC_VALUE_BYTES) * (plan->bands + 2);
-    return hyc_round_up(HYC_RECORD_HEAD + 64 + settings + vectors, HYC_ALIGNMENT);
+    const uint32_t filters = HYC_WITH_GASES ? plan->gas_count * hyc_filter_room(plan->bands) : 0;
+    return hyc_round_up(HYC_RECORD_HEAD + 64 + settings + vectors + filters, HYC_ALIGNMENT);
 }
 
 /* The covariance matrix. Each row is its entries' high halves, then their low halves, so that the

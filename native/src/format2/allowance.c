@@ -26,6 +26,22 @@ static uint64_t basis_bound(const hyc_format2 *self) {
     return hyc_link_cost(link, 2 * (uint64_t)longest.cost + link->data_size);
 }
 
+int64_t hyc_pattern_octets(const hyc_plan *plan) {
+    const uint32_t units = hyc_divide_up(plan->samples, HYC_CHUNK);
+    return HYC_LEARNS(plan)
+               ? (2 * (int64_t)plan->samples + 32) * plan->bands + HYC_PATTERN_UNIT_OCTETS * units
+               : 0;
+}
+
+/* Of so many whole patterns. */
+static uint64_t pattern_bound(const hyc_format2 *self, uint32_t count) {
+    const uint64_t octets = count * (uint64_t)hyc_pattern_octets(&self->plan);
+    return HYC_LEARNS(&self->plan)
+               ? hyc_link_bound(&self->scene.link,
+                                count * hyc_divide_up(self->plan.samples, HYC_CHUNK), octets)
+               : 0;
+}
+
 static uint64_t segment_overhead(const hyc_format2 *self) {
     return (uint64_t)(hyc_patch_count(&self->plan) + 2) *
            (self->scene.link.overhead + (uint32_t)UNIT_FIELDS);
@@ -41,7 +57,8 @@ int64_t hyc_allowance(const hyc_format2 *self, uint32_t lines, uint32_t segments
 
 int64_t hyc_reserve(const hyc_format2 *self) {
     return hyc_allowance(self, RESERVE_LINES, 1) + (int64_t)basis_bound(self) +
-           (int64_t)hyc_link_cost(&self->scene.link, 2 * (uint64_t)self->scene.header.cost);
+           (int64_t)hyc_link_cost(&self->scene.link, 2 * (uint64_t)self->scene.header.cost +
+                                                         (uint64_t)hyc_pattern_octets(&self->plan));
 }
 
 int64_t hyc_rare_room(const hyc_format2 *self) {
@@ -61,16 +78,20 @@ static uint64_t worst_case(const hyc_format2 *self, uint64_t pixels, uint32_t va
 uint64_t hyc_format2_bound(const hyc_format2 *self, uint32_t lines) {
     const hyc_plan *plan = &self->plan;
     const uint32_t segments = hyc_divide_up(lines, plan->segment);
-    const uint32_t ordinary = plan->most_rank + 3, rare = plan->bands + 2;
+    const uint32_t ordinary = plan->most_rank + 3 + plan->gas_count, rare = plan->bands + 2;
     const uint64_t each_segment =
         basis_bound(self) + hyc_link_cost(&self->scene.link, segment_overhead(self));
     if (plan->goal == HYCUBE_GOAL_RATE) {
         /* Leaving a line out ends its segment, but those left out pay for the ones so added. */
         return (uint64_t)(hyc_reserve(self) + hyc_allowance(self, lines, segments)) + each_segment +
-               worst_case(self, plan->samples, ordinary) + worst_case(self, 1, rare);
+               pattern_bound(self, 1) + worst_case(self, plan->samples, ordinary) +
+               worst_case(self, 1, rare);
     }
-    /* A bounded pixel may have two indices a band, and may open a unit with its shares. */
+    /* Without a bound, any line may be a change that begins a segment.
+     * A bounded pixel may have two indices a band, and may open a unit with its shares. */
     const uint32_t values = ordinary + (HYC_IS_BOUNDED(plan) ? 3 * rare : rare);
-    return worst_case(self, (uint64_t)lines * plan->samples, values) + segments * each_segment +
+    return worst_case(self, (uint64_t)lines * plan->samples, values) +
+           (HYC_FITS(plan) && !HYC_IS_BOUNDED(plan) ? lines : segments) * each_segment +
+           pattern_bound(self, 2 + lines / HYC_PATTERN_LINES) +
            hyc_link_bound(&self->scene.link, lines, lines * HYC_TIME_SIZE);
 }

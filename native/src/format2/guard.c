@@ -45,8 +45,10 @@ static void note_basis(hyc_format2 *self) {
                                             fit->record_room);
         sum_zone(record);
         work->start = (const uint8_t *)meter->spectra;
-        work->size =
-            is_fitting ? (uint32_t)(fit->work - work->start) + (uint32_t)hyc_fit_live_size(fit) : 0;
+        const bool is_learning =
+            HYC_WITH_PATTERN && self->control->learner.stage != HYC_LEARNER_IDLE;
+        const uint64_t live = is_learning ? hyc_learner_size(&self->plan) : hyc_fit_live_size(fit);
+        work->size = is_fitting ? (uint32_t)(fit->work - work->start) + (uint32_t)live : 0;
         sum_zone(work);
     }
 }
@@ -72,7 +74,7 @@ bool hyc_format2_check(const hyc_format2 *self, bool whole) {
             return false;
         }
     }
-    return true;
+    return !(HYC_WITH_PATTERN && self->control->meter.pattern.is_upset);
 }
 
 bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume) {

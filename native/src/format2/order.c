@@ -48,6 +48,11 @@ static void begin_span(hyc_format2 *self) {
     const uint32_t lines = fits ? hyc_min(self->plan.segment, input->lent) : 1;
     control->span_end = input->line + lines;
     control->allowance += hyc_allowance(self, lines, fits);
+    if (HYC_LEARNS(&self->plan)) {
+        const int64_t whole = hyc_pattern_octets(&self->plan);
+        control->pattern_room =
+            hyc_clamp(control->pattern_room + whole * lines / HYC_PATTERN_LINES, 0, whole);
+    }
 }
 
 /* One step of looking for the next change in the span. Returns false if there is none to take. */
@@ -75,6 +80,12 @@ static void begin_segment(hyc_format2 *self) {
     const uint32_t line = self->scene.input.line;
     if (HYC_FITS(&self->plan)) {
         control->segment_end = control->next_change ? control->next_change - 1 : control->span_end;
+        if (HYC_LEARNS(&self->plan)) {
+            const uint32_t level =
+                control->fit.old_rank ? self->scene.rate.quantiser.level : HYC_UNKNOWN_LEVEL;
+            hyc_learner_begin(&control->learner, control->segment_end - line, level,
+                              control->pattern_room);
+        }
         hyc_fit_begin(&control->fit, control->segment_end - line, control->has_changed,
                       control->next_change);
     } else {
@@ -165,10 +176,22 @@ static void send_basis(hyc_format2 *self) {
     }
 }
 
+static void learn_pattern(hyc_format2 *self) {
+    hyc_control *control = self->control;
+    hyc_link *link = &self->scene.link;
+    const uint64_t before = link->sent;
+    hyc_learner_step(&control->learner, link);
+    control->fit.needs_summing = true;
+    control->pattern_room -= (int64_t)(link->sent - before);
+    hyc_borrow(&control->budget, link, link->sent - before);
+}
+
 bool hyc_format2_step(hyc_format2 *self) {
     hyc_control *control = self->control;
     hyc_scene *scene = &self->scene;
-    if (HYC_WITH_FIT && control->fit.stage != HYC_FIT_IDLE) {
+    if (HYC_WITH_FIT && HYC_WITH_PATTERN && control->learner.stage != HYC_LEARNER_IDLE) {
+        learn_pattern(self);
+    } else if (HYC_WITH_FIT && control->fit.stage != HYC_FIT_IDLE) {
         hyc_fit_step(&control->fit);
     } else if (HYC_WITH_FIT && control->fit.record.next < control->fit.record.packets) {
         send_basis(self);

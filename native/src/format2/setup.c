@@ -74,6 +74,10 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
     void *basis = hyc_take(arena, hyc_basis_size(plan));
     fit->records = hyc_take(arena, 2 * hyc_record_room(plan));
 
+    /* The pattern is too large to sum at each call, so it seals its own columns. */
+    meter->pattern.table = HYC_WITH_PATTERN ? hyc_pattern_reserve(plan, arena) : NULL;
+    int16_t *classes = HYC_LEARNS(plan) ? hyc_learner_reserve(plan, arena) : NULL;
+
     hyc_link_reserve_buffers(&scene->link, arena);
     scene->scratch = hyc_take(arena, HYC_PACKET_HEAD + HYC_BASIS_ID + HYC_PIECE_FIELDS +
                                          HYC_LONGEST_PIECE + HYC_PACKET_TAIL);
@@ -89,9 +93,13 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
         fit->outside_logs = hyc_take(arena, 2 * sizeof(int16_t) * HYC_SURVEY_PIXELS);
         work = work > hyc_fit_size(plan) ? work : hyc_fit_size(plan);
     }
+    if (HYC_LEARNS(plan) && work < hyc_learner_size(plan)) {
+        work = hyc_learner_size(plan);
+    }
     coder->work = hyc_take(arena, work);
     if (control) {
         hyc_basis_place(&meter->basis, plan, basis, vector);
+        control->learner.classes = classes;
     }
     return arena->used;
 }
@@ -127,6 +135,16 @@ static void connect_parts(hyc_format2 *self) {
         fit->record_room = hyc_record_room(&self->plan);
         fit->record.kind = HYC_KIND_BASIS;
     }
+    if (HYC_WITH_PATTERN) {
+        hyc_learner *learner = &self->control->learner;
+        learner->pattern = &meter->pattern;
+        learner->plan = &self->plan;
+        learner->input = &scene->input;
+        learner->tables = scene->tables;
+        learner->work = coder->work;
+        meter->pattern.kernels = scene->kernels;
+        self->control->pattern_room = hyc_pattern_octets(&self->plan);
+    }
 }
 
 int hyc_format2_start(hyc_format2 *self, hyc_arena *arena) {
@@ -143,6 +161,14 @@ int hyc_format2_start(hyc_format2 *self, hyc_arena *arena) {
     control->fit.needs_summing = true;
     if (HYC_IS_BOUNDED(plan)) {
         hyc_remainder_start(&control->coder);
+    }
+    if (HYC_WITH_PATTERN) {
+        int16_t *spectra = control->meter.spectra;
+        if (!hyc_pattern_start(&control->meter.pattern, plan, self->scene.tables,
+                               (void *)spectra)) {
+            return HYCUBE_ERROR_PLAN;
+        }
+        memset(spectra, 0, 2 * sizeof(int32_t) * plan->bands); /* their padding must be zeros */
     }
     int result = plan->basis_size != 0;
     hyc_basis_open(&control->meter.basis, plan->basis, plan->basis_size);

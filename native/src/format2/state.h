@@ -14,6 +14,7 @@
 #define HYCUBE_FORMAT2_STATE_H
 
 #include "../fit/fit.h"
+#include "../pattern/learner.h"
 #include "../pixels/pixels.h"
 #include "../rate/changes.h"
 #include "../scene/scene.h"
@@ -41,6 +42,8 @@ typedef struct hyc_control {
     hyc_meter meter;
     hyc_coder coder;
     hyc_fit fit;
+    hyc_learner learner;
+    int64_t pattern_room; /* packet octets that the learner may still send */
     hyc_budget budget;
     hyc_watch watch;
     hyc_estimate estimate;

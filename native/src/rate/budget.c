@@ -5,6 +5,8 @@ enum {
     /* Noise gives up a third of a bit a sample, in 1/256, which costs it 2 dB at most. */
     NOISE_SAVING = 85,
     LEAST_SHARE = HYC_WHOLE_SHARE / 8,
+    OPEN_LOAN = 128,     /* lines over which a loan is repaid if the scene's end is unknown... */
+    LONGEST_LOAN = 4096, /* ...and at most */
     MOST_SAVED = 128,    /* lines' worth of bits */
     SPENDING_LINES = 24, /* at the end of a scene, in which the last savings are spent */
     /* Where the end is unknown, savings may never be spent. Noise may still save this many lines'
@@ -21,6 +23,20 @@ void hyc_budget_start(hyc_budget *budget, hyc_rate *rate, const hyc_input *input
     budget->line_bits = (int64_t)((uint64_t)pixel_rate * input->samples >> 8);
     budget->share = HYC_WHOLE_SHARE;
     budget->noise_share = HYC_WHOLE_SHARE - hyc_min(saved, HYC_WHOLE_SHARE - LEAST_SHARE);
+}
+
+void hyc_borrow(hyc_budget *budget, const hyc_link *link, uint64_t octets) {
+    budget->rate->message_octets += octets;
+    budget->loan += 8 * (int64_t)hyc_link_cost(link, octets);
+}
+
+/* What a line repays of the loan. Only a pattern needs one. */
+static int64_t instalment(const hyc_budget *budget) {
+    const hyc_input *input = budget->input;
+    const int32_t ahead = (int32_t)(input->expected_lines - input->line);
+    return HYC_WITH_PATTERN
+               ? budget->loan / (ahead > 0 ? hyc_clamp32(ahead, NEAREST, LONGEST_LOAN) : OPEN_LOAN)
+               : 0;
 }
 
 /* The lines' worth of bits that saving lines try to hold at the end of the next `lines`. */
@@ -43,7 +59,7 @@ int64_t hyc_aim(const hyc_budget *budget, uint32_t share, uint32_t lines) {
         least = share;
     }
     /* Padding is owed again on every line. */
-    const int64_t aim = budget->line_bits - budget->padding - debt / horizon;
+    const int64_t aim = budget->line_bits - budget->padding - instalment(budget) - debt / horizon;
     least = budget->line_bits * (least ? least : HYC_WHOLE_SHARE / 4) >> 8;
     return hyc_clamp(aim, least, 4 * budget->line_bits);
 }
@@ -54,8 +70,10 @@ void hyc_budget_end_line(hyc_budget *budget, const hyc_link *link, uint32_t weig
     const int64_t padding = (int64_t)(8 * hyc_link_cost(link, link->padded) - budget->padded);
     budget->padded += (uint64_t)padding;
     budget->padding += (padding - budget->padding) >> 3;
+    const int64_t repaid = instalment(budget);
+    budget->loan -= repaid;
     const int64_t used =
-        hyc_account(rate, link, (budget->line_bits * weight >> 16) - padding, open);
+        hyc_account(rate, link, (budget->line_bits * weight >> 16) - padding - repaid, open);
     const int64_t aim = hyc_aim(budget, budget->share, lines), wanted = aim * weight >> 16;
     const int64_t usual = wanted > aim ? wanted : aim;
     /* One odd line must not coarsen the next, so a great excess counts only as it repeats. */

@@ -20,6 +20,7 @@ typedef struct hyc_budget {
     int64_t last_used;    /* bits that the line before took */
     int64_t padding;      /* running mean of the bits that flushes add to a line */
     uint64_t padded;      /* all such bits so far */
+    int64_t loan;         /* bits: see hyc_borrow */
     uint32_t share;       /* of the rate that lines now take, out of HYC_WHOLE_SHARE */
     uint32_t noise_share; /* that which noise takes */
     uint32_t usual_level; /* of the latest line that took the whole rate */
@@ -28,6 +29,9 @@ typedef struct hyc_budget {
 /* `pixel_rate` is in 1/256 bit. */
 void hyc_budget_start(hyc_budget *budget, hyc_rate *rate, const hyc_input *input,
                       uint32_t pixel_rate);
+
+/* Takes note of packet octets that serve the rest of the scene, and are repaid over all of it. */
+void hyc_borrow(hyc_budget *budget, const hyc_link *link, uint64_t octets);
 
 /* The bits that each of the next `lines` should take, if they are content with `share`. */
 int64_t hyc_aim(const hyc_budget *budget, uint32_t share, uint32_t lines);
