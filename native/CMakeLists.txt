@@ -3,8 +3,8 @@ project(hycube C)
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 # hycube.h says what each of these leaves out.
-set(switches FIXED_PLANS_ONLY NO_FORMAT1 NO_FIT NO_BOUNDS NO_REED_SOLOMON NO_PATTERN NO_REPAIR
-             NO_CLOUDS NO_GASES)
+set(switches FIXED_PLANS_ONLY NO_FORMAT1 NO_FIT NO_BOUNDS NO_REED_SOLOMON NO_FORMAT3 NO_PATTERN
+             NO_REPAIR NO_CLOUDS NO_GASES)
 option(HYCUBE_PROGRAMS "Build the example and the tests, which need a C library" OFF)
 option(HYCUBE_WERROR "Treat warnings as errors" OFF)
 option(HYCUBE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)

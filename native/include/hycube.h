@@ -19,6 +19,7 @@
  *   HYCUBE_NO_FIT            plans that bring no basis, and hycube_make_plan
  *   HYCUBE_NO_BOUNDS         HYCUBE_GOAL_BOUND
  *   HYCUBE_NO_REED_SOLOMON   HYCUBE_CADU
+ *   HYCUBE_NO_FORMAT3        plans of format 3, and with them the next four parts
  *   HYCUBE_NO_PATTERN        plans that learn or bring the detector's pattern
  *   HYCUBE_NO_REPAIR         repair packets
  *   HYCUBE_NO_CLOUDS         cloud rules and masks

@@ -39,7 +39,7 @@ static int configure(hycube_encoder *encoder, const hycube_config *config) {
     if (IS_FORMAT1(encoder)) {
         return hyc_format1_configure(&encoder->format1, config);
     }
-    return hyc_within(encoder->format, 2, HYCUBE_FORMAT_VERSION)
+    return hyc_within(encoder->format, 2, HYC_NEWEST_FORMAT)
                ? hyc_format2_configure(&encoder->format2, config)
                : HYCUBE_ERROR_VERSION;
 }

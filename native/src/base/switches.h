@@ -27,25 +27,31 @@
 #define HYC_WITH_REED_SOLOMON 1
 #endif
 
-#if defined(HYCUBE_NO_PATTERN)
+#if defined(HYCUBE_NO_FORMAT3)
+#define HYC_WITH_FORMAT3 0
+#else
+#define HYC_WITH_FORMAT3 1
+#endif
+
+#if defined(HYCUBE_NO_PATTERN) || !HYC_WITH_FORMAT3
 #define HYC_WITH_PATTERN 0
 #else
 #define HYC_WITH_PATTERN 1
 #endif
 
-#if defined(HYCUBE_NO_REPAIR)
+#if defined(HYCUBE_NO_REPAIR) || !HYC_WITH_FORMAT3
 #define HYC_WITH_REPAIR 0
 #else
 #define HYC_WITH_REPAIR 1
 #endif
 
-#if defined(HYCUBE_NO_CLOUDS)
+#if defined(HYCUBE_NO_CLOUDS) || !HYC_WITH_FORMAT3
 #define HYC_WITH_CLOUDS 0
 #else
 #define HYC_WITH_CLOUDS 1
 #endif
 
-#if defined(HYCUBE_NO_GASES)
+#if defined(HYCUBE_NO_GASES) || !HYC_WITH_FORMAT3
 #define HYC_WITH_GASES 0
 #else
 #define HYC_WITH_GASES 1

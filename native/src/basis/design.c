@@ -51,7 +51,8 @@ int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capa
     }
     const uint32_t least = design->pattern || design->cloud_rule_count || design->gas_count ? 3 : 2;
     const uint32_t version = design->format ? design->format : least;
-    if (!hyc_within(version, least, HYCUBE_FORMAT_VERSION)) {
+    if (!hyc_within(version, least, HYC_NEWEST_FORMAT) ||
+        (!HYC_WITH_CLOUDS && design->cloud_rule_count) || (!HYC_WITH_GASES && design->gas_count)) {
         return HYCUBE_ERROR_VERSION;
     }
     hyc_plan made = {.goal = design->goal,

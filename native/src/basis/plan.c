@@ -7,18 +7,19 @@ static const uint8_t field_sizes[HYC_PLAN_FIELDS] = {1, 1, 2, 2, 3, 2, 2, 1, 2, 
                                                      2, 4, 4, 2, 2, 2, 3, 1, 3, 3, 1, 1};
 
 static uint32_t field_count(const hyc_plan *plan) {
-    return plan->version > 2 ? HYC_PLAN_FIELDS : 21;
+    return HYC_IS_FORMAT3(plan) ? HYC_PLAN_FIELDS : 21;
 }
 
 /* Octets of a plan that has only its fields, with its head and its CRC. */
 static uint32_t bare_size(const hyc_plan *plan) {
-    return plan->version > 2 ? 63 : HYCUBE_PLAN_SIZE;
+    return HYC_IS_FORMAT3(plan) ? 63 : HYCUBE_PLAN_SIZE;
 }
 
 static bool fields_fit(const hyc_plan *plan) {
     return plan->goal <= HYCUBE_GOAL_BOUND &&
-           plan->flags < (plan->version > 2 ? 2 : 1) * HYC_LEARNS_PATTERN && plan->samples >= 1 &&
-           hyc_within(plan->bands, 1, 2048) && hyc_within(plan->segment, 1, HYC_MOST_LINES) &&
+           plan->flags < (HYC_IS_FORMAT3(plan) ? 2 : 1) * HYC_LEARNS_PATTERN &&
+           plan->samples >= 1 && hyc_within(plan->bands, 1, 2048) &&
+           hyc_within(plan->segment, 1, HYC_MOST_LINES) &&
            hyc_within(plan->most_rank, 1, hyc_min(plan->bands, HYC_MOST_RANK)) &&
            plan->measurements <= plan->most_rank && hyc_within(plan->window, 1, 8) &&
            plan->block >= 1 && hyc_within(plan->unit_bytes, 16, 16384) &&
@@ -76,14 +77,14 @@ int32_t hyc_plan_write(const hyc_plan *plan, const hycube_design *design, uint8_
     for (uint32_t band = 0; design->band_limits && band < plan->bands; band++) {
         at = hyc_store(at, design->band_limits[band], 2);
     }
-    for (uint32_t i = 0; i < plan->cloud_rule_count; i++) {
+    for (uint32_t i = 0; HYC_WITH_CLOUDS && i < plan->cloud_rule_count; i++) {
         const hycube_cloud_rule *rule = &design->cloud_rules[i];
         if (rule->band >= plan->bands) {
             return HYCUBE_ERROR_CONFIG;
         }
         at = hyc_store(at, (uint32_t)rule->band << 16 | rule->code, HYC_CLOUD_RULE_SIZE);
     }
-    for (uint32_t i = 0; i < plan->gas_count * plan->bands; i++) {
+    for (uint32_t i = 0; HYC_WITH_GASES && i < plan->gas_count * plan->bands; i++) {
         at = hyc_store(at, (uint16_t)design->gases[i], 2);
     }
     hyc_store(at, hyc_crc32_bitwise(bytes, size - 4), 4);

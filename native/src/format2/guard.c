@@ -16,7 +16,9 @@ static void note_resume(const hyc_format2 *self) {
         hyc_consume_line(input);
     }
     resume->gap = control->gap;
-    resume->ties = self->scene.link.ties;
+    if (HYC_WITH_FORMAT3) {
+        resume->ties = self->scene.link.ties;
+    }
     input->phase = input->phase > HYC_CLOSING ? HYC_CLOSING : input->phase;
     for (int own = 0; own < 2; own++) {
         resume->packet_counts[own] = self->scene.link.packet_counts[own];
@@ -89,7 +91,9 @@ bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume) {
 
 void hyc_format2_resume(hyc_format2 *self, const hyc_resume *resume) {
     self->scene.input = resume->input;
-    self->scene.link.ties = resume->ties;
+    if (HYC_WITH_FORMAT3) {
+        self->scene.link.ties = resume->ties;
+    }
     self->control->gap = resume->gap;
     self->control->is_gap_due = resume->gap.count;
     for (int own = 0; own < 2; own++) {

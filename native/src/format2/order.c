@@ -122,7 +122,7 @@ static void end_line(hyc_format2 *self) {
         control->spent = (int64_t)hyc_link_cost(&scene->link, scene->link.sent + open);
     }
     hyc_message_repeat_if_due(&scene->header, &scene->link);
-    if (HYC_FITS(&self->plan) && self->plan.version > 2 && control->segment_end) {
+    if (HYC_FITS(&self->plan) && HYC_IS_FORMAT3(&self->plan) && control->segment_end) {
         hyc_message_repeat_if_due(&control->fit.record, &scene->link);
     }
     if (scene->input.line == control->segment_end || control->spent > control->allowance) {

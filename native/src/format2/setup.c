@@ -14,10 +14,12 @@ static bool repeats_header(const hyc_format2 *self) {
 }
 
 static bool is_built_for(const hyc_plan *plan) {
+    const bool has_pattern = plan->pattern_size || plan->flags & HYC_LEARNS_PATTERN;
+    const bool lacks = (!HYC_WITH_PATTERN && has_pattern) ||
+                       (!HYC_WITH_CLOUDS && plan->cloud_rule_count) ||
+                       (!HYC_WITH_GASES && plan->gas_count);
     return (HYC_WITH_FIT || plan->basis_size) &&
-           (HYC_WITH_BOUNDS || plan->goal != HYCUBE_GOAL_BOUND) &&
-           (HYC_WITH_PATTERN || !(plan->pattern_size || plan->flags & HYC_LEARNS_PATTERN)) &&
-           (HYC_WITH_CLOUDS || !plan->cloud_rule_count) && (HYC_WITH_GASES || !plan->gas_count);
+           (HYC_WITH_BOUNDS || plan->goal != HYCUBE_GOAL_BOUND) && !(HYC_IS_FORMAT3(plan) && lacks);
 }
 
 int hyc_format2_configure(hyc_format2 *self, const hycube_config *config) {
