@@ -58,15 +58,13 @@ class Plumes:
             inside, pixels = canvas.locate(patch.lines, patch.columns)
             sent[pixels] = patch.extras[inside, :count]
         outputs = sent.reshape(*canvas.box.shape, count)[lines]
-        is_clear = canvas.placed & np.isin(canvas.status, (payloads.ORDINARY, payloads.RARE))
         self._codes = canvas.codes[lines]
         # Lines x samples x gases, in the units of their files; NaN where nothing was measured.
         self.maps: Array = np.full(outputs.shape, np.nan, np.float32)
         self._shortfalls: list[tuple[int, Array, Array, Array]] = []
         known: dict[int, _Gases] = {}
-        for line, (clear, places) in enumerate(
-            zip(is_clear[lines], canvas.basis_of[lines], strict=True)
-        ):
+        clears, owners = canvas.clear[lines], canvas.basis_of[lines]
+        for line, (clear, places) in enumerate(zip(clears, owners, strict=True)):
             for place in np.unique(places[clear]).tolist():
                 gases = known[place] = known.get(place) or _Gases.of(canvas.bases[place])
                 columns = np.flatnonzero(clear & (places == place))

@@ -22,7 +22,7 @@ FACTOR_LIMIT = 1 << 30  # of an entry of L, y or f
 SIGNATURE_BITS = 42  # of t's largest entry, so that y fills its 30 bits
 LEAST_RIDGE = 64  # units of the matrix: what rounding its entries may have cost
 FILTER_BITS = 13  # the largest weight is at least 2 to this power
-STEPS_PER_DEVIATION = 9 << 21  # in 1/2^24: a step adds 7% to the output's variance
+OUTPUT_BITS = 24  # by which y is scaled up; the step is then one deviation of the output
 DARK_DEVIATIONS = 4
 
 
@@ -64,7 +64,7 @@ def _factor(matrix: Array, moments: Array, ridges: Array, signature: Array) -> t
 def _solve(covariance: Covariance, factor: Array, solution: Array) -> Array:
     """From y to f, whose output has a step of 2 ** (23 + exponent // 2)."""
     root = math.isqrt(covariance.pixels << 28 - covariance.exponent % 2)
-    scale = root * STEPS_PER_DEVIATION // max(math.isqrt(int(solution @ solution) % 2**64), 1)
+    scale = (root << OUTPUT_BITS) // max(math.isqrt(int(solution @ solution) % 2**64), 1)
     weights = np.zeros_like(solution)
     for place in reversed(range(len(solution))):
         rest = _less_products(int(solution[place]) * scale, factor[:, place], weights)

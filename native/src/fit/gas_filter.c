@@ -16,7 +16,7 @@ enum {
     SIGNATURE_BITS = 42, /* of t's largest entry, so that y fills its 30 bits */
     LEAST_RIDGE = 64,    /* units of the matrix: what rounding its entries may have cost */
     FILTER_BITS = 13,    /* the largest weight is at least 2 to this power */
-    STEPS_PER_DEVIATION = 9 << 21, /* in 1/2^24: a step adds 7% to the output's variance */
+    OUTPUT_BITS = 24,    /* by which y is scaled up; the step is then one deviation of the output */
     DARK_DEVIATIONS = 4,
     BRIGHTEST = 1 << 25 /* codes of light that count, so that t has at most 40 bits */
 };
@@ -142,7 +142,7 @@ static void factor_band(const filter_job *job, uint32_t band, uint32_t size) {
 static uint32_t solve_filter(const filter_job *job, uint32_t size) {
     int32_t *solution = job->work + triangle(size);
     const uint64_t root = hyc_sqrt((uint64_t)job->sampled << (28 - job->exponent % 2));
-    const uint64_t scale = root * STEPS_PER_DEVIATION / hyc_max(hyc_length(solution, size), 1);
+    const uint64_t scale = (root << OUTPUT_BITS) / hyc_max(hyc_length(solution, size), 1);
     uint32_t bits = 1;
     for (uint32_t place = size; place--;) {
         uint64_t rest = (uint64_t)solution[place] * scale;
