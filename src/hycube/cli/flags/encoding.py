@@ -117,7 +117,7 @@ def _add_flight(parser: argparse.ArgumentParser, *, has_lines: bool) -> None:
         "--segment",
         type=int,
         metavar="LINES",
-        help="the lines that the encoder holds and fits together (default: as many as have "
+        help="the most lines that the encoder holds and fits together (default: as many as have "
         "32,768 pixels)",
     )
     add(
