@@ -2,6 +2,7 @@
 
 It fails on a crash, a hang, a mask other than the surviving packets call for, a good pixel that
 differs from the clean decode or breaks its bound, or a refusal of a dump that could be decoded.
+It also fails if scenes that share an id are mixed.
 """
 
 import argparse
@@ -46,6 +47,12 @@ def run(trial: Callable[[int], str], seeds: range, jobs: int, warm_up: int) -> C
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dumps", type=int, default=1000, help="damaged dumps (default: 1000)")
+    parser.add_argument(
+        "--namesakes",
+        type=int,
+        default=500,
+        help="damaged dumps of scenes with one id (default: 500)",
+    )
     parser.add_argument("--fuzz", type=int, default=5000, help="fuzzed dumps (default: 5000)")
     parser.add_argument("--first-seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
@@ -61,6 +68,7 @@ def main() -> int:
             os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": cache_folder}
         # Only now, since numba reads those settings when it is imported.
         from campaign.fuzzing import fuzz_trial
+        from campaign.namesakes import namesake_trial
         from campaign.subjects import SUBJECTS
         from campaign.trials import damage_trial
         from report import print_table
@@ -68,6 +76,7 @@ def main() -> int:
         rows, first = [], arguments.first_seed
         for name, trial, count in (
             ("Damaged", damage_trial, arguments.dumps),
+            ("One id", namesake_trial, arguments.namesakes),
             ("Fuzzed", fuzz_trial, arguments.fuzz),
         ):
             outcomes = run(trial, range(first, first + count), arguments.jobs, 2 * len(SUBJECTS))

@@ -12,12 +12,14 @@ from link_faults import resealed
 from numpy.random import Generator
 
 import hycube
-from campaign.oracle import HEADER
+from campaign.oracle import HEADER, REPAIR
 from campaign.subjects import SUBJECTS, Subject, subject
+from hycube.protocol.link.ties import Ties
 
 KIND_AT, CHECK_AT = 7, 12  # octets into a packet without a secondary header
-HEAD_SIZES = {1: 14, 2: 18}  # octets before the body, by packet version
-PLAN_FIELDS = slice(8, 56)  # where both formats keep their numbers
+HEAD_SIZES = {1: 14, 2: 18, 3: 18}  # octets before the body, by packet version
+TIE_AND_CRC = 15  # octets
+PLAN_FIELDS = slice(8, 56)  # where all formats keep their numbers
 MOST_GIB = 0.002  # a changed size must not make a trial slow
 
 
@@ -31,6 +33,20 @@ def _mutated(rng: Generator, data: bytes, first: int, hot: int) -> bytes:
     return bytes(result)
 
 
+def _retied(packets: list[bytes]) -> list[bytes]:
+    """Changed packets of version 3, made to name each other again so that they stay one scene."""
+    ties, tied = Ties(0), []
+    for packet in packets:
+        if packet[KIND_AT] >> 4 == 3 and len(packet) >= HEAD_SIZES[3] + TIE_AND_CRC:
+            stream, kind = packet[-8] >> 7, packet[KIND_AT] & 15
+            tied.append(resealed(packet[:-TIE_AND_CRC] + ties.next_tie(stream) + bytes(4)))
+            if kind != REPAIR:
+                ties.add(stream, kind, tied[-1])
+        else:
+            tied.append(packet)
+    return tied
+
+
 def _with_changed_header(rng: Generator, scene: Subject) -> list[bytes]:
     """The header goes into one packet, and every packet takes the new plan's check."""
     header, plan = scene.oracle.header, scene.oracle.plan.encoded
@@ -42,9 +58,11 @@ def _with_changed_header(rng: Generator, scene: Subject) -> list[bytes]:
         metadata = _mutated(rng, metadata, 0, 8)
     header = header[:3] + plan + metadata
     fields = (len(header) - 1).to_bytes(3) + bytes([0, 0, 1])  # piece 0, of one parity class
-    packets = [scene.packets[0][: HEAD_SIZES[scene.packet_version]] + fields + header + bytes(4)]
+    tail = bytes(TIE_AND_CRC if scene.packet_version == 3 else 4)
+    packets = [scene.packets[0][: HEAD_SIZES[scene.packet_version]] + fields + header + tail]
     packets += [each for each in scene.packets if each[KIND_AT] & 15 != HEADER]
-    return [resealed(each[:CHECK_AT] + plan[-2:] + each[CHECK_AT + 2 :]) for each in packets]
+    renamed = (each[:CHECK_AT] + plan[-2:] + each[CHECK_AT + 2 :] for each in packets)
+    return _retied([*map(resealed, renamed)])
 
 
 def _with_changed_packets(rng: Generator, scene: Subject) -> list[bytes]:
@@ -52,7 +70,17 @@ def _with_changed_packets(rng: Generator, scene: Subject) -> list[bytes]:
     for index in rng.integers(len(packets), size=rng.integers(1, 4)):
         packet = _mutated(rng, packets[index], KIND_AT, 36)
         packets[index] = resealed(packet[: rng.choice([len(packet), rng.integers(18, 60)])])
-    return packets
+    return _retied(packets) if rng.random() < 0.7 else packets
+
+
+def _with_changed_ties(rng: Generator, scene: Subject) -> list[bytes]:
+    """Wrong places and marks, an ending that is wrong, and a loss for repair to work on."""
+    packets = list(scene.packets)
+    for index in rng.choice([*range(len(packets)), -1, -1, -1], rng.integers(1, 6)):
+        size = len(packets[index])
+        first = max(size - rng.choice([TIE_AND_CRC, 3 * TIE_AND_CRC]), KIND_AT)
+        packets[index] = resealed(_mutated(rng, packets[index], first, size))
+    return [each for each in packets if rng.random() > 0.05]
 
 
 def _with_changed_framing(rng: Generator, scene: Subject) -> list[bytes]:
@@ -73,6 +101,7 @@ def fuzz_trial(seed: int) -> str:
     name = list(SUBJECTS)[seed % len(SUBJECTS)]
     scene = subject(name)
     changes = [_with_changed_header, _with_changed_packets] * 2 * (not scene.secondary_size)
+    changes += [_with_changed_ties] * 2 * (scene.packet_version == 3 and not scene.secondary_size)
     change = rng.choice([*changes, _with_changed_framing])
     dump = b"".join(change(rng, scene))
     try:

@@ -16,6 +16,7 @@ from hycube.protocol.base import Array
 from hycube.protocol.plans import read_any_plan
 
 HEADER, PIXELS, TILE, PILOTS, END, BASIS, PATCH, REMAINDER, TIMES, GAP = range(10)
+PATTERN, GAS, REPAIR = range(10, 13)
 GOOD, MISSING, CORRUPT, QUICK_LOOK, DROPPED = range(5)
 
 PIECE = {"size_less_one": 3, "index": 2, "classes": 1}
@@ -32,7 +33,11 @@ FIELDS = {
     REMAINDER: {"apid": 2} | PLACE,
     TIMES: {},
     GAP: {"line": 3, "lines": 3},
+    PATTERN: {"line": 3, "base": 3, "column": 2, "count": 2},
+    GAS: {},
+    REPAIR: {"apid": 2, "source_rows": 1, "row_size": 2, "block_size": 3, "first": 2},
 }
+TIE_SIZE = 11
 BASIS_OF_THE_PLAN = 0xFFFFFF
 WHOLE, LAST_FRAGMENT = 3, 2
 
@@ -57,7 +62,8 @@ def read_units(packets: list[bytes], secondary_size: int) -> list[Unit]:
     for index, packet in enumerate(packets):
         ours = packet[6 + secondary_size : -4]
         version, kind = divmod(ours[1], 16)
-        part, apid = divmod(int.from_bytes(ours[8:10]), 1 << 14)
+        ours = ours[:-TIE_SIZE] if version == 3 else ours
+        part, apid = ours[8] >> 6, int.from_bytes(ours[8:10]) % 2048
         if version == 1 or part == WHOLE:
             units.append(_unit(kind, ours[8 if version == 1 else 12 :], [index]))
             continue
@@ -66,6 +72,29 @@ def read_units(packets: list[bytes], secondary_size: int) -> list[Unit]:
             bodies = fragments.pop(apid)
             units.append(_unit(kind, b"".join(bodies.values())[:-4], bodies))
     return units
+
+
+def with_repair(packets: list[bytes], secondary_size: int, known: set[int]) -> set[int]:
+    """The packets whose every octet lies in a column that has lost no more than its parity."""
+    # By stream: each octet's packet; and each block's place and row size, with the parity's octets.
+    streams: list[list[int]] = [[], []]
+    blocks: dict[tuple[int, int, int, int], set[int]] = defaultdict(set)
+    for index, packet in enumerate(packets):
+        stream = packet[-8] >> 7
+        if packet[7 + secondary_size] != 3 << 4 | REPAIR:
+            streams[stream] += [index] * (len(packet) - secondary_size)
+        elif index in known:
+            _, fields, parity, _ = _unit(REPAIR, packet[18 + secondary_size : -4 - TIE_SIZE], [])
+            end, first = len(streams[stream]), fields["first"]
+            block = stream, end - fields["block_size"], end, fields["row_size"]
+            blocks[block].update(range(first, first + len(parity)))
+    rebuilt = set()
+    for (stream, start, end, row_size), parity_octets in blocks.items():
+        owners, columns = np.array(streams[stream][start:end]), np.arange(end - start) % row_size
+        lost = np.bincount(columns[~np.isin(owners, list(known))], minlength=row_size)
+        spare = np.bincount(np.array(list(parity_octets)) % row_size, minlength=row_size)
+        rebuilt |= set(owners.tolist()) - set(owners[(lost > spare)[columns]].tolist())
+    return rebuilt
 
 
 def _piece_count(piece: Unit) -> int:

@@ -10,7 +10,7 @@ from link_faults import split_packets, split_units
 from synthetic import landscape
 
 import hycube
-from campaign.oracle import REMAINDER, Oracle, read_units
+from campaign.oracle import REMAINDER, REPAIR, Oracle, read_units, with_repair
 from hycube.protocol.base import Array
 from hycube.protocol.format2.plan import RELATIVE_ONE, Goal, design
 
@@ -36,6 +36,18 @@ class Subject:
     def packet_version(self) -> int:
         return self.packets[0][7 + self.secondary_size] >> 4
 
+    def kind_of(self, packet: bytes) -> int:
+        return packet[7 + self.secondary_size] & 15
+
+    @cached_property
+    def needed(self) -> set[int]:
+        """The packets that are not for repair."""
+        return {index for index, each in enumerate(self.packets) if self.kind_of(each) != REPAIR}
+
+    def rebuilt_from(self, known: set[int]) -> set[int]:
+        has_repair = len(self.needed) < len(self.packets)
+        return with_repair(self.packets, self.secondary_size, known) if has_repair else set()
+
     @property
     def exact_solver(self) -> str | None:
         """The solver under which a good pixel does not depend on what else was lost."""
@@ -48,7 +60,7 @@ class Subject:
     @cached_property
     def quick_look(self) -> Array:
         """What a bounded scene gives without any of its remainder."""
-        kept = [each for each in self.packets if each[7 + self.secondary_size] & 15 != REMAINDER]
+        kept = [each for each in self.packets if self.kind_of(each) not in (REMAINDER, REPAIR)]
         return hycube.decode(b"".join(kept)).data
 
 
@@ -86,10 +98,10 @@ def _coded(
     return Subject(cube, packets, limits, secondary_size, uniform, drifts and not uniform)
 
 
-def _small_units(goal: Goal, **fields: Any) -> bytes:
+def _small_units(goal: Goal, version: int = 3, **fields: Any) -> bytes:
     """A plan whose units end in the middle of lines, and whose blocks are narrow."""
     sizes = {"samples": SAMPLES, "bands": BANDS, "segment": 16, "block": 23, "unit_bytes": 300}
-    return design(goal=goal, **sizes, **fields).encoded
+    return design(goal=goal, version=version, **sizes, **fields).encoded
 
 
 def _relative() -> Subject:
@@ -151,6 +163,26 @@ SUBJECTS: dict[str, Callable[[], Subject]] = {
         _floats_with_voids(), 0.001, max_error=0.001, segment=8
     ),
     "relative": _relative,
+    "format 2, fitted": lambda: _coded(_changing(), rate=2, segment=8, format=2),
+    "format 2, bounded, own APID, fragments": lambda: _coded(
+        _changing(24, 48),
+        3,
+        {"max_packet": 500, "remainder_apid": 101},
+        plan=hycube.make_plan(geometry=(48, BANDS), dtype="u2", max_error=3, segment=4, format=2),
+    ),
+    "repair, following frames": lambda: _coded(
+        _changing(), link=SHORT_FRAMES | {"repair": 20}, rate=3, segment=8
+    ),
+    "repair, lossless, several blocks": lambda: _coded(
+        _changing(), 0, {"repair": 60, "secondary_header": b"at noon"}, max_error=0, segment=8
+    ),
+    "repair, bounded, own APID": lambda: _coded(
+        _changing(24, 48),
+        2,
+        {"repair": 25, "max_packet": 400, "remainder_apid": 101},
+        max_error=2,
+        segment=4,
+    ),
 }
 
 

@@ -3,6 +3,7 @@
 Two sets of packets bracket what a decoder can have. Those whose blocks all arrived intact are
 *certain*, and it must use them. Those of whose blocks something arrived are *possible*, and it may.
 When whole blocks are lost and nothing else, the two are one, and the mask is known exactly.
+Both sets include what repair can rebuild.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from framings import FRAMINGS, Framed
+from numpy.random import Generator
 
 import hycube
 from campaign.faults import BIT_FAULTS, FAULTS, damaged
@@ -68,10 +70,19 @@ def _faults_for(framing: str) -> list[str]:
     return [each for each in FAULTS if each not in exempt]
 
 
-def case(seed: int) -> Case:
-    rng = np.random.default_rng([0, seed])
-    name = list(SUBJECTS)[seed % len(SUBJECTS)]
-    may_rewrite = subject(name).packet_version > 1 and not subject(name).secondary_size
+class Passage(NamedTuple):
+    """What became of some packets on a link."""
+
+    framing: str
+    faults: list[str]
+    dump: bytes
+    certain: set[int]
+    possible: set[int]
+    touched: set[int]  # the packets of which any octet may have arrived
+
+
+def pass_through(rng: Generator, frame: Callable[[str], Framed], *, may_rewrite: bool) -> Passage:
+    """Pick a framing and up to three faults."""
     framing = str(
         rng.choice(
             [key for key, each in FRAMINGS.items() if may_rewrite or not each.rewrites_packets]
@@ -79,12 +90,28 @@ def case(seed: int) -> Case:
     )
     offered = _faults_for(framing)
     faults = sorted(set(rng.choice([*offered, "lose", "lose"], rng.integers(1, 4)).tolist()))
-    framed = _framed(name, framing)
+    framed = frame(framing)
     dump, intact, remains, longest_row = damaged(rng, framed.blocks, faults)
     if longest_row < _rhythm_needed(framing):
         intact = set()
-    packets = (_packets_within(framed, blocks) for blocks in (intact, remains))
-    return Case(name, framing, faults, dump, *packets, rng.random() < DEFAULT_SOLVER_SHARE)
+    certain, possible = (_packets_within(framed, blocks) for blocks in (intact, remains))
+    touched = set().union(*(framed.carried[block] for block in remains))
+    return Passage(framing, faults, dump, certain, possible, touched)
+
+
+def case(seed: int) -> Case:
+    rng = np.random.default_rng([0, seed])
+    name = list(SUBJECTS)[seed % len(SUBJECTS)]
+    scene = subject(name)
+    may_rewrite = scene.packet_version > 1 and not scene.secondary_size
+    *passed, certain, possible, touched = pass_through(
+        rng, partial(_framed, name), may_rewrite=may_rewrite
+    )
+    certain, possible = (
+        certain | scene.rebuilt_from(certain),
+        possible | scene.rebuilt_from(touched),
+    )
+    return Case(name, *passed, certain, possible, rng.random() < DEFAULT_SOLVER_SHARE)
 
 
 def _errors(scene: Subject, data: Array) -> Array:
@@ -146,7 +173,7 @@ def _check_result(trial: Case, scene: Subject, result: hycube.Decoded, *, exact:
         assert np.array_equal(result.mask, scene.clean.mask), "complete, but pixels were lost"
         assert most.has_header, "complete, but the header was lost"
     else:
-        assert len(trial.certain) < len(scene.packets), "everything arrived, but not complete"
+        assert scene.needed - trial.certain, "everything arrived, but not complete"
 
 
 def _check_refusal(trial: Case, scene: Subject, decode: Decode, reason: str) -> str:

@@ -1,7 +1,6 @@
 """What came of one scene, before its plan is known."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from hycube.decoder.assembly.fragments import whole_units
 from hycube.decoder.assembly.repeats import count_rivals
 from hycube.protocol.base import Array
 from hycube.protocol.header import recover_header
-from hycube.protocol.link.packets import COUNT_MODULUS, FIELDS, Kind, SceneKey
+from hycube.protocol.link.packets import FIELDS, Kind, SceneKey
 
 _WITHOUT_PAYLOAD = (Kind.END, Kind.GAP)
 # By kind, the fewest octets of a unit. No unit of an unknown kind is long enough.
@@ -50,7 +49,7 @@ class Arrivals:
         ends = zip(*(each.tolist() for each in self.fields(Kind.END)), strict=True)
         self.end: tuple[int, ...] | None = max(ends, default=None)  # lines, pilot pairs
         self.account = Account(self.rows, spool) if self.is_tied else None
-        self.gaps = self.account.gaps() if self.account else list(self._find_gaps(self.rows))
+        self.gaps = self.account.gaps() if self.account else []
 
     def units(self, kind: Kind) -> Array:
         return np.asarray(self._units[self._units["kind"] == kind])
@@ -71,24 +70,6 @@ class Arrivals:
     @property
     def has_only_remainder(self) -> bool:
         return 0 < len(self.units(Kind.REMAINDER)) == len(self._units)
-
-    def _find_gaps(self, rows: Array) -> Iterator[Gap]:
-        for apid in self.by_apid:
-            own = rows[rows["apid"] == apid]
-            counts = np.sort(own["count"])
-            is_main = apid == self.key.apid and not self.has_only_remainder
-            if is_main and not _opens_scene(own[own["count"] == counts[0]]):
-                yield Gap(apid, int(counts[0] - 1) % COUNT_MODULUS, 1, open_ended=True)
-            for at in np.flatnonzero(np.diff(counts) > 1).tolist():
-                before, after = counts[at : at + 2].tolist()
-                yield Gap(apid, (before + 1) % COUNT_MODULUS, after - before - 1)
-            if is_main and self.end is None:
-                yield Gap(apid, int(counts[-1] + 1) % COUNT_MODULUS, 1, open_ended=True)
-
-
-def _opens_scene(rows: Array) -> bool:
-    index = log.fields_of(rows, Kind.HEADER)[1]
-    return bool(((rows["kind"] == Kind.HEADER) & log.opens_unit(rows) & (index == 0)).any())
 
 
 def recover_messages(table: list[Array], spool: log.Spool) -> list[bytes]:

@@ -35,9 +35,10 @@ def doubt_without_ties(rows: Array, *, seems_whole: bool) -> str | None:
     """
     if len(first_of_each(rows["apid"], rows["count"])) < len(rows):
         return "some of its packets have one count but different contents"
-    is_remainder = rows["kind"] == Kind.REMAINDER
-    remainders, ends = np.flatnonzero(is_remainder), np.flatnonzero(rows["kind"] == Kind.END)
-    is_late = len(remainders) and len(ends) and remainders[0] > ends[0]
+    remainders = np.flatnonzero(rows["kind"] == Kind.REMAINDER)
+    others = len(rows) - len(remainders)
+    # A small scene's one remainder follows all of its patches, but not its end.
+    is_late = len(remainders) and remainders[0] == others and Kind.END in rows["kind"]
     if is_late or (len(remainders) and remainders[-1] == len(remainders) - 1):
         return "its remainder came apart from it, which only format 3 can check"
     for own in groups(rows["apid"]) if seems_whole else ():

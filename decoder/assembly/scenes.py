@@ -160,15 +160,19 @@ class Catalogue:
         """Hand each remainder and repair packet to the scene whose APID it names.
 
         Only a unit's first fragment names it, so the others go where the last first one went.
+        If no first one came, they go to a scene with their id and plan.
         """
         keys, indices = list(self._owners), np.flatnonzero(np.isin(rows["kind"], NAMING_KINDS))
+        sizes, main_apids = np.bincount(rows["owner"]), {}
+        for owner in np.unique(np.delete(rows["owner"], indices)).tolist():
+            main_apids[keys[owner][1:]] = keys[owner].apid
         for group in log.groups(rows["owner"][indices]):
             own = indices[group]
             owner = int(rows["owner"][own[0]])
             key, opening = keys[owner], log.opens_unit(rows[own])
             apids = log.fields_of(rows[own[opening]], Kind.REMAINDER)[0].tolist()
-            if not apids and len(own) == np.count_nonzero(rows["owner"] == owner):
-                apids = [each.apid for each in keys if each != key and each[1:] == key[1:]]
+            if not apids and len(own) == sizes[owner] and key[1:] in main_apids:
+                apids = [main_apids[key[1:]]]
             if apids:
                 owners = {apid: self._owner(key._replace(apid=apid)) for apid in set(apids)}
                 targets = np.array([owners[apid] for apid in apids])

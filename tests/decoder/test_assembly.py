@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from link_faults import resealed
+from link_faults import resealed, split_packets
+from support import landscape
 
+import hycube
 from hycube import HycubeError
 from hycube.decoder.assembly.format2 import PLAN_BASIS
 from hycube.decoder.assembly.scenes import Catalogue
@@ -129,6 +131,49 @@ def test_repeats_of_a_basis_that_disagree_are_both_offered(assemble):
 def test_a_header_that_is_wrong_gives_way_to_its_repeat(assemble):
     wrong = message(Kind.HEADER, join_header(6, PLAN.encoded[:-9] + bytes(9), b""))
     assert assemble(written(wrong + scene_units()))[0].plan == PLAN
+
+
+OTHER_PLAN = design(goal=Goal.BOUND, samples=10, bands=4, segment=3)
+
+
+def test_a_sound_plan_that_the_packets_do_not_name_is_refused(assemble):
+    header = message(Kind.HEADER, join_header(6, OTHER_PLAN.encoded, b""))
+    with pytest.raises(HycubeError, match="does not belong to its packets"):
+        assemble(written(header + without(scene_units(), Kind.HEADER)))
+
+
+def test_a_supplied_plan_must_be_the_one_named_and_makes_no_scene_complete():
+    with Catalogue([b"".join(written(without(scene_units(), Kind.HEADER)))]) as catalogue:
+        with pytest.raises(HycubeError, match="its plan did not arrive"):
+            catalogue.scene(KEY, OTHER_PLAN)
+        scene = catalogue.scene(KEY, PLAN)
+    assert (scene.completeness, scene.remainder_completeness, scene.complete) == (1, 1, False)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_no_part_of_a_scene_is_complete_without_its_header(version):
+    cube = landscape((20, 24, 16))
+    plan = hycube.make_plan(geometry=(24, 16), dtype="u2", max_error=0, format=version)
+    sent = split_packets(hycube.encode(cube, plan=plan, link="packets"))
+    headless = b"".join(each for each in sent if each[7] & 15 != Kind.HEADER)
+    for lines in (None, (4, 9)):
+        assert hycube.decode(b"".join(sent), lines=lines).report["complete"]
+        result = hycube.decode(headless, plan=plan, lines=lines)
+        assert (result.mask.any(), result.report["complete"]) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        (lambda sent: sent, None),
+        (lambda sent: sent[::-1], None),
+        (lambda sent: sent[:1] + sent[2:], "counts skip"),
+        (lambda sent: sent + written([(Kind.TIMES, (), bytes(11))], 3), "different contents"),
+    ],
+)
+def test_format_2_warns_of_signs_that_two_scenes_are_joined(assemble, change, doubt):
+    (scene,) = assemble(change(written(scene_units())))
+    assert [doubt in warning for warning in scene.warnings] == ([True] if doubt else [])
 
 
 def test_dropped_lines_count_in_the_length_but_not_as_lost(assemble):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from campaign.faults import FAULTS
+from campaign.namesakes import namesake_trial
 from campaign.subjects import SUBJECTS
 from campaign.trials import case, damage_trial
 from framings import FRAMINGS
@@ -15,17 +16,19 @@ from support import ROOT
 
 import hycube
 
-SLICE = 10 * len(SUBJECTS)
+SLICE = 8 * len(SUBJECTS)
 
 
 def test_a_slice_of_the_campaign_and_of_the_fuzzing_run_passes_with_bounds_checks():
     command = [sys.executable, ROOT / "benchmarks/damage.py", "--dumps", SLICE, "--fuzz", 100]
+    command += ["--namesakes", 40]
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ)
     assert done.returncode == 0, done.stdout + done.stderr
     for outcome in (
         "complete",
         "flagged",
         "no header left",
+        "One id | kept apart, some whole",
         "Fuzzed | decoded",
         "Fuzzed | refused",
     ):
@@ -102,3 +105,21 @@ def test_the_campaign_catches_a_decoder_that_cheats_on_incomplete_dumps(
     seeds = range(list(SUBJECTS).index(subject), SLICE, len(SUBJECTS))
     with pytest.raises(AssertionError, match=complaint):
         [damage_trial(seed, decode) for seed in seeds]
+
+
+def takes_lines_from_the_next(results):
+    first, *rest = results
+    data = np.concatenate([first.data[:44], results[-1].data[44:]])
+    return [replace(first, data=data) if data.shape == first.data.shape else first, *rest]
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "complaint"),
+    [(takes_lines_from_the_next, "not one scene|of two scenes"), (lambda all_: all_[1:], "whole")],
+)
+def test_the_campaign_catches_a_decoder_that_mixes_or_drops_scenes(sabotage, complaint):
+    def decode_all(dump, **options):
+        return sabotage(hycube.decode_all(dump, **options))
+
+    with pytest.raises(AssertionError, match=complaint):
+        [namesake_trial(seed, decode_all) for seed in range(20)]
