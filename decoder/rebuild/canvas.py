@@ -138,6 +138,7 @@ class Canvas:
         """Bring a bounded scene within its bound, and flag the pixels that stay outside it."""
         held, lines = self._strip.held, self._strip.held.within(self.box)[0]
         codes, is_rebuilt = self.codes[lines], self.placed[lines] & (mask[lines] != masks.MISSING)
+        voids = np.isin(self.status[lines], (payloads.VOID, payloads.CLOUD))  # have no remainder
         outcome = np.full(is_rebuilt.size, masks.QUICK_LOOK, np.uint8)
         for unit in self._strip.remainders:
             start = (unit.line - held.top) * self.plan.samples + unit.column
@@ -146,7 +147,7 @@ class Canvas:
                 continue  # its steps follow from the rebuild of every one of its pixels
             head = (unit.line, unit.column, unit.count, unit.check)
             added = payloads.add_remainder(
-                self.plan, *head, unit.payload, codes, held.top, is_rebuilt
+                self.plan, *head, unit.payload, codes, held.top, is_rebuilt, voids
             )
             outcome[run] = masks.ARRIVED if added else masks.CORRUPT
-        np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & self.clear[lines])
+        np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & ~voids)

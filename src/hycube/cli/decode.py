@@ -16,7 +16,7 @@ from hycube.decoding.settings import DecodeOptions
 from hycube.files.cube import Source
 from hycube.files.reading import open_cube
 from hycube.files.writing import Outputs, cube_paths
-from hycube.protocol.base import allow
+from hycube.protocol.base import allow, counted
 
 
 def _foreground(arguments: Namespace) -> Source | None:
@@ -33,7 +33,8 @@ def _dump_time(dumps: list[str]) -> float:
 def _state(report: dict[str, Any]) -> str:
     losses, arrived = report["losses"], report["scene"]["completeness"]
     if report["complete"]:
-        return "complete"
+        repaired = report["scene"]["repaired_packets"]
+        return "complete" + f" after repairing {counted(repaired, 'packet')}" * bool(repaired)
     if arrived < 1:
         return f"{arrived:.1%} of its data arrived"
     if losses["corrupt_pixels"]:
@@ -65,6 +66,10 @@ def run(arguments: Namespace, console: Console) -> int:
                 any(each.names for each in decoders) or not (named.abundances or named.classes),
                 "--abundances and --classes need a dump that was encoded with endmembers",
             )
+            allow(
+                any(each.gas_names for each in decoders) or not named.gases,
+                "--gases needs a dump that was encoded with --keep-gas",
+            )
             paths = [named.numbered(number + 1) for number in range(len(decoders))]
             paths = paths if len(decoders) > 1 else [named]
             if not arguments.force:
@@ -76,6 +81,11 @@ def run(arguments: Namespace, console: Console) -> int:
                     reports.append(
                         save_scene(decoder, each, outputs, foreground=foreground, progress=progress)
                     )
+    console.warn(
+        f"{each.pattern} was not written: the encoder sent no detector pattern for that scene"
+        for each, report in zip(paths, reports, strict=True)
+        if each.pattern and not report["pattern"]
+    )
     for report in reports:
         prefix = f"{report['output']}: " if len(reports) > 1 else ""
         console.warn(prefix + text for text in report["warnings"] if text not in opened.problems)

@@ -21,7 +21,7 @@ def add_decoding(commands: Any) -> None:
     parser = add_command(
         commands,
         "decode",
-        "rebuild the cubes in a dump",
+        "write the cubes that a dump holds",
         "scene.dump -o decoded.hdr",
         "scene.dump -o part.nc --lines 1000:1200",
         "pass-*.bin -o decoded.tif --mask mask.hdr --report decoded.html",
@@ -37,19 +37,20 @@ def add_decoding(commands: Any) -> None:
         type=Path,
         required=True,
         metavar="OUT.hdr",
-        help="the cube: .hdr, .npy, .tif or .nc",
+        help="the cube; its name ends in .hdr (ENVI), .npy, .tif or .nc",
     )
     add(
         "--lines",
         type=line_range,
         metavar="A:B",
-        help="only these lines, counted from 0 and without B (default: all)",
+        help="decode only lines A to B - 1, counted from 0 (default: all)",
     )
     add(
         "--mask",
         type=Path,
         metavar="M.hdr",
-        help="0 arrived, 1 missing, 2 corrupt, 3 quick look, 4 dropped by the sensor, 5 cloud",
+        help="an image of what happened to each pixel: 0 arrived, 1 missing, 2 corrupt, "
+        "3 quick look (outside the error bound), 4 dropped by the sensor, 5 cloud",
     )
     add(
         "--pattern",
@@ -61,12 +62,17 @@ def add_decoding(commands: Any) -> None:
     add(
         "--gases", type=Path, metavar="G.hdr", help="a map of each gas that was given to --keep-gas"
     )
-    add("--abundances", type=Path, metavar="A.hdr", help="one band for each endmember")
+    add(
+        "--abundances",
+        type=Path,
+        metavar="A.hdr",
+        help="each material's share of each pixel, if the dump was encoded with endmembers",
+    )
     add(
         "--classes",
         type=Path,
         metavar="C.hdr",
-        help="each pixel's largest abundance, as an ENVI classification",
+        help="the material with the largest share of each pixel, as an ENVI classification",
     )
     add(
         "--foreground",
@@ -78,34 +84,65 @@ def add_decoding(commands: Any) -> None:
         "--report",
         type=Path,
         metavar="R.json|R.html",
-        help="losses, convergence and link statistics",
+        help="what arrived, what was lost and the error to expect: as JSON, or as a page "
+        "with pictures",
     )
     add("--force", action="store_true", help="overwrite even the cube that the dump was made from")
-    add = parser.add_argument_group("solving").add_argument
+    add = parser.add_argument_group("solving (seldom needed)").add_argument
     add(
         "--solver",
         choices=[name for names in SOLVERS.values() for name in names],
-        help="default: c-hyca where pixels are lost or only partly measured; ss-tv for uniform",
+        help="how to estimate the pixels that were lost or only partly measured; linear is the "
+        "fastest (default: c-hyca, or ss-tv in the uniform scheme)",
     )
-    add("--prior", choices=PRIORS, help="the total variation (default: chosen from the dump)")
-    add("--weight", type=float, help="of the variation, for --solver hyca (default: from the dump)")
+    add(
+        "--prior",
+        choices=PRIORS,
+        help="how the solver measures smoothness (default: whichever suits the dump best)",
+    )
+    add(
+        "--weight",
+        type=float,
+        help="for --solver hyca: how much smoothness counts against the measurements "
+        "(default: the weight that gives the result of c-hyca)",
+    )
     add(
         "--nonnegative",
         action=argparse.BooleanOptionalAction,
         help="for hyca dumps with endmembers: keep abundances at or above 0 (default: on)",
     )
-    add("--endmembers", type=Path, metavar="FILE", help="use these instead of a uniform dump's own")
-    add("--plan", type=Path, help="the uplinked plan, in case the dump has lost its own")
+    add(
+        "--endmembers",
+        type=Path,
+        metavar="FILE",
+        help="for a uniform dump: the materials' spectra to use instead of its own",
+    )
+    add(
+        "--plan",
+        type=Path,
+        help="the plan that the encoder used, for a dump that has lost its header",
+    )
     add_framing(parser)
     add = parser.add_argument_group("resources").add_argument
-    add("--workers", type=int, metavar="N", help="threads (default: one a core, up to 8)")
-    add("--scheduler", metavar="ADDRESS", help="solve on the Dask cluster at this address")
-    add("--max-gib", type=float, metavar="GIB", help="refuse a larger cube (default: 16)")
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="decode on so many threads (default: one for each core, up to 8)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="decode on the Dask cluster at this address")
+    add(
+        "--max-gib",
+        type=float,
+        metavar="GIB",
+        help="refuse a cube of more GiB than this (default: 16); giving it also accepts a dump "
+        "that claims far more than it holds",
+    )
 
     parser = add_command(
         commands,
         "inspect",
-        "summarise a dump without solving it, or describe a plan",
+        "say what a dump holds and lacks, without decoding it; or describe a plan",
         "pass.bin",
         "pass-*.bin --missing resend.csv",
         "- --json < pass.bin",
