@@ -46,7 +46,7 @@ class Downlink:
 
     def __init__(self, job: Job, version: int) -> None:
         """`version` is the plan's."""
-        link, version = job.link, max(version, job.plan[4])
+        link = job.link
         require(version > 2 or not link.repair, "encoder: not in the plan's format version")
         self._job, self._link, self._packing = job, link, Packing.of(link, version)
         self._key = packets.SceneKey(link.apid, job.scene, int.from_bytes(job.plan[-2:]))

@@ -147,7 +147,7 @@ def test_a_supplied_plan_must_be_the_one_named_and_makes_no_scene_complete():
         with pytest.raises(HycubeError, match="its plan did not arrive"):
             catalogue.scene(KEY, OTHER_PLAN)
         scene = catalogue.scene(KEY, PLAN)
-    assert (scene.completeness, scene.remainder_completeness, scene.complete) == (1, 1, False)
+        assert (scene.completeness, scene.remainder_completeness, scene.complete) == (1, 1, False)
 
 
 @pytest.mark.parametrize("version", [2, 3])

@@ -10,6 +10,8 @@ from support import landscape
 import hycube
 from hycube import Link
 from hycube.decoder.assembly.scenes import Catalogue
+from hycube.encoder import native
+from hycube.encoder.job import Job
 from hycube.protocol.link.packets import COUNT_MODULUS, Kind, apid_of, count_of
 
 SHAPE = (48, 40, 24)
@@ -126,6 +128,20 @@ def test_a_packet_that_was_altered_and_resealed_costs_only_itself():
     (result,) = decoded(packets)
     assert np.flatnonzero(result.mask.any(axis=1)).tolist() == list(range(16, 24))
     assert sources([result], cube(0)) == [[0]]
+
+
+@on_each_route
+def test_a_restart_after_an_upset_continues_the_scene(link):
+    plan = hycube.make_plan(geometry=SHAPE[1:], dtype="u2", max_error=0, segment=8)
+    encoder = native.NativeEncoder(job := Job(plan, link=link, bip=True))
+    dump = encoder.push(cube(0)[:24])
+    native.ffi.cast("uint8_t *", encoder._encoder)[40] ^= 1
+    with pytest.raises(hycube.HycubeError, match="corrupt"):
+        encoder.flush()
+    handle, workspace = native.ffi.new("hycube_encoder **"), encoder._workspace
+    assert native.lib.hycube_restart(handle, native._config(job), workspace, len(workspace)) == 0
+    (result,) = decoded([dump, encoder.push(cube(0)[24:]), encoder.finish()])
+    assert (result.report["complete"], sources([result], cube(0))) == (True, [[0]])
 
 
 def test_older_formats_warn_of_a_remainder_that_came_apart():

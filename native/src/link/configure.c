@@ -77,7 +77,7 @@ int hyc_link_configure(hyc_link *link, const hycube_config *config, uint32_t ver
     link->secondary_size = config->secondary_size;
     link->overhead = (uint8_t)(HYC_PACKET_HEAD + HYC_PACKET_TAIL + link->secondary_size +
                                (link->version > 1 ? HYC_ORIGIN_SIZE : 0) +
-                               (link->version > 2 ? HYC_TIE_SIZE : 0));
+                               (hyc_link_has_ties(link) ? HYC_TIE_SIZE : 0));
     link->usual_body = link->longest_body =
         (uint16_t)((config->max_packet ? config->max_packet : UINT16_MAX) - link->overhead);
     link->scene = config->scene;
@@ -120,7 +120,7 @@ void hyc_link_start(hyc_link *link, const hycube_config *config) {
     if (hyc_link_repairs(link)) {
         hyc_repair_start(&link->repair);
     }
-    if (link->version > 2) { /* the scene's digest opens with the CRC of its header */
+    if (hyc_link_has_ties(link)) { /* the scene's digest opens with the CRC of its header */
         uint8_t lines[3];
         hyc_store(lines, config->lines, sizeof lines);
         uint32_t crc = hyc_link_crc(link, 0, lines, sizeof lines);
@@ -156,7 +156,7 @@ uint64_t hyc_link_bound(const hyc_link *link, uint64_t units, uint64_t octets) {
 }
 
 uint64_t hyc_link_end_bound(const hyc_link *link) {
-    uint32_t octets = link->version > 2 ? HYC_LONGEST_ENDING : 0;
+    uint32_t octets = hyc_link_has_ties(link) ? HYC_LONGEST_ENDING : 0;
     if (hyc_link_repairs(link)) { /* their fields at most double the parity */
         octets += 2 * count_streams(link) * hyc_repair_most_extra(&link->repair);
     }

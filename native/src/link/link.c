@@ -26,7 +26,7 @@ static uint8_t *primary_header(uint8_t *packet, uint32_t apid, uint32_t count, u
 
 /* Octets from a body's end to its packet's. */
 static uint32_t tail_size(const hyc_link *link) {
-    return HYC_PACKET_TAIL + (link->version > 2 ? HYC_TIE_SIZE : 0);
+    return HYC_PACKET_TAIL + (hyc_link_has_ties(link) ? HYC_TIE_SIZE : 0);
 }
 
 static void start_packet(hyc_link *link, uint32_t head_size, uint8_t parts_after) {
@@ -81,18 +81,18 @@ static void wrap_body(hyc_link *link, uint32_t kind, uint32_t stream, uint32_t p
     at = hyc_store(at, link->scene, 4);
     at = hyc_store(at, link->check, 2);
     if (link->version > 1) {
-        const uint32_t wraps = link->version > 2 ? link->ties.wraps[own] & 31 : 0;
+        const uint32_t wraps = hyc_link_has_ties(link) ? link->ties.wraps[own] & 31 : 0;
         at = hyc_store(at, part << 30 | wraps >> 2 << 27 | apid << 16 | (wraps & 3) << 14 | count,
                        HYC_ORIGIN_SIZE);
     }
     uint32_t crc = hyc_link_crc(link, 0, bare, (uint32_t)(at - bare));
     crc = hyc_link_crc(link, crc, link->body, link->body_size);
-    if (link->version > 2) {
+    if (hyc_link_has_ties(link)) {
         tail = hyc_ties_write(&link->ties, stream, tail);
         crc = hyc_link_crc(link, crc, link->wrapping, HYC_TIE_SIZE);
     }
     hyc_store(tail, crc, HYC_PACKET_TAIL);
-    if (link->version > 2 && kind != HYC_KIND_REPAIR) {
+    if (hyc_link_has_ties(link) && kind != HYC_KIND_REPAIR) {
         extend_stream(link, stream, bare, crc);
     }
     if (link->secondary_size) {
@@ -100,7 +100,9 @@ static void wrap_body(hyc_link *link, uint32_t kind, uint32_t stream, uint32_t p
                link->secondary_size);
     }
     link->packet_counts[own] = (count + 1) & HYC_COUNT_MASK;
-    link->ties.wraps[own] = (uint8_t)(link->ties.wraps[own] + (count == HYC_COUNT_MASK));
+    if (hyc_link_has_ties(link) && count == HYC_COUNT_MASK) {
+        link->ties.wraps[own]++;
+    }
     link->framer = (uint8_t)route_of(link, stream, HYCUBE_OWN_CHANNEL);
     start_packet(link, (uint32_t)(at - head), 2);
 }
@@ -115,7 +117,9 @@ static void wrap_fragment(hyc_link *link, uint32_t part) {
     link->body_size = hyc_min(link->unit_left, body_room(link, unit_stream(link)));
     link->unit += link->body_size;
     link->unit_left -= link->body_size;
-    link->wrapped += link->body_size + link->overhead;
+    if (hyc_link_repairs(link)) {
+        link->wrapped += link->body_size + link->overhead;
+    }
     wrap_body(link, link->kind, unit_stream(link), part | (link->unit_left ? 0 : LAST_PART));
 }
 
@@ -150,16 +154,20 @@ static uint8_t *write_ending(const hyc_link *link, uint8_t *at) {
 }
 
 void hyc_link_send(hyc_link *link, enum hyc_kind kind, uint8_t *buffer, uint8_t *end) {
-    if (kind == HYC_KIND_END && link->version > 2) {
+    if (kind == HYC_KIND_END && hyc_link_has_ties(link)) {
         end = write_ending(link, end);
     }
     link->kind = (uint8_t)kind;
     link->unit = buffer + HYC_PACKET_HEAD;
     link->unit_left = (uint32_t)(end - link->unit);
-    const uint64_t most = link->wrapped + hyc_link_packet_octets(link, link->unit_left);
-    link->sent = most > link->sent ? most : link->sent;
-    if (link->unit_left >
-        body_room(link, unit_stream(link))) { /* proves that fragments belong together */
+    const uint32_t most = hyc_link_packet_octets(link, link->unit_left);
+    if (!hyc_link_repairs(link)) {
+        link->sent += most;
+    } else if (link->sent < link->wrapped + most) { /* earlier units may have taken less */
+        link->sent = link->wrapped + most;
+    }
+    if (link->unit_left > body_room(link, unit_stream(link))) {
+        /* This proves that fragments belong together. */
         hyc_store(end, hyc_link_crc(link, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);
         link->unit_left += HYC_PACKET_TAIL;
     }

@@ -86,16 +86,19 @@ typedef struct hyc_link {
     uint8_t kind;         /* of the unit that is leaving */
     uint8_t framer;       /* of the packet that is leaving */
     uint8_t parts_left;   /* of the packet that is leaving, after the current one */
-    bool wide;            /* unused */
     const uint8_t *unit;  /* what is left of the unit */
     const uint8_t *body;  /* of the packet that is leaving; null for an idle packet */
     const uint8_t *part;  /* waiting for a frame */
     const uint8_t *ready; /* waiting for the caller */
     uint32_t unit_left, part_left, ready_left, body_size; /* octets */
-    uint64_t wrapped; /* octets of the packets made so far, but for repair packets */
-    uint64_t sent;    /* the same, with all of the latest unit at the most that it can take */
-    uint64_t padded;  /* octets of idle packets */
+    uint64_t wrapped; /* with repair: octets of the other packets made so far */
+    uint64_t sent;   /* packet octets so far, but for repair packets; the latest unit at its most */
+    uint64_t padded; /* octets of idle packets */
 } hyc_link;
+
+HYC_INLINE bool hyc_link_has_ties(const hyc_link *link) {
+    return HYC_WITH_FORMAT3 && link->version > 2;
+}
 
 HYC_INLINE bool hyc_link_repairs(const hyc_link *link) {
     return HYC_WITH_REPAIR && link->repair.percent;

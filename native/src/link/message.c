@@ -3,7 +3,12 @@
 enum {
     UNCUT_MESSAGE =
         128, /* octets: in format 3, a message this short is one piece, and cheap to repeat */
-    LATER_SPACING = 256 /* see HYC_FIRST_SPACING */
+    /* A message is sent again after so many times its own cost, in case a burst took it. */
+    HEADER_SPACING = 128,
+    BASIS_SPACING = 64,
+    /* The same in format 3, where the first repeat comes as soon as it costs only 2%. */
+    FIRST_SPACING = 50,
+    LATER_SPACING = 256
 };
 
 void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap) {
@@ -13,7 +18,8 @@ void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap) {
 
     /* Short pieces make the parity cheap and the packet overhead dear; this balances them. */
     uint32_t longest = hyc_sqrt((uint64_t)overhead * message->size);
-    longest = hyc_min(hyc_max(longest, link->version > 2 ? UNCUT_MESSAGE : 0), HYC_LONGEST_PIECE);
+    longest =
+        hyc_min(hyc_max(longest, hyc_link_has_ties(link) ? UNCUT_MESSAGE : 0), HYC_LONGEST_PIECE);
     longest = hyc_min(longest, link->longest_body - fields);
     message->pieces = hyc_divide_up(message->size, longest);
     message->piece_size = hyc_divide_up(message->size, message->pieces);
@@ -41,25 +47,26 @@ static void add_piece(const hyc_message *message, uint32_t index, uint8_t *sum) 
 
 /* The packet octets after which a message is sent again. Repair spares the early repeat. */
 static uint64_t repeat_distance(const hyc_message *message, const hyc_link *link, uint32_t size) {
-    if (link->version < 3) {
-        return (uint64_t)hyc_message_spacing(message) * message->cost;
+    if (!hyc_link_has_ties(link)) {
+        return (uint64_t)(message->kind == HYC_KIND_BASIS ? BASIS_SPACING : HEADER_SPACING) *
+               message->cost;
     }
     const bool is_early = message->packets > message->pieces && !hyc_link_repairs(link);
-    return (uint64_t)(is_early ? HYC_FIRST_SPACING : LATER_SPACING) * message->pieces *
+    return (uint64_t)(is_early ? FIRST_SPACING : LATER_SPACING) * message->pieces *
            hyc_link_packet_octets(link, size);
 }
 
 void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
     if (link->sent >= message->due) {
         message->next = 0;
-        message->packets = link->version > 2 ? message->pieces : message->packets;
+        message->packets = hyc_link_has_ties(link) ? message->pieces : message->packets;
     }
 }
 
 /* In format 3 the header and a basis are both repeated, and each counts towards the other's turn.
  */
 uint64_t hyc_message_repeats_bound(const hyc_link *link, uint64_t octets) {
-    return octets / (link->version > 2 ? HYC_FIRST_SPACING / 2 - 2 : 128);
+    return octets / (hyc_link_has_ties(link) ? FIRST_SPACING / 2 - 2 : HEADER_SPACING);
 }
 
 void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch) {

@@ -33,13 +33,4 @@ void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link);
 /* The most that repeats add to so many octets of data. */
 uint64_t hyc_message_repeats_bound(const hyc_link *link, uint64_t octets);
 
-/* A message is sent again after so many times its own cost, in case a burst took it. In format 3
- * the first repeat comes this soon, where it costs 2%, and later ones are rarer. */
-enum { HYC_FIRST_SPACING = 50 };
-
-/* The same in formats 1 and 2. */
-static inline uint32_t hyc_message_spacing(const hyc_message *message) {
-    return message->kind == HYC_KIND_BASIS ? 64 : 128;
-}
-
 #endif
