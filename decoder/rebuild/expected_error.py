@@ -28,6 +28,14 @@ def _unsent_energy(basis: payloads.Basis) -> float:
     return basis.outside + INTERPOLATION_SHARE * skipped * differences
 
 
+def _quantiser_energy(basis: payloads.Basis, steps: Array) -> Array:
+    """However coarse the step, a row errs by no more than it varies."""
+    variances = np.append(0, np.sort(basis.deviations**2))
+    # The sum over the rows of the lesser of the two rises in straight lines between the variances.
+    sums = np.cumsum(variances) + variances * np.arange(len(variances))[::-1]
+    return np.asarray(np.interp(ROUNDING_VARIANCE * steps**2, variances, sums))
+
+
 def _mean_of_lines(values: Array, counted: Array) -> Array:
     with np.errstate(invalid="ignore"):
         return np.asarray(np.sum(values, axis=1, where=counted) / counted.sum(axis=1))
@@ -47,8 +55,7 @@ def line_errors(canvas: Canvas, lines: slice) -> LineErrors:
     unsent = [_unsent_energy(basis) for basis in canvas.bases]
     for place, patch in canvas.patches():
         inside, pixels = canvas.locate(patch.lines, patch.columns)
-        quantiser = patch.basis.rank * ROUNDING_VARIANCE * patch.steps[inside] ** 2
-        energy.ravel()[pixels] = unsent[place] + quantiser
+        energy.ravel()[pixels] = unsent[place] + _quantiser_energy(patch.basis, patch.steps[inside])
     clear = canvas.clear[lines]
     variance = _mean_of_lines(energy[lines], clear) / canvas.plan.bands + ROUNDING_VARIANCE
     return LineErrors(np.sqrt(variance), _signal(canvas.codes[lines], clear, canvas.plan.zero))

@@ -20,11 +20,11 @@ MOST_MAPS = 48
 STRIP_SHAPE = 2.5  # lines for each pixel of a line, beyond which a picture lies on its side
 _MASK_MEANINGS = {
     masks.ARRIVED: "all its data is here",
-    masks.MISSING: "data for it did not arrive, so it was filled from its neighbours",
-    masks.CORRUPT: "data for it failed a check, so it was filled from its neighbours",
+    masks.MISSING: "its data did not arrive, so it was filled (estimated)",
+    masks.CORRUPT: "its data failed a check, so it was filled (estimated)",
     masks.QUICK_LOOK: "roughly right, but the error bound does not hold for it",
     masks.DROPPED: "the sensor skipped its line, so it was never measured",
-    masks.CLOUD: "it was marked as cloud on board, so it was sent only coarsely",
+    masks.CLOUD: "it was marked as cloud, and sent only coarsely",
 }
 # A reduced map shows the gravest pixel of each cell. These are in rising order; None is a rare
 # pixel that arrived.

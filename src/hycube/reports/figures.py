@@ -10,7 +10,7 @@ import numpy as np
 
 from hycube.protocol.base import counted
 from hycube.reports.verdict import Report, bound_words, decoded_lines
-from hycube.reports.wording import listed, share, shown
+from hycube.reports.wording import listed, rounded, share, shown
 
 Rows = dict[str, str]
 
@@ -88,7 +88,7 @@ def scene_rows(report: Report, dtype: np.dtype[Any]) -> Rows:
         "Part": part and f"lines {part[0]:,} to {part[1] - 1:,} of {scene['lines']:,}",
         "Sample type": dtype.name,
         "Image data received": f"{rate:.3g} bit/sample, without headers or bases",
-        "Expected error": error and f"{error['rms']:.3g} RMS, in the cube's units",
+        "Expected error": error and f"{rounded(error['rms'])} RMS, in the cube's units",
         "Error bound of a sample": bound and bound_words(bound),
         "Not under the bound": bound and _some(bound["pixels_outside"], "pixel"),
     }
@@ -113,7 +113,7 @@ def pattern_rows(report: Report) -> Rows:
     places = [f"column {column}, band {band}" for column, band in pattern["stuck_at"]]
     return _kept(
         {
-            "Offsets": offset and f"{offset:.3g} RMS, in the cube's units",
+            "Offsets": offset and f"{rounded(offset)} RMS, in the cube's units",
             "Gains": gain and f"{gain:.3g}% RMS",
             "Stuck": counted(pattern["stuck_elements"], "element"),
             "Stuck at": places

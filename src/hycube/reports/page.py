@@ -12,7 +12,7 @@ from hycube.files.cube import extra
 from hycube.protocol.base import Array
 from hycube.reports.palette import STOPS, heat
 from hycube.reports.verdict import Verdict
-from hycube.reports.wording import label, shown
+from hycube.reports.wording import label, rounded, shown
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
@@ -69,7 +69,7 @@ def picture(pixels: Array, caption: str, kind: str = "", key: str = "") -> str:
 def heat_map(values: Array, top: float, caption: str, unit: str = "", kind: str = "") -> str:
     """A quantity for each pixel, over a colour bar from 0 to `top`."""
     colours = ", ".join(f"rgb{stop}" for stop in STOPS)
-    ticks = ("0", f"{top / 2:.3g}", f"{top:.3g} {unit}".rstrip())
+    ticks = ("0", rounded(top / 2), f"{rounded(top)} {unit}".rstrip())
     key = (
         f'<div class="bar" style="background: linear-gradient(to right, {colours})"></div>'
         f'<div class="ticks">{"".join(f"<span>{escape(tick)}</span>" for tick in ticks)}</div>'

@@ -22,6 +22,11 @@ def shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
+def rounded(value: float) -> str:
+    """To three digits, and with no exponent where it is large."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def share(part: int, whole: int) -> str:
     """A percentage that never rounds a few to none, or most to all."""
     if part in (0, whole):
