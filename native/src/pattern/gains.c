@@ -1,45 +1,60 @@
 /* Solves for one column's gains: those that bring its class means' differences into the subspace.
  *
  * Each iteration projects the corrected differences on the subspace, and regresses the projection
- * on the raw ones, band by band. A prior of 3% keeps a gain small where the classes are alike. */
+ * on the raw ones, band by band. Where the classes are alike, a prior of 3% keeps the table's gain.
+ */
 #include "../basis/basis.h"
 #include "steps.h"
 
 enum {
-    GAIN_ITERATIONS = 3,
-    GAIN_PRIOR = 10 * HYC_OCTAVE, /* log of one over 3% squared */
-    SCALED_BITS = 16 /* of a scaled vector's length, so that its sums with a row fit 32 bits */
+    GAIN_ITERATIONS = 2,
+    GAIN_PRIOR = 10 * HYC_OCTAVE,  /* log of one over 3% squared */
+    LATER_PRIOR = 4 * HYC_OCTAVE,  /* log: a gain that has been learnt is four times as sure */
+    OUTLYING_LOG = 6 * HYC_OCTAVE, /* of the energy left, over the noise of one pixel */
+    GAIN_SHARE_BITS = 7, /* gains not yet known may leave 1/128 of a difference's energy */
+    SCALED_BITS = 16     /* of a scaled vector's length, so that its sums with a row fit 32 bits */
 };
 
-void hyc_subspace_sums(const hyc_desk *desk, uint32_t pixels, uint32_t rank, int32_t *sums) {
+void hyc_subspace_weigh(const hyc_desk *desk, uint32_t pixels, uint32_t rank, int32_t *weights) {
     const hyc_projection job = {.spectra = desk->scaled,
                                 .rows = desk->rows,
                                 .spectrum_stride = desk->width,
                                 .pixels = pixels,
                                 .row_count = rank,
                                 .width = desk->width,
-                                .sums = sums,
+                                .sums = weights,
                                 .sum_stride = HYC_SUBSPACE_RANK};
     hyc_project(&job, desk->pattern->kernels);
+    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        for (uint32_t row = 0; row < rank; row++) {
+            weights[pixel * HYC_SUBSPACE_RANK + row] >>= HYC_ROW_BITS;
+        }
+    }
 }
 
-uint32_t hyc_subspace_weights(const hyc_desk *desk, const int32_t *vector, int32_t *weights) {
+bool hyc_is_outlying(const hyc_desk *desk, uint64_t energy, const int32_t *weights, int32_t scale) {
+    int64_t outside = (int64_t)(energy - (energy >> GAIN_SHARE_BITS));
+    for (uint32_t row = 0; row < HYC_TESTED_RANK; row++) {
+        outside -= (int64_t)weights[row] * weights[row];
+    }
+    const int32_t most = desk->learner->noise + hyc_log(desk->bands) + OUTLYING_LOG;
+    return outside > 0 && hyc_log((uint64_t)outside) - 2 * HYC_OCTAVE * scale > most;
+}
+
+uint32_t hyc_subspace_take(const hyc_desk *desk, const int32_t *vector, int32_t *weights) {
     const uint32_t length_bits = hyc_log2(hyc_length(vector, desk->bands) | 1) + 1;
     const uint32_t shift = hyc_max(length_bits, SCALED_BITS) - SCALED_BITS;
     int16_t *restrict scaled = desk->scaled;
     for (size_t band = 0, bands = desk->bands; band < bands; band++) {
         scaled[band] = (int16_t)hyc_clamp32(vector[band] >> shift, INT16_MIN, INT16_MAX);
     }
-    hyc_subspace_sums(desk, 1, HYC_SUBSPACE_RANK, weights);
-    for (uint32_t row = 0; row < HYC_SUBSPACE_RANK; row++) {
-        weights[row] >>= HYC_ROW_BITS;
-    }
+    hyc_subspace_weigh(desk, 1, HYC_SUBSPACE_RANK, weights);
     return shift;
 }
 
 void hyc_subspace_remove(const hyc_desk *desk, int32_t *restrict vector) {
     int32_t weights[HYC_SUBSPACE_RANK];
-    const uint32_t drop = HYC_ROW_BITS - hyc_subspace_weights(desk, vector, weights);
+    const uint32_t drop = HYC_ROW_BITS - hyc_subspace_take(desk, vector, weights);
     const int16_t *restrict rows = desk->rows;
     for (size_t band = 0, bands = desk->bands, width = desk->width; band < bands; band++) {
         int32_t sum = 1 << drop >> 1;
@@ -68,8 +83,10 @@ void hyc_class_deviation(const hyc_desk *desk, const hyc_classes *classes, uint3
     }
 }
 
-static void improve_gains(const hyc_desk *desk, const hyc_classes *classes) {
-    const int64_t prior = (int64_t)hyc_power(desk->learner->noise + GAIN_PRIOR) + 1;
+static void improve_gains(const hyc_desk *desk, const hyc_classes *classes, const int16_t *known) {
+    const int64_t prior = (int64_t)hyc_power(desk->learner->noise + GAIN_PRIOR +
+                                             (desk->pattern->is_active ? LATER_PRIOR : 0)) +
+                          1;
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
         int32_t *residual = desk->residuals + which * desk->width;
         hyc_class_deviation(desk, classes, which, residual);
@@ -83,7 +100,7 @@ static void improve_gains(const hyc_desk *desk, const hyc_classes *classes) {
             energy += (int64_t)weighted * deviation;
             product += (int64_t)weighted * desk->residuals[which * desk->width + band];
         }
-        const int64_t wanted = desk->gains[band] * energy -
+        const int64_t wanted = desk->gains[band] * energy + known[band] * prior -
                                product * (1 << (HYC_PATTERN_GAIN_BITS - HYC_PATTERN_FINE));
         desk->gains[band] = (int16_t)hyc_clamp(wanted / (energy + prior), -HYC_PATTERN_GAIN_LIMIT,
                                                HYC_PATTERN_GAIN_LIMIT);
@@ -94,7 +111,8 @@ static void improve_gains(const hyc_desk *desk, const hyc_classes *classes) {
 uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves) {
     const hyc_classes classes = hyc_classes_of(desk->learner, column);
     const size_t bands = desk->bands;
-    memcpy(desk->gains, hyc_column_of(desk->pattern, column).gains, sizeof *desk->gains * bands);
+    const int16_t *known = hyc_column_of(desk->pattern, column).gains;
+    memcpy(desk->gains, known, sizeof *desk->gains * bands);
     if (!solves || !hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands))) {
         return 0;
     }
@@ -106,7 +124,7 @@ uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves) {
     }
     hyc_divide_sums(desk->vector, count, desk->bands, desk->mean);
     for (int iteration = 0; count && iteration < GAIN_ITERATIONS; iteration++) {
-        improve_gains(desk, &classes);
+        improve_gains(desk, &classes, known);
     }
     return count;
 }

@@ -3,20 +3,15 @@
  * A pixel joins the class that it is nearest to in a few bands. One glint or garbled pixel would
  * spoil its whole column, so each pixel is compared with the column's previous one, in which the
  * offsets are the same. It stays out if the strongest components leave much of the difference. */
-#include "../basis/basis.h"
 #include "steps.h"
 
 enum {
     TURNS = 128,      /* lines that a bounded scene gathers; any other takes half as many */
     TURN_STRIDE = 79, /* near the golden section, so that successive lines lie far apart */
     MEMORY = 96,      /* pixels that a column's classes stand for, if the segment is short */
-    LEAST_MEMORY = 8, /* that each class keeps in any case */
+    LEAST_MEMORY = 4, /* that each class keeps in any case */
     COMPARED_BANDS = 8,
-    TESTED_RANK = 4,
-    OUTLYING_PIXEL =
-        4 * HYC_OCTAVE,  /* log: 16 times the energy that the chunk's usual pixel leaves */
-    GAIN_SHARE_BITS = 7, /* gains not yet known may leave 1/128 of a difference's energy */
-    SATURATED_TURNS = 16 /* turns after which an always saturated column takes what comes */
+    SATURATED_TURNS = 16 /* after which an always saturated column takes what comes */
 };
 
 static uint32_t gathered_lines(const hyc_learner *learner) {
@@ -121,25 +116,12 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
         }
         energies[pixel] = taken & bit ? succeed(desk, pixel) : 0;
     }
-    const uint32_t compared = taken & learner->held, rank = hyc_min(desk->rank, TESTED_RANK);
+    const uint32_t compared = taken & learner->held;
     learner->held |= taken;
-    int32_t sums[HYC_CHUNK * HYC_SUBSPACE_RANK], total = 0, count = 0;
-    hyc_subspace_sums(desk, pixels, rank, sums);
-    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
-        int64_t outside = (int64_t)energies[pixel];
-        for (uint32_t row = 0; row < rank; row++) {
-            const int32_t weight = sums[pixel * HYC_SUBSPACE_RANK + row] >> HYC_ROW_BITS;
-            outside -= (int64_t)weight * weight;
-        }
-        if (compared >> pixel & 1) {
-            total += hyc_log((uint64_t)hyc_clamp(outside, desk->bands, INT64_MAX));
-            count++;
-            outside -= (int64_t)(energies[pixel] >> GAIN_SHARE_BITS);
-            energies[pixel] = (uint64_t)hyc_clamp(outside, 0, INT64_MAX);
-        }
-    }
-    for (uint32_t pixel = 0; pixel < pixels; pixel++) {
-        if (compared >> pixel & 1 && hyc_log(energies[pixel]) < total / count + OUTLYING_PIXEL) {
+    int32_t *weights = desk->weights;
+    hyc_subspace_weigh(desk, pixels, HYC_TESTED_RANK, weights);
+    for (uint32_t pixel = 0; pixel < pixels; pixel++, weights += HYC_SUBSPACE_RANK) {
+        if (compared >> pixel & 1 && !hyc_is_outlying(desk, energies[pixel], weights, -1)) {
             add_pixel(desk, pixel, desk->spectra + pixel * desk->width);
         }
     }

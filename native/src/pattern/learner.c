@@ -2,7 +2,7 @@
 #include "steps.h"
 
 enum {
-    FEWEST_LINES = 4, /* of a segment that is probed */
+    FEWEST_LINES = 4, /* that a probe needs */
     /* A probe follows the last by half the lines so far, but by no more than these. */
     ACTIVE_PAUSE = 32,
     IDLE_PAUSE = 128,
@@ -36,6 +36,7 @@ static uint32_t lay_desk(hyc_desk *desk, uint32_t bands, uint8_t *work) {
     desk->scaled = hyc_take(&arena, HYC_CHUNK * spectrum);
     desk->mean = hyc_take(&arena, spectrum);
     desk->gains = hyc_take(&arena, spectrum);
+    desk->weights = hyc_take(&arena, sizeof(int32_t) * HYC_CHUNK * HYC_SUBSPACE_RANK);
     desk->vector = hyc_take(&arena, 2 * spectrum);
     desk->residuals = hyc_take(&arena, HYC_PIXEL_CLASSES * 2 * spectrum);
     desk->reference = hyc_take(&arena, 2 * spectrum);
@@ -81,11 +82,13 @@ static void end_probing(hyc_learner *learner) {
     enter_stage(learner, scans ? HYC_LEARNER_SCAN : HYC_LEARNER_IDLE, 0);
 }
 
-void hyc_learner_begin(hyc_learner *learner, uint32_t lines, uint32_t level, int64_t budget) {
+void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint32_t level,
+                      int64_t budget) {
     const hyc_plan *plan = learner->plan;
     const uint32_t line = learner->input->line;
     const bool is_active = learner->pattern->is_active;
-    learner->lines = lines;
+    learner->segment_lines = lines;
+    learner->lines = held;
     learner->level = level;
     if (plan->goal == HYCUBE_GOAL_RATE) {
         const uint64_t bits = (uint64_t)plan->rate * plan->samples * hyc_pattern_horizon(learner);
@@ -97,14 +100,14 @@ void hyc_learner_begin(hyc_learner *learner, uint32_t lines, uint32_t level, int
     learner->wariness =
         hyc_clamp32(learner->wariness - (int32_t)(lines / CALMING_LINES), 0, MOST_WARINESS);
     /* With less than an octet an element, a fresh version would be worse than the old. */
-    learner->is_stale = learner->age > hyc_refresh_lines(plan) && lines >= FEWEST_LINES &&
+    learner->is_stale = learner->age > hyc_refresh_lines(plan) && learner->lines >= FEWEST_LINES &&
                         learner->spare > (int32_t)(plan->samples * plan->bands);
     learner->is_whole = learner->is_stale || !is_active;
     learner->has_news = false;
     if (learner->spare < 0) {
         return;
     }
-    if (lines >= FEWEST_LINES && line >= learner->due) {
+    if (learner->lines >= FEWEST_LINES && line >= learner->due) {
         learner->due = line + hyc_min(line / 2, is_active ? ACTIVE_PAUSE : IDLE_PAUSE);
         enter_stage(learner, HYC_LEARNER_PROBE, 0);
     } else {

@@ -64,9 +64,10 @@ typedef struct hyc_learner {
     uint32_t round;  /* within the stage */
     uint32_t column; /* where the next step works; in training, the sampled column's number */
     uint32_t turn;   /* within the gathering of one chunk */
-    uint32_t lines;  /* of the segment */
-    uint32_t level;  /* of the measurements' step, or HYC_UNKNOWN_LEVEL */
-    int32_t spare;   /* octets of the budget that are left */
+    uint32_t lines;  /* that may be looked at */
+    uint32_t segment_lines; /* the first of them, which are about to be coded */
+    uint32_t level;         /* of the measurements' step, or HYC_UNKNOWN_LEVEL */
+    int32_t spare;          /* octets of the budget that are left */
     hyc_probe probe;
     int32_t tolerance;    /* log of the squared error in a sample that the goal accepts anyway */
     int32_t noise;        /* log of what the subspace leaves of a sample, in squared codes */
@@ -101,9 +102,13 @@ uint32_t hyc_learner_size(const hyc_plan *plan);
 bool hyc_pattern_start(hyc_pattern *pattern, const hyc_plan *plan, const hyc_tables *tables,
                        int32_t *vectors);
 
-/* Starts on the next `lines` lent lines. The units of this segment will take at most `budget`
- * octets, counting HYC_PATTERN_UNIT_OCTETS for each besides its code. */
-void hyc_learner_begin(hyc_learner *learner, uint32_t lines, uint32_t level, int64_t budget);
+/* Starts on a segment of so many `lines`, and learns from all `held` lines from its first on. The
+ * units of this segment will take at most `budget` octets, counting HYC_PATTERN_UNIT_OCTETS for
+ * each besides its code. */
+void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint32_t level,
+                      int64_t budget);
+#define hyc_learner_begin(learner, lines, level, budget)                                           \
+    hyc_learner_open(learner, lines, lines, level, budget)
 
 /* Does one step, while the stage is not idle. It may queue a unit, and is then not idle yet. */
 void hyc_learner_step(hyc_learner *learner, hyc_link *link);

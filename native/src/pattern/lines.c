@@ -7,7 +7,7 @@ enum {
      * or locked on late. That costs about 1% at the default rate, and 0.3% when lossless. */
     REFRESH = 4096,
     BOUNDED_REFRESH = 1024,
-    LIKELY_LINES = 1024 /* that a scene of unknown length still has */
+    LIKELY_LINES = 256 /* a scene of unknown length goes on as long again, and at least so long */
 };
 
 int32_t hyc_raw_code(const hyc_learner *learner, uint32_t ahead, uint32_t column, uint32_t band) {
@@ -47,7 +47,16 @@ uint32_t hyc_stage_raw(const hyc_desk *desk, uint32_t ahead, uint32_t column, ui
                              .flip = hyc_flip(desk->learner->plan),
                              .spectra = spectra};
     hyc_stage(&job, desk->pattern->kernels);
-    return hyc_clear_pixels(desk->learner, ahead, column, pixels);
+    uint32_t clear = hyc_clear_pixels(desk->learner, ahead, column, pixels);
+    const uint32_t quarter = desk->bands / 4;
+    for (uint32_t pixel = 0; pixel < pixels; pixel++, spectra += desk->width) {
+        /* A fill value has not come through the detector. */
+        const bool is_blank = spectra[0] == spectra[quarter] &&
+                              spectra[0] == spectra[2 * quarter] &&
+                              spectra[0] == spectra[desk->bands - 1];
+        clear &= ~((uint32_t)is_blank << pixel);
+    }
+    return clear;
 }
 
 uint32_t hyc_chunk_pixels(const hyc_learner *learner) {
@@ -60,7 +69,7 @@ uint32_t hyc_refresh_lines(const hyc_plan *plan) {
 
 uint32_t hyc_pattern_horizon(const hyc_learner *learner) {
     const hyc_input *input = learner->input;
-    const uint32_t ahead =
-        input->expected_lines > input->line ? input->expected_lines - input->line : LIKELY_LINES;
+    const uint32_t ahead = input->expected_lines > input->line ? input->expected_lines - input->line
+                                                               : hyc_max(input->line, LIKELY_LINES);
     return hyc_min(hyc_max(ahead, learner->lines), hyc_refresh_lines(learner->plan));
 }

@@ -7,6 +7,7 @@
 
 enum {
     HYC_SUBSPACE_RANK = 8, /* components at most; more would hide more of the pattern */
+    HYC_TESTED_RANK = 4,   /* of those, the ones that tell an outlying pixel */
     HYC_PIXEL_CLASSES = 3, /* with two, a band in which both are alike would give no gain */
     HYC_PATTERN_FINE = 2,  /* bits of fraction in the learner's vectors of 32 bits */
     HYC_BLIND_ROUNDS = 2,  /* of training, before the gathering */
@@ -41,6 +42,7 @@ typedef struct hyc_desk {
     int16_t *spectra, *earlier, *scaled; /* a chunk each */
     int16_t *mean, *gains;               /* of the column that is being solved */
     int32_t *vector;
+    int32_t *weights;              /* of a chunk: see hyc_subspace_weigh */
     int32_t *residuals;            /* a vector for each class */
     int32_t *reference;            /* the sampled columns' corrected mean */
     int32_t *trend, *spread_codes; /* see units.c and pattern.h */
@@ -53,7 +55,7 @@ typedef struct hyc_desk {
 /* A bit for each of some pixels that is neither void nor cloud. */
 uint32_t hyc_clear_pixels(const hyc_learner *learner, uint32_t ahead, uint32_t column,
                           uint32_t pixels);
-/* Stages their raw signed codes, and returns the same bits. */
+/* Stages their raw signed codes. Returns the same bits, but not for blank pixels. */
 uint32_t hyc_stage_raw(const hyc_desk *desk, uint32_t ahead, uint32_t column, uint32_t pixels,
                        int16_t *spectra);
 int32_t hyc_raw_code(const hyc_learner *learner, uint32_t ahead, uint32_t column, uint32_t band);
@@ -75,10 +77,13 @@ bool hyc_scan_step(const hyc_desk *desk);
 bool hyc_gather_step(const hyc_desk *desk);
 
 /* gains.c */
-/* Multiplies the rows by some of the desk's `scaled` spectra. Each gets HYC_SUBSPACE_RANK sums. */
-void hyc_subspace_sums(const hyc_desk *desk, uint32_t pixels, uint32_t rank, int32_t *sums);
+/* The weights on the first rows of some `scaled` spectra, HYC_SUBSPACE_RANK places to each. */
+void hyc_subspace_weigh(const hyc_desk *desk, uint32_t pixels, uint32_t rank, int32_t *weights);
 /* Scales a vector down into `scaled`, and gives its weights on the rows. Returns the shift. */
-uint32_t hyc_subspace_weights(const hyc_desk *desk, const int32_t *vector, int32_t *weights);
+uint32_t hyc_subspace_take(const hyc_desk *desk, const int32_t *vector, int32_t *weights);
+/* Whether a difference of two pixels is mostly what the strongest rows cannot explain. Its energy
+ * and its weights are those of codes times 2 to the power of `scale`. */
+bool hyc_is_outlying(const hyc_desk *desk, uint64_t energy, const int32_t *weights, int32_t scale);
 /* Takes out of a vector what the subspace explains. */
 void hyc_subspace_remove(const hyc_desk *desk, int32_t *vector);
 /* A difference of raw codes, corrected by a gain, with HYC_PATTERN_FINE bits of fraction. */

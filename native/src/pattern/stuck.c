@@ -7,8 +7,10 @@
 enum {
     TRIAL_LINES = 8,      /* on which a band must be lively in the witness */
     WITNESS_DISTANCE = 7, /* columns: further than a cluster of dead elements is wide */
-    LIVELY = 16,          /* codes by which it moves on those lines, in all */
-    STUCK_OCTETS = 4      /* that one takes in a unit, at most */
+    LIVELY_MOVES = 3,     /* from one of those lines to the next, by more than so many codes: */
+    LEAST_MOVE = 1,
+    SHORT_MOVE = 48, /* and this over the segment's lines, since few are soon alike by chance */
+    STUCK_OCTETS = 4 /* that one takes in a unit, at most */
 };
 
 typedef struct trial_lines {
@@ -16,25 +18,32 @@ typedef struct trial_lines {
     uint32_t ahead[TRIAL_LINES];
 } trial_lines;
 
-static void find_trial_lines(const hyc_learner *learner, uint32_t column, trial_lines *trial) {
-    *trial = (trial_lines){.column = column};
-    for (uint32_t ahead = 0; ahead < learner->lines && trial->count < TRIAL_LINES; ahead++) {
-        trial->ahead[trial->count] = ahead;
-        trial->count += hyc_clear_pixels(learner, ahead, column, 1);
+/* Lines spread over the segment, in which the column is clear. */
+static void find_trial_lines(const hyc_learner *learner, uint32_t column, trial_lines *found) {
+    *found = (trial_lines){.column = column};
+    const uint32_t stride = hyc_max(learner->segment_lines / TRIAL_LINES, 1);
+    for (uint32_t start = 0; start < stride; start++) {
+        for (uint32_t ahead = start; ahead < learner->segment_lines && found->count < TRIAL_LINES;
+             ahead += stride) {
+            found->ahead[found->count] = ahead;
+            found->count += hyc_clear_pixels(learner, ahead, column, 1);
+        }
     }
 }
 
 static bool is_lively(const hyc_learner *learner, const trial_lines *witness, uint32_t band) {
-    const int32_t first = hyc_raw_code(learner, witness->ahead[0], witness->column, band);
-    uint32_t moved = 0;
+    int32_t last = hyc_raw_code(learner, witness->ahead[0], witness->column, band);
+    uint32_t moves = 0;
     for (uint32_t i = 1; i < witness->count; i++) {
-        moved += hyc_abs(hyc_raw_code(learner, witness->ahead[i], witness->column, band) - first);
+        const int32_t code = hyc_raw_code(learner, witness->ahead[i], witness->column, band);
+        moves += hyc_abs(code - last) > LEAST_MOVE + SHORT_MOVE / learner->segment_lines;
+        last = code;
     }
-    return moved >= LIVELY;
+    return moves >= LIVELY_MOVES;
 }
 
 static bool holds_throughout(const hyc_learner *learner, uint32_t column, hyc_stuck element) {
-    for (uint32_t ahead = 0; ahead < learner->lines; ahead++) {
+    for (uint32_t ahead = 0; ahead < learner->segment_lines; ahead++) {
         if (hyc_raw_code(learner, ahead, column, (uint32_t)element.band) != element.code &&
             hyc_clear_pixels(learner, ahead, column, 1)) {
             return false;
@@ -80,10 +89,12 @@ static void scan_column(const hyc_desk *desk, const trial_lines *own) {
     count = own->count ? find_stuck(desk, own, &entry, found) : count;
     /* A column with too many is dead or saturated as a whole, which the basis describes better. */
     count = count <= most ? count : 0;
-    bool is_new = count != (uint32_t)*entry.stuck_count;
-    for (uint32_t i = 0; i < count; i++) {
-        is_new |= found[i].band != entry.stuck[i].band || found[i].code != entry.stuck[i].code;
+    int32_t kept = 0;
+    for (uint32_t i = 0; i < count && kept < *entry.stuck_count; i++) {
+        kept += found[i].band == entry.stuck[kept].band && found[i].code == entry.stuck[kept].code;
     }
+    const bool has_revived = kept < *entry.stuck_count,
+               is_new = has_revived || (uint32_t)kept < count;
     if (!(is_new || (learner->is_whole && count)) ||
         !hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands))) {
         return;
@@ -94,7 +105,10 @@ static void scan_column(const hyc_desk *desk, const trial_lines *own) {
     memcpy(entry.stuck, found, sizeof *found * count);
     *entry.stuck_count = (int16_t)count;
     hyc_seal_words(entry.offsets, hyc_column_words(desk->bands));
-    if (is_new) { /* its class means were made with other elements filled */
+    for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
+        hyc_fill_stuck(desk->pattern, own->column, classes.means + which * desk->bands);
+    }
+    if (has_revived) { /* the class means know nothing of that element */
         memset(classes.counts, 0, sizeof *classes.counts * HYC_PIXEL_CLASSES);
     }
     *classes.has_news = learner->has_news = true;

@@ -44,10 +44,15 @@ void hyc_train_begin(const hyc_desk *desk) {
     renew_rows(desk);
 }
 
-static void train_on_vector(const hyc_desk *desk) {
+static void train_on_vector(const hyc_desk *desk, bool is_tested) {
     int32_t weights[HYC_SUBSPACE_RANK];
     const int16_t *restrict scaled = desk->scaled;
-    (void)hyc_subspace_weights(desk, desk->vector, weights);
+    const uint32_t shift = hyc_subspace_take(desk, desk->vector, weights);
+    const uint64_t length = hyc_length(desk->vector, desk->bands) >> shift;
+    if (is_tested &&
+        hyc_is_outlying(desk, length * length, weights, HYC_PATTERN_FINE - (int32_t)shift)) {
+        return;
+    }
     for (uint32_t row = 0; row < desk->rank; row++) {
         int64_t *restrict products = products_of(desk, row);
         const int32_t weight = weights[row];
@@ -81,7 +86,7 @@ static void train_on_pixels(const hyc_desk *desk, uint32_t column) {
                 desk->earlier[band] = desk->spectra[band];
             }
             if (seen++) {
-                train_on_vector(desk);
+                train_on_vector(desk, desk->learner->round > 0);
             }
         }
     }
@@ -97,7 +102,7 @@ static void train_on_classes(const hyc_desk *desk, uint32_t column, uint32_t cou
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
         if (classes.counts[which]) {
             hyc_class_deviation(desk, &classes, which, desk->vector);
-            train_on_vector(desk);
+            train_on_vector(desk, false);
         }
     }
     for (uint32_t band = 0; band < desk->bands; band++) {
