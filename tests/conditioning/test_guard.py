@@ -31,6 +31,7 @@ def is_refused(guard, values):
         (SCALED, Bound(1.1)),
         (replace(SCALED, band_limits=(0, 3), max_error=3), Bound((0.3, 1.6))),
         (replace(SCALED, relative=RELATIVE_ONE // 8, slack=1), Bound(1.1, 12)),
+        (replace(SCALED, relative=RELATIVE_ONE // 8, slack=1), Bound(1.3, 10)),
     ],
 )
 def test_a_value_is_refused_exactly_if_some_code_within_reach_breaks_the_bound(plan, bound):

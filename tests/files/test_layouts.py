@@ -131,7 +131,8 @@ def test_band_variables_keep_their_own_scales_and_fills(tmp_path):
     assert np.array_equal(cube.data, np.where(np.isin(CUBE, [0, 5, 10, 15]), 32767, CUBE))
     assert numbers(cube, "data gain values") == [1, 2, 3, 4]
     assert "wavelength" not in cube.metadata
-    assert hycube.read_cube(tmp_path / "c.nc", variable="b9").data.shape == (6, 6, 1)
+    with pytest.warns(HycubeWarning, match="the variables b8, b10, b11$"):
+        assert hycube.read_cube(tmp_path / "c.nc", variable="b9").data.shape == (6, 6, 1)
 
 
 def test_hdf5_behind_a_user_block_and_with_several_fills(tmp_path):

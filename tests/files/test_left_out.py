@@ -72,6 +72,12 @@ def test_hdf5_groups_and_matlab_variables_are_named(tmp_path):
         hycube.read_cube(tmp_path / "c.mat")
 
 
+def test_what_the_variables_of_single_bands_say_is_named_too():
+    images = {f"b{n}": (AXES[:2], CUBE[..., n], {"solar_flux": n}) for n in range(4)}
+    (warning,) = as_source(xarray.Dataset(images | {"bands": ("k", [7, 9])})).warnings
+    assert warning.endswith("the cube's attributes solar_flux; the variables bands")
+
+
 def test_a_rasters_tags_are_carried_or_named(tmp_path):
     with create(tmp_path / "c.tif") as file:
         file.update_tags(sensor="ours", TIFFTAG_COPYRIGHT="someone")

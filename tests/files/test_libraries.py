@@ -116,3 +116,13 @@ def test_the_real_libraries():
     assert (usgs.spectra.shape, berlin.spectra.shape) == ((498, 224), (75, 177))
     assert usgs.names[0].startswith("Acmite")
     assert 380 < usgs.wavelengths[0] < berlin.wavelengths[0] < 500
+
+
+@pytest.mark.parametrize(
+    "text", ["420,.3\n410,.2\n400,.1\n", "band,nm,soil\n9,420,.3\n5,410,.2\n4,400,.1\n"]
+)
+def test_wavelengths_may_fall_and_band_numbers_may_skip(tmp_path, text):
+    (tmp_path / "falling.csv").write_text(text)
+    library = read_library(tmp_path / "falling.csv", 3)
+    found = library.on_bands(3, np.array([400.0, 410, 420]), np.ones(3, bool))
+    assert found.spectra.tolist() == [[0.1, 0.2, 0.3]]

@@ -248,7 +248,7 @@ def test_xarray_and_gdal_read_the_output(tmp_path):
 def test_a_turned_grid_keeps_its_place_when_it_is_sliced(tmp_path):
     cube = hycube.Cube(CUBE, {"map info": [*MAP_INFO, "rotation=25"]})
     hycube.write_cube(tmp_path / "c.tif", cube)
-    with pytest.warns(HycubeWarning, match="turned"):
+    with pytest.warns(HycubeWarning, match="rotated"):
         hycube.write_cube(tmp_path / "c.nc", cube)
     expected = places(tmp_path / "c.tif")[1]
     np.testing.assert_allclose(places(tmp_path / "c.nc")[1], expected, 1e-12)

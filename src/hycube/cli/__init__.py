@@ -15,7 +15,6 @@ from hycube.cli.parser import build_parser
 from hycube.protocol.base import HycubeError, OptionError
 
 DONE, BAD_INPUT, USAGE, DATA_LOST, INTERRUPTED = 0, 1, 2, 3, 130
-STANDARD_OUTPUT = "standard output"  # its name in an error
 
 
 def _fail(message: object, status: int) -> int:
@@ -26,16 +25,9 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
-def _abandon_standard_output() -> None:
-    """Python would otherwise try again, as it exits, to write what is waiting."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def _system_error_text(error: OSError) -> str:
     place = error.filename
-    if place == STANDARD_OUTPUT:
-        _abandon_standard_output()
-    elif place is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if place is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         from tempfile import gettempdir  # outputs name themselves, which leaves only this
 
         place = f"a temporary file in {gettempdir()} (TMPDIR chooses the folder)"
@@ -76,7 +68,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except HycubeError as error:
         return _fail(error, BAD_INPUT)
     except BrokenPipeError:
-        _abandon_standard_output()
+        from hycube.cli.console import abandon_standard_output
+
+        abandon_standard_output()
         return DONE
     except OSError as error:
         return _fail(_system_error_text(error), BAD_INPUT)

@@ -1,11 +1,11 @@
 """Results on standard output; warnings and progress on standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
-from hycube.cli import STANDARD_OUTPUT
 from hycube.protocol import compiling
 from hycube.reports.strict_json import json_text
 from hycube.reports.wording import label, shown
@@ -25,11 +25,17 @@ def table_text(rows: Mapping[str, Any], indent: str = "") -> str:
     )
 
 
+def abandon_standard_output() -> None:
+    """Python would otherwise try again, as it exits, to write what is waiting."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _write(text: str) -> None:
     try:
         print(text, end="", flush=True)
     except OSError as error:
-        error.filename = STANDARD_OUTPUT
+        abandon_standard_output()
+        error.filename = "standard output"
         raise
 
 

@@ -22,10 +22,12 @@ _LIST_NAMES = {
     r"(_?(3d|nm|um|cent(er|re)s?))?$",
     "fwhm": r"(^|_)(fwhms?|bandpass|band_?widths?)$",
     "bbl": r"^(bbl|good_wavelengths)$",
-    "band names": r"^(band_names?|long_name|descriptions)$",
-    GAINS: r"^(data_gain_values|scales)$",
-    OFFSETS: r"^(data_offset_values|offsets)$",
+    "band names": r"^band_names?$",
+    GAINS: r"^data_gain_values$",
+    OFFSETS: r"^data_offset_values$",
 }
+# Only as the cube's own attributes, since these names could mean anything elsewhere.
+_RIOXARRAY_LISTS = {"long_name": "band names", "scales": GAINS, "offsets": OFFSETS}
 _PRISMA_LISTS = {"wavelength": "list_cw_{}", "fwhm": "list_fwhm_{}"}
 _WAVELENGTH_UNITS = re.compile(r"(?i)[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
 _FILL_NAMES = (
@@ -83,29 +85,29 @@ def _wavelength_units(container: Container, cube: Variable) -> str:
     return cube.text(*_UNIT_NAMES) or text_of(next(shared, "nm" if _prisma_detector(cube) else ""))
 
 
-def _as_sliced(container: Container, values: Array) -> Array:
+def _as_selected(container: Container, values: Array) -> Array:
     """xarray leaves an attribute whole when it selects or reorders bands, but rioxarray's band
     coordinate still numbers them from 1."""
-    for each in container.variables:
-        if each.dimensions == (each.name,) == ("band",) and each.dtype.kind in "ui":
-            numbers = each.values()
-            if len(numbers) and numbers.min() >= 1 and numbers.max() <= len(values):
-                container.used.add(each.name)
-                return np.asarray(values[numbers - 1])
+    named = {each.name: each for each in container.variables}
+    if "spatial_ref" in named and (band := named.get("band")) and band.dtype.kind in "ui":
+        numbers = band.values()
+        if len(numbers) and numbers.min() >= 1 and numbers.max() <= len(values):
+            container.used.add(band.name)
+            return np.asarray(values[numbers - 1])
     return values
 
 
 def _attribute_lists(container: Container, cube: Variable) -> Iterator[BandList]:
     prisma = {name.format(_prisma_detector(cube)): key for key, name in _PRISMA_LISTS.items()}
-    for attributes in (cube.attributes, container.attributes):
+    for attributes, is_own in ((cube.attributes, True), (container.attributes, False)):
         for name, value in attributes.items():
             key = prisma.get(plain_name(name)) or _list_key(name)
+            if is_own and np.ndim(value):
+                key = _RIOXARRAY_LISTS.get(name, key)
             if key and not name.startswith(CARRIED):
                 values = np.ravel(value) if key == "band names" else _as_numbers(value)
-                if name != "long_name" or not isinstance(value, str | bytes):
-                    is_own = attributes is cube.attributes
-                    values = _as_sliced(container, values) if is_own else values
-                    yield BandList(key, name, values, is_the_cubes=is_own)
+                values = _as_selected(container, values) if is_own else values
+                yield BandList(key, name, values, is_the_cubes=is_own)
 
 
 def _band_values(variable: Variable) -> Array:
@@ -242,7 +244,7 @@ def value_fields(container: Container, cube: Variable, bands: int) -> dict[str, 
         fields |= {GAINS: [scale[0]] * bands, OFFSETS: [scale[1]] * bands}
     if fills := fill_values(cube):
         fields[IGNORE] = number_text(fills[0])
-    container.use(
-        cube, *_FILL_NAMES, *(("valid_range", "valid_min", "valid_max") * bool(cube.masked))
-    )
+    container.use(cube, *_FILL_NAMES)
+    if cube.masked:
+        container.use(cube, "valid_range", "valid_min", "valid_max")
     return {key: value for key, value in fields.items() if np.ndim(value) or value != ""}

@@ -68,6 +68,7 @@ def _stack(name: str, numbered: dict[float, Variable]) -> Variable:
         (*bands[0].dimensions, "band"),
         _attributes(bands, numbers),
         None if one_fill and not any(band.masked for band in bands) else masked,
+        tuple(band.name for band in bands),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hycube.files.attributes import CARRIED, PLAIN_TITLE
+from hycube.files.coordinates import INDEX_NAMES
 from hycube.files.cube import (
     GAINS,
     IGNORE,
@@ -21,7 +22,7 @@ from hycube.files.cube import (
     is_number,
 )
 from hycube.files.gdal import gdal, place_of
-from hycube.files.grids import ARBITRARY_SYSTEM, INDEX_NAMES, NO_TRANSFORM
+from hycube.files.grids import ARBITRARY_SYSTEM, NO_TRANSFORM
 from hycube.files.placement import CRS, PLACE_KEYS, TRANSFORM
 from hycube.protocol.base import Array, HycubeError
 from hycube.protocol.masks import MEANINGS
@@ -168,7 +169,7 @@ def _describe_grid(
                 )
     if transform.b or transform.d:
         warnings.append(
-            "the grid is turned, so it has no x and y: its place is in crs:GeoTransform"
+            "the grid is rotated, so it has no x and y: its place is in crs:GeoTransform"
         )
     described.add_mapping(mapping)
     return True

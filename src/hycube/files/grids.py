@@ -6,7 +6,6 @@ it opens only some orders of axes, turns south-up grids over, and cannot see a D
 
 import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from hycube.files import envi
+from hycube.files.coordinates import coordinate_of, grid_transform
 from hycube.files.cube import Metadata, extra
-from hycube.files.gdal import Place, composed, gdal, place_fields, read_crs
+from hycube.files.gdal import Place, gdal, place_fields, read_crs
 from hycube.files.hierarchical import HDFEOS_LAYOUT, NETCDF_LOCK
 from hycube.files.variables import Container, Variable, only_counts, text_of
-from hycube.protocol.base import Array, HycubeError, require
+from hycube.protocol.base import HycubeError, require
 
 _AXIS_NAMES = {
     "x": re.compile(
@@ -28,42 +28,17 @@ _AXIS_NAMES = {
         r"(?i)y(dim)?|r?lat(itude)?|northing|(projection_y|grid_lat).*|degrees?_?n(orth)?"
     ),
 }
-_UNEVEN_PIXELS = 0.01  # how far a coordinate may stray from an even grid, beyond its rounding
-# These coordinates count the pixels of a turned grid, so that slices keep their place.
-INDEX_NAMES = ("line", "sample")
 ARBITRARY_SYSTEM = 'LOCAL_CS["Arbitrary",UNIT["metre",1]]'  # of a cube that is not on a map
 NO_TRANSFORM = "0 1 0 0 0 1"
-
-
-def _along(container: Container, cube: Variable, dimension: str, name: str) -> Variable | None:
-    found = container.nearest(
-        cube, lambda each: each.dimensions == (dimension,) and each.name.rpartition("/")[2] == name
-    )
-    return found[0] if dimension and found and found[0].is_numeric else None
 
 
 def map_axis(container: Container, cube: Variable, dimension: str) -> str:
     """ "x" or "y" if a dimension runs along that axis of a map, else ""."""
     clues = [dimension]
-    if coordinate := _along(container, cube, dimension, dimension):
+    if coordinate := coordinate_of(container, cube, dimension, dimension):
         clues = [*(coordinate.text(name) for name in ("axis", "standard_name", "units")), *clues]
     found = (axis for clue in clues for axis, names in _AXIS_NAMES.items() if names.fullmatch(clue))
     return next(found, "")
-
-
-def _first_and_step(coordinate: Variable, usual_step: float) -> tuple[float, float]:
-    """Of a coordinate, which must be evenly spaced. A single value has the usual step, if any."""
-    stored = coordinate.values()
-    values: Array = stored.astype(np.float64)
-    require(len(values) > 1 or usual_step, f"{coordinate.name} has one value, and so no step")
-    step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else usual_step
-    rounding = 2 * float(np.spacing(abs(stored).max())) if stored.dtype.kind == "f" else 0
-    strays = abs(values - values[0] - step * np.arange(len(values))).max()
-    require(
-        step and strays <= abs(step) * _UNEVEN_PIXELS + rounding,
-        f"{coordinate.name} is not evenly spaced",
-    )
-    return float(values[0]), float(step)
 
 
 def _mapping(container: Container, cube: Variable) -> Variable | None:
@@ -118,61 +93,13 @@ def _stated_transform(rasterio: Any, numbers: list[str]) -> Any:
         return None
 
 
-def _transform(rasterio: Any, y: Variable, x: Variable, usual: Any) -> Any:
-    """From the coordinates of the pixels' centres. `usual` is the transform before any slicing."""
-    top, height = _first_and_step(y, usual.e if usual else 0)
-    left, width = _first_and_step(x, usual.a if usual else 0)
-    return rasterio.Affine(width, 0, left - width / 2, 0, height, top - height / 2)
-
-
-def _from_centres(rasterio: Any, yc: Variable, xc: Variable, names: list[str]) -> Any:
-    """From the two-dimensional coordinates that rioxarray gives a turned grid."""
-    require(min(xc.shape) > 1, "a turned grid needs two lines and two columns")
-    rows = []
-    for each in (xc, yc):
-        values = each[:, :] if list(each.dimensions) == names else each[:, :].T
-        across, down = (np.diff(part).mean() for part in (values[0], values[:, 0]))
-        lines, samples = np.ogrid[: values.shape[0], : values.shape[1]]
-        strays = abs(values - values[0, 0] - across * samples - down * lines).max()
-        require(
-            strays <= np.hypot(across, down) * _UNEVEN_PIXELS, f"{each.name} is not evenly spaced"
-        )
-        rows += [across, down, values[0, 0] - (across + down) / 2]
-    return rasterio.Affine(*map(float, rows))
-
-
-def _grid_transform(
-    rasterio: Any, container: Container, cube: Variable, names: list[str], stated: Any, unit: float
-) -> Any:
-    """Coordinates win over the `stated` GeoTransform, which slicing leaves out of date."""
-    y, x = (_along(container, cube, name, name) for name in names)
-    line, sample = map(partial(_along, container, cube), names, INDEX_NAMES)
-    yc, xc = (container.named(cube, name) for name in ("yc", "xc"))
-    if yc and xc and set(yc.dimensions) == set(xc.dimensions) == set(names):
-        container.used.update((yc.name, xc.name))
-        return _from_centres(rasterio, yc, xc, names)
-    if y and x and not (stated and only_counts(y) and only_counts(x)):
-        container.used.update((y.name, x.name))
-        found = composed(rasterio.Affine.scale(unit), _transform(rasterio, y, x, stated))
-        if not (stated and (stated.b or stated.d)):
-            return found
-        # Some writers give a turned grid the coordinates of its first line and column.
-        is_edge = np.allclose((found.a, found.e), (stated.a, stated.e)) and np.allclose(
-            (found.c, found.f), (stated.c, stated.f), 0, max(abs(stated.b), abs(stated.d))
-        )
-        return stated if is_edge else found
-    require(stated, "it has a grid mapping but no coordinates")
-    if line and sample and (stated.b or stated.d):
-        container.used.update((line.name, sample.name))
-        centres = rasterio.Affine.translation(0.5, 0.5)
-        return composed(stated, composed(centres, _transform(rasterio, line, sample, centres)))
-    return stated
-
-
 def _grid_place(
     container: Container, cube: Variable, names: list[str], warnings: list[str]
 ) -> Metadata:
-    mapping, (y, x) = _mapping(container, cube), (_along(container, cube, n, n) for n in names)
+    mapping, (y, x) = (
+        _mapping(container, cube),
+        (coordinate_of(container, cube, n, n) for n in names),
+    )
     wkt = mapping.text("crs_wkt", "spatial_ref") if mapping else ""
     container.used.update(("grid_mapping", mapping.name) if mapping else ())
     stated = mapping.text("geotransform").split() if mapping else []
@@ -184,18 +111,16 @@ def _grid_place(
             crs, unit = _seen_by_gdal(rasterio, mapping, y, x)
             crs = crs or (read_crs(rasterio, wkt) if wkt else None)
         usual = _stated_transform(rasterio, stated)
-        transform = _grid_transform(rasterio, container, cube, names, usual, unit)
+        transform = grid_transform(rasterio, container, cube, names, usual, unit)
         is_arbitrary = mapping and (wkt or set(mapping.attributes) == {"GeoTransform"})
         if not crs and not is_arbitrary:
             warnings.append(
                 f"{cube.name} has no grid mapping that GDAL knows, so its {' and '.join(names)} "
                 "are carried without a coordinate system"
             )
-        return (
-            {}
-            if transform.is_identity and not crs
-            else place_fields(rasterio, Place(crs, transform))
-        )
+        if transform.is_identity and not crs:
+            return {}
+        return place_fields(rasterio, Place(crs, transform))
 
 
 def _hdfeos_place(container: Container, cube: Variable, path: Path, size: list[int]) -> Metadata:
@@ -205,7 +130,8 @@ def _hdfeos_place(container: Container, cube: Variable, path: Path, size: list[i
         place = Place.of(dataset)
         require(place.transform and list(dataset.shape) == size, "GDAL finds no such grid")
         container.used.add(HDFEOS_LAYOUT)
-        container.use(container, *["epsg_code"] * bool(place.crs))
+        if place.crs:
+            container.use(container, "epsg_code")
         return place_fields(rasterio, Place(place.crs, place.transform))
 
 
@@ -223,7 +149,7 @@ def _is_grid(container: Container, cube: Variable, names: list[str]) -> bool:
     """Coordinates that only count the pixels place nothing."""
     if cube.text("grid_mapping"):
         return True
-    y, x = (_along(container, cube, name, name) for name in names)
+    y, x = (coordinate_of(container, cube, name, name) for name in names)
     return y is not None and x is not None and not (only_counts(y) and only_counts(x))
 
 

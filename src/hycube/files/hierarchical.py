@@ -126,6 +126,7 @@ def _netcdf_variable(opened: _OpenFile, name: str, item: Any) -> Variable:
     dtype = stored
     if stored.kind == "i" and attributes.get("_Unsigned") in ("true", "True"):
         dtype = np.dtype(stored.str.replace("i", "u"))
+    attributes.pop("_Unsigned", None)
     if len(item.shape) >= 3 and isinstance(item.chunking(), list):
         item.set_var_chunk_cache(CACHE_BYTES, preemption=1)
 
@@ -140,7 +141,7 @@ def _netcdf_variable(opened: _OpenFile, name: str, item: Any) -> Variable:
             warnings.simplefilter("ignore")  # that an attribute of the wrong type is passed over
             return np.ma.getmaskarray(item[index])
 
-    needs_mask = bool(_MASKING_ATTRIBUTES & set(attributes))
+    needs_mask = bool(_MASKING_ATTRIBUTES & set(item.__dict__))
     if stored.kind in "uif":
         fill = attributes.get("_FillValue")
         # Samples never written hold a default fill, unless they are bytes and filling is off.
@@ -209,7 +210,7 @@ def _has_its_filters(container: Container) -> bool:
     """Whether netCDF4 can unpack the file. It lacks some of h5py's filters, such as LZF and LZ4."""
     for each in container.variables:
         try:
-            if len(each.shape) >= 2 and all(each.shape):
+            if each.is_numeric and len(each.shape) >= 2 and all(each.shape):
                 each[(0,) * len(each.shape)]
         except HycubeError as error:
             if "filter" in str(error.__cause__).lower():

@@ -12,7 +12,7 @@ from hycube.files.attributes import BandList, band_fields, band_lists, fill_valu
 from hycube.files.band_variables import stacked_bands
 from hycube.files.cube import AXES, IGNORE, Source, as_metadata, can_hold
 from hycube.files.grids import grid_fields, map_axis
-from hycube.files.left_out import left_out
+from hycube.files.left_out import left_out, of_the_scene
 from hycube.files.nodata import with_mask
 from hycube.files.variables import (
     Container,
@@ -147,11 +147,11 @@ def _lines(axes: tuple[int, ...], start: int, stop: int) -> tuple[slice, ...]:
 
 def _left_out(container: Container, cube: Variable) -> list[str]:
     """Other cubes are not named, since the user has chosen among them."""
-    bands = {name for stack in stacked_bands(container) for name in stack.attributes["band_names"]}
+    parts = [each for each in container.variables if each.name in cube.parts]
 
     def is_lost(each: Variable) -> bool:
         name = each.name.rpartition("/")[2]
-        is_cube = each.name == cube.name or each.shape == cube.shape or name in bands
+        is_cube = each.name == cube.name or each.shape == cube.shape or each in parts
         is_our_mask = each.text("flag_meanings").startswith(MEANINGS[0])
         is_bare_axis = each.text("name").startswith("This is a netCDF dimension")
         is_count = each.dimensions == (name,) and only_counts(each)
@@ -161,9 +161,11 @@ def _left_out(container: Container, cube: Variable) -> list[str]:
     located = [name for name in lost if _GEOGRAPHIC.fullmatch(plain_name(name))]
     seen = {
         "the geolocation arrays": located,
-        "the cube's attributes": list(cube.attributes),
+        "the cube's attributes": of_the_scene(
+            name for each in (cube, *parts) for name in each.attributes
+        ),
         "the variables": [name for name in lost if name not in located],
-        "the attributes": list(container.attributes),
+        "the attributes": of_the_scene(container.attributes),
     }
     return left_out(container.title, seen, container.used)
 

@@ -73,6 +73,7 @@ def read_limits(path: str | PathLike[str], bands: int, metadata: Metadata | None
     if names and len(set(names)) == bands and sorted(names) == sorted(own_names):
         orders["name"] = np.array([names.index(name) for name in own_names])
     for column, is_named in ((series[index], is_label[index]) for index in labels):
+        require(np.isfinite(column).all(), f"{path}: a band's number or wavelength is missing")
         if _numbers_the_bands(column, is_named=is_named):
             orders["number"] = np.argsort(column)
         elif not looks_like_wavelengths(np.sort(column) if is_named else column, evenly=False):

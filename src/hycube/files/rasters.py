@@ -11,7 +11,7 @@ from hycube.files import envi
 from hycube.files.cube import GAINS, IGNORE, OFFSETS, PER_BAND, UNITS, Metadata, Source, as_metadata
 from hycube.files.gdal import EXACT_INTEGERS, Place, gdal, place_fields
 from hycube.files.geotiff import BAND_TAGS
-from hycube.files.left_out import left_out
+from hycube.files.left_out import left_out, of_the_scene
 from hycube.files.nodata import number_text, with_mask
 from hycube.files.placement import PLACE_KEYS
 from hycube.files.tiff_stacks import open_line_pages, page_order, recorded_array, stated_samples
@@ -84,14 +84,15 @@ def _left_out(rasterio: Any, dataset: Any, fields: Metadata) -> list[str]:
         if _BAND_KEYS.get(name.lower()) not in fields
     ]
     domains = {*dataset.tag_namespaces(), *dataset.tag_namespaces(1)} - {"", "ENVI", "RPC"}
-    is_indexed = rasterio.enums.ColorInterp.palette in dataset.colorinterp
+    domains -= {"IMAGERY"} if "wavelength" in fields else set()
+    has_colours = rasterio.enums.ColorInterp.palette in dataset.colorinterp
+    units = sorted(set(map(str, dataset.units)))
     seen = {
-        "the tags": [name for name in tags if name.startswith("TIFFTAG")],
-        "the bands' tags": band_tags,
-        "the bands' differing units": sorted(set(map(str, dataset.units)))
-        * (len(set(dataset.units)) > 1),
-        "GDAL's domains": sorted(domains - ({"IMAGERY"} if "wavelength" in fields else set())),
-        "the": ["colour table"] * is_indexed,
+        "the tags": of_the_scene(name for name in tags if name.startswith("TIFFTAG")),
+        "the bands' tags": of_the_scene(band_tags),
+        "the bands' differing units": units if len(units) > 1 else [],
+        "GDAL's domains": of_the_scene(sorted(domains)),
+        "the first band's": ["colour table"] if has_colours else [],
     }
     return left_out(Path(dataset.name).name, seen)
 

@@ -70,7 +70,7 @@ def _own_header(path: Path) -> Path | None:
 
 
 def _with_header(source: Source, header: Path | None) -> Source:
-    """Fill the gaps in a file's own metadata from the ENVI header beside it."""
+    """Add to a file's own metadata from the ENVI header beside it."""
     if header is None or not envi.is_header(header):
         return source
     fields, warnings = envi.read_header(header)
@@ -154,16 +154,16 @@ def _open_unknown(path: Path, variable: str | None, interleave: str | None) -> S
         path.is_file(),
         f"{path} is a folder, but no Zarr store, and {refusal}: name the cube's file inside it",
     )
+    if envi.header_for(path):
+        return _open_envi(path)  # with a header that it shares with another file
     with path.open("rb") as file:
         start = file.read(8)
-    for signature, advice in _UNREAD.items() if not envi.header_for(path) else ():
+    for signature, advice in _UNREAD.items():
         require(not start.startswith(signature), f"{path} is {advice}")
-    require(
-        envi.header_for(path),
+    raise HycubeError(
         f"{path} has no header ({path.stem}.hdr or {path.name}.hdr), and {refusal}; for a "
-        "headerless file give --shape, --dtype and --interleave, and perhaps --offset",
+        "headerless file give --shape, --dtype and --interleave, and perhaps --offset"
     )
-    return _open_envi(path)  # with a header that it shares with another file
 
 
 def _open_arrays(path: Path, kind: str, variable: str | None, interleave: str | None) -> Source:

@@ -27,7 +27,7 @@ def telling_sidecars(data: Path) -> list[Path]:
 
 def stale_sidecars(data: Path) -> tuple[list[Path], list[Path]]:
     """What a new file of this name would inherit: caches, and files that may be someone's work."""
-    endings = _BY_STEM + _BY_TIFF_STEM * data.suffix.lower().startswith(".tif")
+    endings = _BY_STEM + (_BY_TIFF_STEM if data.suffix.lower().startswith(".tif") else ())
     names = [data.stem + ending for ending in endings] + [f"{data.name}.aux"]
     kept = [*telling_sidecars(data), *envi.existing(data.parent, names)]
     caches = envi.existing(data.parent, [data.name + ending for ending in _CACHES])

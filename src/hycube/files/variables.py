@@ -48,6 +48,7 @@ class Variable:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     # Where the format's own reader finds no data in a slice, if one value does not tell.
     masked: Callable[[Any], Array] | None = None
+    parts: tuple[str, ...] = ()  # the variables that are its bands, if it was put together
 
     @classmethod
     def of(cls, name: str, array: Array) -> "Variable":
