@@ -183,10 +183,10 @@ class Downlink:
         message.due = self.sent + self._spacing(message)
 
     def _spacing(self, message: Message) -> int:
-        """The packet octets after which a message is sent again. Repair spares the early repeat."""
+        """The packet octets after which a message is sent again. Only at first has it parity."""
         if not self._ties:
             return SPACINGS[message.kind] * message.cost
-        is_early = len(message.units) > message.pieces and not self._link.repair
+        is_early = len(message.units) > message.pieces
         return (FIRST_SPACING if is_early else LATER_SPACING) * message.pieces * message.packet_size
 
     def is_due(self, message: Message) -> bool:

@@ -45,13 +45,13 @@ static void add_piece(const hyc_message *message, uint32_t index, uint8_t *sum) 
     }
 }
 
-/* The packet octets after which a message is sent again. Repair spares the early repeat. */
+/* The packet octets after which a message is sent again. Only its first sending has parity. */
 static uint64_t repeat_distance(const hyc_message *message, const hyc_link *link, uint32_t size) {
     if (!hyc_link_has_ties(link)) {
         return (uint64_t)(message->kind == HYC_KIND_BASIS ? BASIS_SPACING : HEADER_SPACING) *
                message->cost;
     }
-    const bool is_early = message->packets > message->pieces && !hyc_link_repairs(link);
+    const bool is_early = message->packets > message->pieces;
     return (uint64_t)(is_early ? FIRST_SPACING : LATER_SPACING) * message->pieces *
            hyc_link_packet_octets(link, size);
 }
