@@ -5,7 +5,17 @@ from functools import cache
 
 import numpy as np
 from cross import Case
-from plans import EXTREMES, hard_cube, random_bus, random_design, random_link, random_plan
+from plans import (
+    EXTREMES,
+    hard_cube,
+    random_bus,
+    random_design,
+    random_format3,
+    random_link,
+    random_plan,
+    with_repair,
+)
+from raw import raw_cube
 from support import landscape, scene
 
 import hycube
@@ -75,6 +85,21 @@ def made_up_cases():
         plan = random_plan(rng) if index % 5 < 2 else random_design(rng)
         cube = hard_cube(rng, plan, int(rng.integers(1, 30)), KINDS[index % len(KINDS)])
         cases.append(case_of(rng, plan.encoded, cube, random_bus(rng)))
+    return cases + format3_cases(rng)
+
+
+def format3_cases(rng):
+    """Raw counts with a pattern to learn or brought by the plan; and any plan, mask and repair."""
+    raw = raw_cube(0, (48, 40, 32))
+    geometry = {"geometry": raw.shape[1:], "dtype": raw.dtype, "segment": 24}
+    plans = [hycube.make_plan(**geometry, **goal) for goal in ({"rate": 2.0}, {"max_error": 0})]
+    plans.append(hycube.make_plan(raw, max_error=2))
+    cases = [Case(Job(plan, bip=bool(i % 2)), raw, 24, steps=i) for i, plan in enumerate(plans)]
+    for index in range(30):
+        plan = random_format3(rng)
+        cube = hard_cube(rng, plan, int(rng.integers(1, 30)), KINDS[index % len(KINDS)])
+        case = case_of(rng, plan.encoded, cube, with_repair(rng, random_bus(rng)))
+        cases.append(replace(case, clouds=rng.random(cube.shape[:2]) < 0.3 if index % 2 else None))
     return cases
 
 

@@ -136,6 +136,25 @@ def random_design(rng, goal=None, fixed_basis=None, **given):
     return format2.Plan(goal=goal, **(fields | given))
 
 
+def random_format3(rng, goal=None, **given):
+    """A plan of format 3, with some of its additions."""
+    plan = random_design(rng, goal, version=3, **given)
+    rules = zip(rng.integers(plan.bands, size=4), rng.integers(8000, 9500, 4), strict=True)
+    gases = rng.integers(-30000, 1, (4, plan.bands)) * (rng.random((4, plan.bands)) < 0.5)
+    return dataclasses.replace(
+        plan,
+        learns_pattern=rng.random() < 0.7,
+        cloud_rules=tuple((int(band), int(code)) for band, code in rules)[
+            : rng.choice([0, 0, 1, 4])
+        ],
+        gases=() if plan.basis else tuple(map(tuple, gases.tolist()))[: rng.choice([0, 0, 1, 4])],
+    )
+
+
+def with_repair(rng, link):
+    return dataclasses.replace(link, repair=int(rng.choice([0, 0, 1, 10, 100])))
+
+
 def _mixture(rng, shape):
     """A few materials of falling strength, others from a random line on, and some odd pixels."""
     strengths = 2 ** rng.uniform(3, 11) * 0.5 ** np.arange(8)

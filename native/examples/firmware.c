@@ -15,11 +15,16 @@ static const hycube_design design = {.samples = SAMPLES,
                                      .bands = BANDS,
                                      .segment = SEGMENT,
                                      .goal = HYCUBE_GOAL_RATE,
-                                     .rate = 256 * BANDS}; /* one bit a sample */
+                                     .rate = 256 * BANDS, /* one bit a sample */
+                                     .pattern = 1};       /* the sensor gives raw counts */
 
-static uint8_t plan[HYCUBE_PLAN_SIZE];
-static hycube_config config = {
-    .plan = plan, .layout = HYCUBE_BIL, .link = HYCUBE_FRAMES, .apid = 100, .spacecraft = 42};
+static uint8_t plan[HYCUBE_PLAN3_SIZE];
+static hycube_config config = {.plan = plan,
+                               .layout = HYCUBE_BIL,
+                               .link = HYCUBE_FRAMES,
+                               .apid = 100,
+                               .spacecraft = 42,
+                               .repair = 10};
 static hycube_encoder *encoder;
 static void *workspace;
 static size_t workspace_size;

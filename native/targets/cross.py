@@ -90,27 +90,29 @@ class Case:
     skip_after: int = 0  # pushes; 0 for never
     skipped: int = 3  # lines
     upset: tuple[int, int, int] = (0, 0, 0)  # call, aim and seed: see native/tests/upset.h
+    clouds: Array | None = None  # a mask of lines x samples
 
-    def _calls(self) -> Iterator[tuple[Action, int, Array, Array | None]]:
-        """Each action, with its count, its lines and their times."""
+    def _calls(self) -> Iterator[tuple[Action, int, Array, Array | None, Array | None]]:
+        """Each action, with its count, its lines, their times and their clouds."""
         lines = self.cube if self.job.bip else self.cube.transpose(0, 2, 1)
         for pushes, start in enumerate(range(0, len(lines), self.lines_per_push), 1):
             part = slice(start, start + self.lines_per_push)
             times = None if self.times is None else self.times[part]
             action = Action.PUSH if times is None else Action.PUSH_TIMED
-            yield action, len(lines[part]), np.ascontiguousarray(lines[part]), times
+            clouds = None if self.clouds is None else self.clouds[part]
+            yield action, len(lines[part]), np.ascontiguousarray(lines[part]), times, clouds
             if pushes == self.flush_after:
-                yield Action.FLUSH, 0, lines[:0], None
+                yield Action.FLUSH, 0, lines[:0], None, None
             if pushes == self.skip_after:
-                yield Action.SKIP, self.skipped, lines[:0], None
-        yield Action.FINISH, 0, lines[:0], None
+                yield Action.SKIP, self.skipped, lines[:0], None, None
+        yield Action.FINISH, 0, lines[:0], None, None
 
     def on_host(self, backend: str = "native") -> bytes:
         """The dump that the Python package makes of the same calls."""
         encoder, dump = open_backend(backend, self.job), b""
-        for action, count, lines, times in self._calls():
+        for action, count, lines, times, clouds in self._calls():
             if action <= Action.PUSH_TIMED:
-                dump += encoder.push(lines, times)
+                dump += encoder.push(lines, times, clouds)
             elif action == Action.SKIP:
                 dump += encoder.skip(count)
             else:
@@ -128,14 +130,16 @@ class Case:
             *(RANDOMISERS.index(link.randomiser), link.rs_depth, frame_length(link)),
             *(job.packet_count, job.frame_count, job.portable, link.max_packet or 0),
             *(route, link.remainder_apid or 0, link.remainder_channel or 0),
+            *(link.repair, self.clouds is not None),
             *(self.pull_size, self.steps, *self.upset),
         )
         yield struct.pack(f">{len(numbers)}I", *numbers)
         yield job.plan + job.metadata + link.secondary_header
-        for action, count, lines, times in self._calls():
+        for action, count, lines, times, clouds in self._calls():
             yield struct.pack(">2I", action, count)
             yield lines.view(np.uint16).astype(">u2").tobytes()
             yield b"" if times is None else times.astype(">u8").tobytes()
+            yield b"" if clouds is None else clouds.astype(np.uint8).tobytes()
 
 
 @dataclass(frozen=True)

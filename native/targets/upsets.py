@@ -22,6 +22,7 @@ from hycube.encoder.job import NO_TIME, Job
 from hycube.protocol.base import Array
 
 sys.path.insert(0, str(NATIVE.parent / "benchmarks"))
+from detectors import Detector
 from synthetic import landscape
 
 SEGMENT, SEGMENTS, SAMPLES, BANDS = 8, 6, 56, 24
@@ -39,10 +40,11 @@ REPAYING_ERROR_RATIO = 2.0
 DESIGNS = {
     "fitted": ({"rate": 2.0}, {"snr": 45, "spread": True}, {"measurements": 6}),
     "bounded": ({"max_error": 0}, {"max_error": 4}, {"max_error": 20}),
+    "raw": ({"rate": 3.0}, {"max_error": 0}, {"max_error": 4}),
     "fixed": ({"rate": 2.0}, {"measurements": 6, "window": 2}, {"max_error": 4}),
 }
 LINKS = (
-    hycube.Link(kind="packets", remainder_apid=101),
+    hycube.Link(kind="packets", remainder_apid=101, repair=10),
     hycube.Link(kind="frames", frame_length=256, max_packet=300, secondary_header=b"time"),
     hycube.Link(kind="cadu", rs_depth=1, remainder_channel=1),
 )
@@ -79,9 +81,10 @@ class Findings:
 def scenes() -> list[Scene]:
     """Each design on each link. The materials change halfway, so that a fit has work to do."""
     shape = (SEGMENT * SEGMENTS // 2, SAMPLES, BANDS)
-    cube = np.concatenate([landscape(seed, shape) for seed in (1, 2)])
+    calibrated = np.concatenate([landscape(seed, shape) for seed in (1, 2)])
     rng, made = np.random.default_rng(0), []
     for kind, designs in DESIGNS.items():
+        cube = Detector.made_up(0, *shape[1:]).counts(calibrated) if kind == "raw" else calibrated
         source = {"cube": cube} if kind == "fixed" else {"geometry": shape[1:], "dtype": "uint16"}
         plans = [hycube.make_plan(**source, segment=SEGMENT, **design) for design in designs]
         for number, (choice, link) in enumerate(product(range(len(designs)), LINKS)):

@@ -31,6 +31,8 @@ enum field {
     ROUTE,
     REMAINDER_APID,
     REMAINDER_CHANNEL,
+    REPAIR,
+    HAS_CLOUDS,
     PULL_SIZE,
     STEPS,
     UPSET_CALL,
@@ -49,6 +51,8 @@ typedef struct run {
     hycube_encoder *encoder;
     upset upset; /* holds the workspace */
     uint32_t pull_size, steps;
+    bool has_clouds;
+    const uint8_t *clouds; /* lent with the latest push, or null */
     uint8_t *pulled;
     size_t written; /* by the latest pull */
     long size, calls, restarts;
@@ -88,6 +92,10 @@ __attribute__((noinline)) void call_ends(void) { is_inside = 0; }
 static int attempt(run *self, enum action action, const void *lines, uint32_t count,
                    const uint64_t *times) {
     hycube_encoder *encoder = self->encoder;
+    if (action <= PUSH_TIMED && self->has_clouds) {
+        return hycube_push_masked(encoder, lines, count, action == PUSH ? NULL : times,
+                                  self->clouds);
+    }
     if (action != PULL) {
         return action == PUSH         ? hycube_push(encoder, lines, count)
                : action == PUSH_TIMED ? hycube_push_timed(encoder, lines, count, times)
@@ -132,8 +140,9 @@ static void drain(run *self) {
     }
 }
 
-static void perform(run *self, enum action action, uint32_t count, size_t line_values) {
-    const size_t values = action <= PUSH_TIMED ? count * line_values : 0;
+static void perform(run *self, enum action action, uint32_t count, const hycube_status *status) {
+    const size_t pixels = action <= PUSH_TIMED ? (size_t)count * status->samples : 0;
+    const size_t values = pixels * status->bands;
     const size_t timed = action == PUSH_TIMED ? count : 0;
     uint16_t *samples = take(self->input, 2 * values);
     for (size_t i = 0; hyc_is_little_endian() && i < values; i++) {
@@ -144,8 +153,11 @@ static void perform(run *self, enum action action, uint32_t count, size_t line_v
         times[i] = (uint64_t)take_number(self->input) << 32;
         times[i] |= take_number(self->input);
     }
+    uint8_t *clouds = take(self->input, self->has_clouds ? pixels : 0);
+    self->clouds = clouds;
     call(self, action, samples, count, times);
     drain(self);
+    free(clouds);
     free(times);
     free(samples);
 }
@@ -156,7 +168,7 @@ static int64_t perform_all(run *self, const hycube_status *status) {
     for (enum action action = PUSH; action != FINISH;) {
         action = (enum action)take_number(self->input);
         const uint32_t count = take_number(self->input);
-        perform(self, action, count, (size_t)status->samples * status->bands);
+        perform(self, action, count, status);
         lines += action <= PUSH_TIMED ? count : 0;
         breaks +=
             action <= PUSH_TIMED ? status->segment && count % status->segment : action != FINISH;
@@ -184,7 +196,8 @@ static hycube_config config_of(const uint32_t *field) {
                            .max_packet = (uint16_t)field[MAX_PACKET],
                            .remainder_route = (uint8_t)field[ROUTE],
                            .remainder_apid = (uint16_t)field[REMAINDER_APID],
-                           .remainder_channel = (uint8_t)field[REMAINDER_CHANNEL]};
+                           .remainder_channel = (uint8_t)field[REMAINDER_CHANNEL],
+                           .repair = (uint8_t)field[REPAIR]};
 }
 
 static void run_case(const uint32_t *field, int input, int output) {
@@ -192,7 +205,8 @@ static void run_case(const uint32_t *field, int input, int output) {
                 .output = output,
                 .config = config_of(field),
                 .pull_size = field[PULL_SIZE],
-                .steps = field[STEPS]};
+                .steps = field[STEPS],
+                .has_clouds = field[HAS_CLOUDS]};
     uint8_t *plan = take(input, field[PLAN_SIZE]), *metadata = take(input, field[METADATA_SIZE]);
     uint8_t *secondary = take(input, field[SECONDARY_SIZE]);
     self.config.plan = plan;

@@ -1,4 +1,4 @@
-/* libFuzzer harness. An input is the settings, then a plan of either format, which also seeds the
+/* libFuzzer harness. An input is the settings, then a plan of any format, which also seeds the
  * samples. Whatever plan is accepted must stay within its bound, and give the same bytes with plain
  * pulls in the fast kernels as with limited pulls in the portable ones. */
 #include "hycube.h"
@@ -19,6 +19,7 @@ enum setting {
     PACKET_EIGHTHS,
     SECONDARY_SIZE,
     BREAK, /* the line at which there is a flush and a gap */
+    REPAIR,
     SETTINGS
 };
 
@@ -131,7 +132,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                             .frame_length = (uint16_t)(8 * data[FRAME_EIGHTHS]),
                             .max_packet = (uint16_t)(8 * data[PACKET_EIGHTHS]),
                             .secondary_header = secondary,
-                            .secondary_size = data[SECONDARY_SIZE]};
+                            .secondary_size = data[SECONDARY_SIZE],
+                            .repair = data[REPAIR]};
     const uint64_t rank = hyc_load(plan + (plan[4] == 1 ? 14 : 17), 2);
     if (rank * rank * hyc_load(plan + 12, 2) <= MOST_WORK) {
         const uint64_t fast = encode(&config, data, 0);

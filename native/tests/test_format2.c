@@ -1,4 +1,4 @@
-/* The promises of hycube.h, for plans of format 2. What a dump decodes to is tested from Python. */
+/* The promises of hycube.h, for plans of formats 2 and 3. Python tests what a dump decodes to. */
 #include "../src/link/link.h"
 #include "check.h"
 #include "hycube.h"
@@ -128,7 +128,7 @@ static void damaged_plans_and_settings_get_a_code(void) {
     for (uint32_t bit = 0; bit < 8 * HYCUBE_PLAN_SIZE; bit++) {
         plan[bit / 8] ^= (uint8_t)(1 << bit % 8);
         accepted += hycube_workspace_size(&config) !=
-                    (bit / 8 == 4 ? HYCUBE_ERROR_VERSION : HYCUBE_ERROR_PLAN);
+                    (bit / 8 == 4 && plan[4] != 3 ? HYCUBE_ERROR_VERSION : HYCUBE_ERROR_PLAN);
         plan[bit / 8] ^= (uint8_t)(1 << bit % 8);
     }
     CHECK(accepted == 0);
@@ -318,11 +318,104 @@ static void an_upset_stops_every_call_until_a_restart(void) {
     CHECK(hycube_restart(&encoder, NULL, workspace, ROOM) == HYCUBE_ERROR_ARGUMENT);
     CHECK(hycube_restart(&encoder, &config, workspace, 99) == HYCUBE_ERROR_WORKSPACE);
     CHECK(restart() == HYCUBE_OK);
-    CHECK(status().lines == 2 * SEGMENT && status().packet_count == count);
+    CHECK(status().lines == SEGMENT + 2 && status().packet_count == count);
     finish();
-    CHECK(patch_pixels() == (LINES - SEGMENT) * SAMPLES && total_of(HYC_KIND_END, 0, 3) == LINES);
+    CHECK(patch_pixels() == (LINES - 2) * SAMPLES && total_of(HYC_KIND_END, 0, 3) == LINES);
     memset(workspace, 0, ROOM);
     CHECK(restart() == HYCUBE_ERROR_UPSET);
+}
+
+static void strike_and_restart(void) {
+    ((uint8_t *)encoder)[40] ^= 16;
+    CHECK(hycube_flush(encoder) == HYCUBE_ERROR_UPSET && restart() == HYCUBE_OK);
+}
+
+static void a_restart_remembers_a_gap(bool was_queued) {
+    start(&lossy, packets);
+    push(0, SEGMENT);
+    CHECK(hycube_skip(encoder, 5) == HYCUBE_OK);
+    if (was_queued) { /* and then lost, before it had left */
+        CHECK(hycube_pull(encoder, first.bytes, 1) == 1 && status().lines == SEGMENT + 5);
+    }
+    strike_and_restart();
+    pull_all(FRAME);
+    push(0, SEGMENT);
+    finish();
+    CHECK(total_of(HYC_KIND_GAP, 0, 3) == SEGMENT && total_of(HYC_KIND_GAP, 3, 3) == 5);
+    CHECK(total_of(HYC_KIND_END, 0, 3) == 2 * SEGMENT + 5 &&
+          patch_pixels() == 2 * SEGMENT * SAMPLES);
+}
+
+/* Takes so many steps, and returns false if the encoder reports an upset. */
+static bool take_steps(uint32_t steps) {
+    size_t size = 0;
+    const int result = hycube_pull_limited(encoder, second.bytes + second.size, 9999, steps, &size);
+    second.size += size;
+    return result >= 0;
+}
+
+/* The ground cannot tell a poor basis from a good one, so nothing that a fit has written may change
+ * unnoticed. Between the header and the first basis, all steps are the fit's. */
+static void every_step_of_a_fit_is_guarded(const hycube_design *design) {
+    uint8_t *before = malloc(ROOM);
+    start(design, packets);
+    const size_t used = (size_t)hycube_workspace_size(&config);
+    CHECK(hycube_push(encoder, cube, SEGMENT) == HYCUBE_OK && take_steps(20));
+    const size_t header_size = second.size;
+    uint32_t flips = 0, missed = 0;
+    for (uint32_t step = 0; second.size == header_size; step++) {
+        memcpy(before, workspace, used);
+        CHECK(take_steps(1));
+        size_t last = used - 1; /* the work zone comes last */
+        while (workspace[last] == before[last]) {
+            last--;
+        }
+        if (second.size == header_size && last > used / 2) {
+            workspace[last] ^= (uint8_t)(1 << step % 8);
+            missed += take_steps(1);
+            workspace[last] ^= (uint8_t)(1 << step % 8);
+            flips++;
+        }
+    }
+    CHECK(flips > 100 && missed <= 3); /* a stage may end by writing what is never read again */
+    free(before);
+}
+
+static void fields_without_effect_are_named(void) {
+    hycube_design design = lossy;
+    CHECK(!hycube_unused_field(&design, 0) && !hycube_unused_field(&lossless, 0));
+    design.max_error = 3;
+    design.seed = 1;
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_PLAN_SIZE);
+    CHECK(!memcmp(hycube_unused_field(&design, 0), "seed", 5));
+    CHECK(!memcmp(hycube_unused_field(&design, 1), "max_error", 10));
+    CHECK(!hycube_unused_field(&design, 2) && !hycube_unused_field(NULL, 0));
+    design.goal = HYCUBE_GOAL_BOUND;
+    design.subspace = 1;
+    CHECK(!hycube_unused_field(&design, 0));
+}
+
+static void format_3_is_taken_only_if_it_is_asked_for(void) {
+    static const uint8_t clouds[SAMPLES];
+    hycube_design design = lossy;
+    start(&design, packets);
+    CHECK(plan[4] == 2 &&
+          hycube_push_masked(encoder, cube, 1, NULL, clouds) == HYCUBE_ERROR_VERSION);
+    config.repair = 10;
+    CHECK(hycube_workspace_size(&config) == HYCUBE_ERROR_VERSION);
+    design.cloud_rule_count = HYCUBE_MOST_CLOUD_RULES;
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_PLAN3_SIZE && plan[4] == 3);
+    design.cloud_rules[3].band = BANDS;
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_ERROR_CONFIG);
+    design.format = 2;
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_ERROR_VERSION);
+    design = lossy;
+    design.gas_count = 1;
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_ERROR_ARGUMENT);
+    design = lossy;
+    design.format = 3;
+    start(&design, packets);
+    CHECK(plan[4] == 3 && hycube_push_masked(encoder, cube, 1, NULL, clouds) == HYCUBE_OK);
 }
 
 int main(void) {
@@ -345,6 +438,11 @@ int main(void) {
     packets_fit_the_bus(1500, 6);
     the_remainder_takes_its_own_route();
     an_upset_stops_every_call_until_a_restart();
+    a_restart_remembers_a_gap(false);
+    a_restart_remembers_a_gap(true);
+    every_step_of_a_fit_is_guarded(&lossy);
+    fields_without_effect_are_named();
+    format_3_is_taken_only_if_it_is_asked_for();
     free(workspace);
     return report();
 }

@@ -12,11 +12,13 @@ from plans import (
     random_bus,
     random_calls,
     random_design,
+    random_format3,
     random_link,
     random_plan,
     random_record,
     run_calls,
     run_encoder,
+    with_repair,
 )
 from support import landscape, needs_data, scene
 
@@ -24,6 +26,7 @@ from hycube import HycubeError, Link
 from hycube.encoder.backends import BACKENDS
 from hycube.encoder.job import Job
 from hycube.encoder.native import output_bound
+from hycube.encoder.twin.format2.record import record_room
 from hycube.protocol.format1.plan import Family
 from hycube.protocol.format2.plan import Goal, design
 from hycube.protocol.link import packets
@@ -116,6 +119,24 @@ def test_format_2_matches_for_any_plan_link_and_calls(seed):
     plan, lines = random_design(rng, Goal(seed % len(Goal))), int(rng.integers(1, 30))
     cube = hard_cube(rng, plan, lines, rng.choice([*EXTREMES, "void", "smooth", *["mixture"] * 8]))
     same_bytes(plan, cube, random_calls(rng, plan, lines), **random_job(rng, lines))
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HYCUBE_TWIN_SEEDS", "60"))))
+def test_format_3_matches_for_any_plan_link_and_calls(seed):
+    rng = np.random.default_rng(seed)
+    plan, lines = random_format3(rng, Goal(seed % len(Goal))), int(rng.integers(1, 30))
+    cube = hard_cube(rng, plan, lines, rng.choice([*EXTREMES, "void", "smooth", *["mixture"] * 8]))
+    job = random_job(rng, lines)
+    job["link"] = with_repair(rng, job["link"])
+    same_bytes(plan, cube, random_calls(rng, plan, lines), **job)
+
+
+def test_a_record_that_would_overrun_its_room_is_cut_short_alike():
+    """At the finest step, white noise needs every entry of every vector in over an octet."""
+    cube = np.random.default_rng(0).integers(0, 65536, (16, 64, 200), "u2")
+    plan = design_for(cube, Goal.LEVEL, level=0, most_rank=200)
+    dump = same_bytes(plan, cube, link=PACKETS)
+    assert 0.9 < fields_in(dump, Kind.BASIS)[0][1] / record_room(plan) < 1
 
 
 @pytest.mark.parametrize("goal", Goal)

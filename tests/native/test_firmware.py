@@ -56,7 +56,9 @@ def test_a_target_gives_the_hosts_bytes_and_keeps_the_interfaces_promises(build,
     for program in ("test_format1", "test_format2"):
         assert re.search(r"C checks: \d\d\d+ held, 0 broke", built.run(program))
     assert check_example(built, "release1_firmware").report["scene"]["format"] == 1
+    assert check_example(built, "release2_firmware").report["scene"]["format"] == 2
     result = check_example(built, "firmware")
+    assert result.report["scene"]["format"] == 3
     assert result.report["scene"]["fitted_on_board"]
     assert result.times.tolist() == list(range(0, 800_000, 4000))
 

@@ -11,14 +11,14 @@ import pytest
 import upsets
 from cross import NATIVE, SANITIZED, Build, Case, run
 from native_cases import differing, made_up_cases, rare_cube
-from plans import hard_cube, random_design, random_plan, run_encoder
+from plans import hard_cube, random_design, random_format3, random_plan, run_encoder
 from support import ROOT, landscape, need_tools
 
 import hycube
 from hycube.encoder._native import ffi, lib
 from hycube.encoder.job import Job
 from hycube.encoder.native import output_bound, workspace_size
-from hycube.protocol.format2.plan import Goal, design
+from hycube.protocol.format2.plan import Goal, design, read_plan
 
 BASIS, PATCH, REMAINDER = 5, 6, 7  # kinds of packet
 FUZZ_SECONDS = os.environ.get("HYCUBE_FUZZ_SECONDS")
@@ -51,7 +51,32 @@ def test_the_sanitizers_find_nothing(sanitized):
         assert "0 broke" in sanitized.run(program)
     sanitized.run("firmware")
     sanitized.run("release1_firmware")
+    sanitized.run("release2_firmware")
     assert differing(sanitized.encode(made_up_cases()), made_up_cases) == []
+
+
+def test_the_released_way_to_build_serves_the_second_releases_example(tmp_path):
+    need("cc")
+    cube, example = landscape(), NATIVE / "tests/release2/from_file.c"
+    warnings = ("-Wall", "-Wextra", "-Wshadow", "-Werror")
+    run(["cc", *warnings, f"-I{NATIVE}/include", *NATIVE.glob("src/*.c"), example], tmp_path)
+    plan = hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, max_error=0, format=2)
+    (tmp_path / "plan").write_bytes(plan)
+    cube.tofile(tmp_path / "lines")
+    run([tmp_path / "a.out", "plan", "lines", "dump"], tmp_path)
+    assert np.array_equal(hycube.decode(tmp_path / "dump").data, cube)
+
+
+def test_a_restart_with_a_fixed_plan_loses_only_the_open_units(sanitized):
+    cube = landscape((80, 60, 48))
+    plan = replace(read_plan(hycube.make_plan(cube, rate=2.0)), unit_bytes=1000)
+    case = Case(Job(plan.encoded, link=hycube.Link(kind="packets")), cube, 80, steps=1)
+    calls = sanitized.encode([case])[0].calls
+    flips = [replace(case, upset=(calls // 2, 1, seed)) for seed in range(4)]
+    restarted = [outcome for outcome in sanitized.encode(flips) if outcome.restarts]
+    assert restarted
+    for outcome in restarted:
+        assert 0 < (hycube.decode(outcome.dump).mask != 0).any(axis=1).sum() < 8
 
 
 def test_clang_without_avx512_gives_the_same_bytes(fuzzers):
@@ -97,7 +122,7 @@ def fuzz(build, program, seeds, runs):
 def test_the_encoders_fuzzer_finds_nothing(fuzzers):
     rng, seeds = np.random.default_rng(0), []
     for index in range(120):
-        plan = (random_design if index % 3 else random_plan)(rng, bands=1 + index % 12)
+        plan = (random_plan, random_design, random_format3)[index % 3](rng, bands=1 + index % 20)
         settings = [
             index % 6 + 16 * (index % 4),
             9,
@@ -108,7 +133,7 @@ def test_the_encoders_fuzzer_finds_nothing(fuzzers):
             index * 2 + index // 60,
             index % 3,
         ]
-        settings += [16 * (index % 5), index % 7, index % 4 * 3]
+        settings += [16 * (index % 5), index % 7, index % 4 * 3, 10 * (index % 9 == 2)]
         seeds.append(bytes(settings) + plan.encoded)
     assert fuzz(fuzzers, "fuzz_encoder", seeds, 1000) > 1500  # well past the plans' checks
 
