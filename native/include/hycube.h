@@ -42,7 +42,7 @@ extern "C" {
 /* Room for a plan from hycube_make_plan, of format 2 and of format 3. Limits for each band take two
  * octets a band more, and so does each gas. */
 #define HYCUBE_PLAN_SIZE 58
-#define HYCUBE_PLAN3_SIZE 79
+#define HYCUBE_PLAN3_SIZE 83
 
 #define HYCUBE_MOST_CLOUD_RULES 4
 #define HYCUBE_MOST_GASES 4

@@ -404,7 +404,7 @@ static void format_3_is_taken_only_if_it_is_asked_for(void) {
     config.repair = 10;
     CHECK(hycube_workspace_size(&config) == HYCUBE_ERROR_VERSION);
     design.cloud_rule_count = HYCUBE_MOST_CLOUD_RULES;
-    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_PLAN3_SIZE && plan[4] == 3);
+    CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_PLAN3_SIZE - 4 && plan[4] == 3);
     design.cloud_rules[3].band = BANDS;
     CHECK(hycube_make_plan(&design, plan, sizeof plan) == HYCUBE_ERROR_CONFIG);
     design.format = 2;

@@ -4,6 +4,7 @@ import io
 import math
 import struct
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -165,7 +166,7 @@ class Plan:
         ]
         parts += [*(limit.to_bytes(2) for limit in self.band_limits), self.basis, self.pattern]
         parts += [struct.pack(">2H", *rule) for rule in self.cloud_rules]
-        parts += [struct.pack(f">{self.bands}h", *gas) for gas in self.gases]
+        parts.append(_packed_gases(self.gases))
         body = b"".join([*parts, msgpack.packb(self.notes) if self.notes else b""])
         require(len(body) + 12 <= MOST_BYTES, "the plan is over 8 MiB")
         data = MAGIC + bytes([self.version]) + (len(body) + 12).to_bytes(3) + body
@@ -175,6 +176,23 @@ class Plan:
     def check(self) -> int:
         """The plan's last two octets, which every packet repeats."""
         return int.from_bytes(self.encoded[-2:])
+
+
+def _packed_gases(gases: tuple[tuple[int, ...], ...]) -> bytes:
+    """Only the run of bands outside which no gas absorbs: every header repeats the plan."""
+    used = [band for gas in gases for band, entry in enumerate(gas) if entry]
+    first, end = min(used, default=0), max(used, default=-1) + 1
+    entries = [entry for gas in gases for entry in gas[first:end]]
+    return struct.pack(f">2H{len(entries)}h", first, end - first, *entries) if gases else b""
+
+
+def _read_gases(
+    take: Callable[[int], bytes], bands: int, gases: int
+) -> tuple[tuple[int, ...], ...]:
+    first, count = struct.unpack(">2H", take(4)) if gases else (0, 0)
+    require(first + count <= bands, "the plan has a gas in bands that it lacks")
+    runs = [struct.unpack(f">{count}h", take(2 * count)) for _ in range(gases)]
+    return tuple((0,) * first + run + (0,) * (bands - first - count) for run in runs)
 
 
 def design(*, goal: Goal, samples: int, bands: int, **given: Any) -> Plan:
@@ -234,9 +252,7 @@ def read_plan(data: bytes) -> Plan:
         "basis": take(numbers.pop("basis_size")),
         "pattern": take(numbers.pop("pattern_size")),
         "cloud_rules": tuple(struct.iter_unpack(">2H", take(4 * numbers.pop("cloud_rule_count")))),
-        "gases": tuple(
-            struct.iter_unpack(f">{bands}h", take(2 * bands * numbers.pop("gas_count")))
-        ),
+        "gases": _read_gases(take, bands, numbers.pop("gas_count")),
     }
     plan = Plan(
         **(numbers | tables | {"goal": Goal(numbers["goal"])}),

@@ -20,7 +20,7 @@ from hycube.protocol.format2.plan import Plan
 RUN = 16  # pixels
 MEAN_RUNS = 64
 PIXELS_PER_RANK = 80  # in the covariance; more would gain under 0.05 dB
-FILTER_PIXELS = 8192  # with gases, whose filters lean on its weakest directions
+FILTER_PIXELS = 3072  # with gases, whose filters lean on its weakest directions
 HOT_SHARE = 4  # a hot pixel has over a quarter of its batch's energy
 WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
 BATCH = 128  # pixels whose moments are added at once

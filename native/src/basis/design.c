@@ -42,6 +42,18 @@ static uint32_t flags_of(const hycube_design *given) {
            (given->band_limits ? HYC_HAS_LIMITS : 0u) | (given->pattern ? HYC_LEARNS_PATTERN : 0u);
 }
 
+/* Every header repeats the plan, so it holds only the run of bands in which some gas absorbs. */
+static void find_gas_run(hyc_plan *plan, const int16_t *gases) {
+    for (uint32_t band = 0; band < plan->bands; band++) {
+        for (uint32_t gas = 0; gas < hyc_min(plan->gas_count, HYCUBE_MOST_GASES); gas++) {
+            if (gases[gas * plan->bands + band]) {
+                plan->gas_first = plan->gas_bands ? plan->gas_first : (uint16_t)band;
+                plan->gas_bands = (uint16_t)(band + 1 - plan->gas_first);
+            }
+        }
+    }
+}
+
 int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity) {
     if (!HYC_WITH_FIT) {
         return HYCUBE_ERROR_VERSION;
@@ -76,5 +88,8 @@ int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capa
                      .gas_count = design->gas_count,
                      .version = version};
     choose_sizes(&made);
+    if (HYC_WITH_GASES) {
+        find_gas_run(&made, design->gases);
+    }
     return hyc_plan_write(&made, design, plan, capacity);
 }

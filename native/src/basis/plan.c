@@ -36,7 +36,8 @@ static uint32_t limits_size(const hyc_plan *plan) {
 /* Octets of the whole plan, but for its notes. */
 static uint32_t least_size(const hyc_plan *plan) {
     return bare_size(plan) + limits_size(plan) + plan->basis_size + plan->pattern_size +
-           HYC_CLOUD_RULE_SIZE * plan->cloud_rule_count + 2 * plan->bands * plan->gas_count;
+           HYC_CLOUD_RULE_SIZE * plan->cloud_rule_count +
+           (plan->gas_count ? HYC_GAS_RUN_SIZE + 2 * plan->gas_bands * plan->gas_count : 0);
 }
 
 int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size) {
@@ -55,7 +56,14 @@ int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size) {
     plan->basis = cursor + limits_size(plan);
     plan->pattern = plan->basis + plan->basis_size;
     plan->cloud_rules = plan->pattern + plan->pattern_size;
-    plan->gases = plan->cloud_rules + HYC_CLOUD_RULE_SIZE * plan->cloud_rule_count;
+    if (HYC_WITH_GASES && plan->gas_count) {
+        plan->gases = plan->cloud_rules + HYC_CLOUD_RULE_SIZE * plan->cloud_rule_count;
+        plan->gas_first = (uint16_t)hyc_next_field(&plan->gases, 2);
+        plan->gas_bands = (uint16_t)hyc_next_field(&plan->gases, 2);
+        if ((uint32_t)plan->gas_first + plan->gas_bands > plan->bands || least_size(plan) > size) {
+            return HYCUBE_ERROR_PLAN;
+        }
+    }
     for (uint32_t i = 0; HYC_WITH_CLOUDS && i < plan->cloud_rule_count; i++) {
         if (hyc_load(plan->cloud_rules + HYC_CLOUD_RULE_SIZE * i, 2) >= plan->bands) {
             return HYCUBE_ERROR_PLAN;
@@ -84,8 +92,13 @@ int32_t hyc_plan_write(const hyc_plan *plan, const hycube_design *design, uint8_
         }
         at = hyc_store(at, (uint32_t)rule->band << 16 | rule->code, HYC_CLOUD_RULE_SIZE);
     }
+    if (HYC_WITH_GASES && plan->gas_count) {
+        at = hyc_store(hyc_store(at, plan->gas_first, 2), plan->gas_bands, 2);
+    }
     for (uint32_t i = 0; HYC_WITH_GASES && i < plan->gas_count * plan->bands; i++) {
-        at = hyc_store(at, (uint16_t)design->gases[i], 2);
+        if (i % plan->bands - plan->gas_first < plan->gas_bands) {
+            at = hyc_store(at, (uint16_t)design->gases[i], 2);
+        }
     }
     hyc_store(at, hyc_crc32_bitwise(bytes, size - 4), 4);
     return (int32_t)size;

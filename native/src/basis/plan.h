@@ -17,7 +17,7 @@ enum hyc_plan_flag {
     HYC_LEARNS_PATTERN = 32
 };
 
-enum { HYC_PLAN_FIELDS = 24, HYC_CLOUD_RULE_SIZE = 4 };
+enum { HYC_PLAN_FIELDS = 24, HYC_CLOUD_RULE_SIZE = 4, HYC_GAS_RUN_SIZE = 4 };
 
 typedef struct hyc_plan {
     union {
@@ -54,8 +54,9 @@ typedef struct hyc_plan {
     const uint8_t *basis;       /* the fixed basis record */
     const uint8_t *pattern;     /* the fixed pattern's record */
     const uint8_t *cloud_rules; /* each a band and a code, of two octets each */
-    const uint8_t *gases;       /* for each gas and band, two octets in two's complement */
-    uint32_t version;           /* 2 or 3 */
+    const uint8_t *gases; /* for each gas and each of these bands, two octets in two's complement */
+    uint16_t gas_first, gas_bands; /* the run of bands outside which no gas absorbs */
+    uint32_t version;              /* 2 or 3 */
 } hyc_plan;
 
 int hyc_plan_read(hyc_plan *plan, const uint8_t *bytes, uint32_t size);
@@ -81,6 +82,14 @@ static inline uint16_t hyc_flip(const hyc_plan *plan) {
 /* `zero` as a signed code. */
 static inline int64_t hyc_zero(const hyc_plan *plan) {
     return (int64_t)(int32_t)plan->zero - hyc_flip(plan);
+}
+
+/* A gas's entry for any band. */
+static inline int32_t hyc_absorption(const hyc_plan *plan, uint32_t gas, uint32_t band) {
+    const uint32_t place = band - plan->gas_first;
+    return place < plan->gas_bands
+               ? (int16_t)hyc_load(plan->gases + 2 * (gas * plan->gas_bands + place), 2)
+               : 0;
 }
 
 /* A band's absolute limit, in codes. */
