@@ -120,7 +120,7 @@ def test_a_clean_scene_says_so_and_has_no_empty_map(tmp_path, design):
     assert not any("mask" in caption for caption in shown.pictures)
     assert shown.rows["0 arrived"] == "8,640 pixels (100%)"
     assert {"1 missing", "2 corrupt", "3 quick look", "4 dropped"} <= set(shown.rows)
-    assert not {"Error bound of a sample", "First time", "Missing", "Flagged"} & set(shown.rows)
+    assert not {"Error bound of a sample", "First time", "Missing", "Losses in"} & set(shown.rows)
     payloads = float(shown.rows["Image data received"].split()[0])
     assert 0.85 < payloads / rate(dump, landscape((96, 90, 48))) < 1
 

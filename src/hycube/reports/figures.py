@@ -100,7 +100,7 @@ def loss_rows(report: Report) -> Rows:
     runs = [first if first == last else [first, last] for first, last in losses["lines"]]
     return _kept(
         {
-            "Flagged": runs and f"lines {shown(runs)}",
+            "Losses in": runs and f"lines {shown(runs)}",
             "Bases lost": _some(losses["lost_bases"], "basis record"),
             "Pilots lost": _some(losses["pilot_pairs"], "pair"),
         }

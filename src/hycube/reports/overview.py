@@ -59,7 +59,7 @@ class FalseColour:
     def caption(self) -> str:
         stride = self._overview.stride
         bands = ", ".join(str(band + 1) for band in self.bands)
-        return f"False colour from bands {bands}" + (
+        return f"False colour from bands {bands} (counted from 1)" + (
             f", one pixel in {stride} each way" if stride > 1 else ""
         )
 
