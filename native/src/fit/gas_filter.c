@@ -22,27 +22,23 @@ enum {
 };
 
 typedef struct filter_job {
-    const uint8_t *absorption; /* the plan's: two octets for each band */
-    const int16_t *matrix;     /* the sample's moments, on and below the diagonal */
-    const int16_t *mean;       /* signed codes */
-    int32_t *work;             /* L and y */
-    int16_t *filter;           /* the output */
-    int64_t zero;              /* the signed code of a value of zero */
-    uint32_t bands, sampled, exponent;
+    const hyc_plan *plan;
+    const int16_t *matrix; /* the sample's moments, on and below the diagonal */
+    const int16_t *mean;   /* signed codes */
+    int32_t *work;         /* L and y */
+    int16_t *filter;       /* the output */
+    int64_t zero;          /* the signed code of a value of zero */
+    uint32_t gas, bands, sampled, exponent;
 } filter_job;
 
-static const uint8_t *absorption_of(const hyc_plan *plan, uint32_t gas) {
-    return plan->gases + 2 * gas * plan->bands;
+static int32_t absorption_at(const filter_job *job, uint32_t band) {
+    return hyc_absorption(job->plan, job->gas, band);
 }
 
-static int32_t absorption_at(const uint8_t *absorption, uint32_t band) {
-    return (int16_t)hyc_load(absorption + 2 * band, 2);
-}
-
-static uint32_t absorbing_before(const uint8_t *absorption, uint32_t end) {
+static uint32_t absorbing_before(const hyc_plan *plan, uint32_t gas, uint32_t end) {
     uint32_t count = 0;
     for (uint32_t band = 0; band < end; band++) {
-        count += absorption_at(absorption, band) != 0;
+        count += hyc_absorption(plan, gas, band) != 0;
     }
     return count;
 }
@@ -53,7 +49,7 @@ static uint32_t triangle(uint32_t rows) { return rows * (rows + 1) / 2; }
 uint64_t hyc_gas_filter_size(const hyc_plan *plan) {
     uint32_t most = 0;
     for (uint32_t gas = 0; gas < plan->gas_count; gas++) {
-        most = hyc_max(most, absorbing_before(absorption_of(plan, gas), plan->bands));
+        most = hyc_max(most, absorbing_before(plan, gas, plan->bands));
     }
     return sizeof(int32_t) * (plan->bands * hyc_round_up(plan->bands, 16) + triangle(most + 1));
 }
@@ -67,8 +63,8 @@ static uint32_t own_moment(const filter_job *job, uint32_t band) {
     return (uint32_t)hyc_clamp32(moment_at(job, band, band), 0, FACTOR_LIMIT);
 }
 
-/* A gas dims the light, not the dark level. That lies just below the darkest band's samples: in a
- * band that the air blocks, it is all there is. */
+/* Samples that have a detector pattern are raw, and have a dark level, which a gas does not dim. It
+ * lies just below the darkest band's samples: in a band that the air blocks, it is all there is. */
 static uint32_t dark_level(const filter_job *job) {
     uint32_t darkest = 0;
     for (uint32_t band = 1; band < job->bands; band++) {
@@ -82,9 +78,7 @@ static uint32_t dark_level(const filter_job *job) {
 /* A band that never changes would seem free of noise, and take all the weight. */
 static int64_t signature_at(const filter_job *job, uint32_t band) {
     const int64_t light = job->mean[band] - job->zero - (uint16_t)job->filter[HYC_FILTER_DARK];
-    return own_moment(job, band)
-               ? absorption_at(job->absorption, band) * hyc_clamp(light, 0, BRIGHTEST)
-               : 0;
+    return own_moment(job, band) ? absorption_at(job, band) * hyc_clamp(light, 0, BRIGHTEST) : 0;
 }
 
 static int64_t scaled_signature(const filter_job *job, uint32_t band) {
@@ -118,11 +112,11 @@ static int64_t ridge_at(const filter_job *job, uint32_t band, uint32_t size) {
 
 static void factor_band(const filter_job *job, uint32_t band, uint32_t size) {
     const int64_t unit = (int64_t)1 << 2 * FACTOR_BITS;
-    int32_t *row = job->work + triangle(absorbing_before(job->absorption, band));
+    int32_t *row = job->work + triangle(absorbing_before(job->plan, job->gas, band));
     int32_t *solution = job->work + triangle(size);
     uint32_t place = 0;
     for (uint32_t other = 0; other < band; other++) {
-        if (absorption_at(job->absorption, other)) {
+        if (absorption_at(job, other)) {
             const int32_t *earlier = job->work + triangle(place);
             row[place] =
                 over_pivot(less_products(moment_at(job, band, other) * unit, row, earlier, place),
@@ -159,12 +153,12 @@ static void store_filter(const filter_job *job, uint32_t size) {
     const uint32_t drop = hyc_max(hyc_log2(solve_filter(job, size)), FILTER_BITS) - FILTER_BITS;
     const int32_t *solution = job->work + triangle(size);
     uint32_t first = 0, count = 1;
-    while (size && !absorption_at(job->absorption, first)) {
+    while (size && !absorption_at(job, first)) {
         first++;
     }
     for (uint32_t i = 0; first + i < job->bands; i++) {
         job->filter[HYC_FILTER_HEAD + i] = 0;
-        if (absorption_at(job->absorption, first + i)) {
+        if (absorption_at(job, first + i)) {
             job->filter[HYC_FILTER_HEAD + i] = (int16_t)((*solution++ + (1 << drop >> 1)) >> drop);
             count = i + 1;
         }
@@ -178,7 +172,8 @@ bool hyc_fit_gas_filters(hyc_fit *fit) {
     const hyc_basis *basis = &fit->meter->basis;
     const uint32_t gas = fit->step / (basis->bands + 1), band = fit->step % (basis->bands + 1);
     const hyc_fit_memory own = hyc_fit_memory_of(fit);
-    const filter_job job = {.absorption = absorption_of(fit->plan, gas),
+    const filter_job job = {.plan = fit->plan,
+                            .gas = gas,
                             .matrix = own.matrix,
                             .mean = basis->mean,
                             .work = (void *)own.batch,
@@ -187,14 +182,13 @@ bool hyc_fit_gas_filters(hyc_fit *fit) {
                             .bands = basis->bands,
                             .sampled = fit->sampled,
                             .exponent = (uint32_t)fit->exponent};
-    const uint32_t size = absorbing_before(job.absorption, job.bands);
+    const uint32_t size = absorbing_before(job.plan, gas, job.bands);
     if (!band) {
-        const bool is_raw = false;
-        job.filter[HYC_FILTER_DARK] = (int16_t)(is_raw ? dark_level(&job) : 0);
+        job.filter[HYC_FILTER_DARK] = (int16_t)(HYC_HAS_PATTERN(fit->meter) ? dark_level(&job) : 0);
     }
     if (band == job.bands) {
         store_filter(&job, size);
-    } else if (absorption_at(job.absorption, band)) {
+    } else if (absorption_at(&job, band)) {
         factor_band(&job, band, size);
     }
     return ++fit->step == fit->plan->gas_count * (basis->bands + 1);

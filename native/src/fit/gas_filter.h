@@ -6,7 +6,7 @@
 
 /* In the covariance of a plan with gases. A filter leans on its weakest directions, and a smaller
  * sample would get them wrong. */
-enum { HYC_FILTER_PIXELS = 8192 };
+enum { HYC_FILTER_PIXELS = 3072 };
 
 /* Octets of the work zone, with the matrix that it reads. */
 uint64_t hyc_gas_filter_size(const hyc_plan *plan);
