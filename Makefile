@@ -19,6 +19,7 @@ cross: $(VENV)/.dev sizes
 
 sizes: $(VENV)/.dev
 	$(BIN)/python native/targets/budget.py
+	$(BIN)/python native/targets/instructions.py --check
 
 # mypy does not follow the package mapping, so it reads links laid out as installed.
 lint: $(VENV)/.dev

@@ -3,7 +3,8 @@ project(hycube C)
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 # hycube.h says what each of these leaves out.
-set(switches FIXED_PLANS_ONLY NO_FORMAT1 NO_FIT NO_BOUNDS NO_REED_SOLOMON NO_FORMAT3 NO_PATTERN
+set(switches FIXED_PLANS_ONLY NO_FORMAT1 NO_FIT NO_RATE_CONTROL NO_LOOK_AHEAD
+             NO_BOUNDS NO_REED_SOLOMON NO_FORMAT3 NO_PATTERN
              NO_REPAIR NO_CLOUDS NO_GASES)
 option(HYCUBE_PROGRAMS "Build the example and the tests, which need a C library" OFF)
 option(HYCUBE_WERROR "Treat warnings as errors" OFF)
@@ -28,6 +29,11 @@ if(HYCUBE_SANITIZE OR HYCUBE_FUZZ)
 endif()
 
 file(GLOB sources CONFIGURE_DEPENDS src/*/*.c)
+# Where size matters most, gcc saves a kilobyte or two by seeing the whole library at once.
+if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_C_FLAGS_RELEASE MATCHES "-Os")
+  set(sources src/hycube.c)
+  list(APPEND HYCUBE_LIBRARY_OPTIONS -fwhole-program)
+endif()
 add_library(hycube STATIC ${sources})
 target_include_directories(hycube PUBLIC include)
 target_compile_options(hycube PRIVATE ${HYCUBE_LIBRARY_OPTIONS})

@@ -17,6 +17,7 @@
  *
  *   HYCUBE_NO_FORMAT1        plans of format 1
  *   HYCUBE_NO_FIT            plans that bring no basis, and hycube_make_plan
+ *   HYCUBE_NO_RATE_CONTROL   HYCUBE_GOAL_RATE, in formats 2 and 3
  *   HYCUBE_NO_BOUNDS         HYCUBE_GOAL_BOUND
  *   HYCUBE_NO_REED_SOLOMON   HYCUBE_CADU
  *   HYCUBE_NO_FORMAT3        plans of format 3, and with them the next four parts
@@ -25,6 +26,9 @@
  *   HYCUBE_NO_CLOUDS         cloud rules and masks
  *   HYCUBE_NO_GASES          plans that keep gases
  *   HYCUBE_FIXED_PLANS_ONLY  the first two together
+ *
+ * HYCUBE_NO_LOOK_AHEAD refuses nothing, but changes the encoder's choices: it no longer looks for
+ * coasts and broken lines before it codes, nor saves bits on easy lines.
  */
 #ifndef HYCUBE_H
 #define HYCUBE_H

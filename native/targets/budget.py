@@ -1,5 +1,6 @@
-"""Prints each target's size, and fails if a Cortex-M4 build is over a budget."""
+"""Prints the sizes of three Cortex-M4 builds, and fails if one is over a budget."""
 
+import argparse
 import re
 import sys
 import tempfile
@@ -14,10 +15,21 @@ from hycube.encoder.job import Job
 sys.path.insert(0, str(NATIVE.parent / "benchmarks"))
 from synthetic import landscape
 
-# In bytes. The workspaces are for 640 samples x 224 bands, with coded frames.
-CODE_BUDGET, FIXED_PLANS_CODE_BUDGET, STACK_BUDGET = 40 << 10, 24 << 10, 1 << 10
-WORKSPACE_BUDGETS = {"fitted": 384 << 10, "fixed": 384 << 10, "nine measurements": 128 << 10}
-FIXED_PLANS_ONLY = "-DHYCUBE_FIXED_PLANS_ONLY=ON"
+SWITCHES = re.findall(r"HYCUBE_(NO_\w+)\)", (NATIVE / "src/base/switches.h").read_text())
+# Each build's switches, and its budget for code. All budgets are in bytes.
+BUILDS = {
+    "smallest": (SWITCHES, 18 << 10),
+    "formats 1 and 2": (["NO_FORMAT3", "NO_LOOK_AHEAD"], 40 << 10),
+    "everything": ([], 60 << 10),
+}
+STACK_BUDGET = 1 << 10
+SAMPLES, BANDS = 640, 224  # of the scene that the workspaces are for, which has coded frames
+WORKSPACE_BUDGETS = {
+    "fitted": 384 << 10,
+    "learning": (384 << 10) + 12 * SAMPLES * BANDS,
+    "fixed": 384 << 10,
+    "nine measurements": 128 << 10,
+}
 ALLOWED = re.compile(
     r"mem(cpy|set|move)|__aeabi_(u?[il]div(mod)?|l(lsl|lsr|asr|mul)|u?lcmp|mem(cpy|set|move|clr)[48]?)"
     r"|__(u?(div|mod)|ashl|ashr|lshr|mul|clz)[sd]i[23]"
@@ -32,6 +44,10 @@ class Footprint:
     writable: int  # bytes of static data
     undefined: set[str]
     stack: int | None  # bytes; None where the compiler gives no call graph
+
+
+def options_for(switches: list[str]) -> list[str]:
+    return [f"-DHYCUBE_{switch}=ON" for switch in switches]
 
 
 def worst_stack(graph: str) -> int:
@@ -52,8 +68,9 @@ def worst_stack(graph: str) -> int:
 
 
 def footprint(build: Build, target: str) -> Footprint:
-    """Of all that a firmware links if it calls every public function."""
+    """Of all that a firmware links if it calls every public function that flight needs."""
     public = set(re.findall(r"\b(hycube_\w+)\(", (NATIVE / "include/hycube.h").read_text()))
+    public.remove("hycube_unused_field")
     roots = [f"-Wl,--undefined={name}" for name in sorted(public)]
     flags = re.findall(r"CMAKE_C_FLAGS:STRING=(.*)", (build.folder / "CMakeCache.txt").read_text())
     linked = build.folder / "linked.o"
@@ -66,19 +83,21 @@ def footprint(build: Build, target: str) -> Footprint:
 
 
 def workspaces(build: Build) -> dict[str, int]:
-    """As the target itself reports them: two at 0.25 bit/sample, and the most at nine
+    """As the target itself reports them: three at 0.25 bit/sample, and the most at nine
     measurements with a window of 2 under a fixed plan."""
-    cube = landscape(0, (24, 640, 224))
+    cube = landscape(0, (24, SAMPLES, BANDS))
     designs = [{"matrices": name} for name in ("matched", "subspace", "random")]
     designs.append({"matrices": "random", "blind": True})
+    geometry = {"geometry": cube.shape[1:], "dtype": cube.dtype, "rate": 0.25}
     plans = [
-        hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, rate=0.25),
+        hycube.make_plan(**geometry, pattern=False),
+        hycube.make_plan(**geometry),
         hycube.make_plan(cube, rate=0.25),
         *(hycube.make_plan(cube, measurements=9, window=2, **design) for design in designs),
     ]
     cases = [Case(Job(plan, link=hycube.Link(kind="cadu")), cube[:1]) for plan in plans]
-    fitted, fixed, *nine = (outcome.workspace for outcome in build.encode(cases))
-    return dict(zip(WORKSPACE_BUDGETS, (fitted, fixed, max(nine)), strict=True))
+    fitted, learning, fixed, *nine = (outcome.workspace for outcome in build.encode(cases))
+    return dict(zip(WORKSPACE_BUDGETS, (fitted, learning, fixed, max(nine)), strict=True))
 
 
 def breaches(found: Footprint, code_budget: int, spaces: dict[str, int]) -> list[str]:
@@ -94,23 +113,38 @@ def breaches(found: Footprint, code_budget: int, spaces: dict[str, int]) -> list
     return [text for text, broken in checks.items() if broken]
 
 
-def main() -> int:
+def measured(target: str, switches: list[str]) -> Footprint:
+    with tempfile.TemporaryDirectory() as folder:
+        build = Build.make(Path(folder), target, *options_for(switches), programs=["hycube"])
+        return footprint(build, target)
+
+
+def check_budgets() -> list[str]:
     broken = []
-    builds = [("cortex-m4", (FIXED_PLANS_ONLY,)), *((target, ()) for target in TARGETS)]
-    for target, options in builds:
+    for name, (switches, code_budget) in BUILDS.items():
         with tempfile.TemporaryDirectory() as folder:
-            build = Build.make(Path(folder), target, *options, programs=["encode_cases"])
-            found = footprint(build, target)
-            spaces = workspaces(build) if target == "cortex-m4" and not options else {}
-        if target == "cortex-m4":
-            broken += breaches(found, FIXED_PLANS_CODE_BUDGET if options else CODE_BUDGET, spaces)
-        print(
-            f"{target:10} code {found.code:6}  data {found.writable}  stack {found.stack}",
-            *options,
-            *(f" {name} workspace {size}" for name, size in spaces.items()),
-            flush=True,
-        )
-    print("\n".join(f"over budget on Cortex-M4: {text}" for text in broken) or "within budget")
+            options = options_for(switches)
+            build = Build.make(Path(folder), "cortex-m4", *options, programs=["encode_cases"])
+            found, spaces = footprint(build, "cortex-m4"), {} if switches else workspaces(build)
+        broken += [f"{name}: {text}" for text in breaches(found, code_budget, spaces)]
+        print(f"cortex-m4, {name}: code {found.code}, stack {found.stack}", flush=True)
+        for plan, size in spaces.items():
+            print(f"  {plan} workspace {size}")
+    return broken
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", action="store_true", help="also each switch and each target")
+    if parser.parse_args().tables:
+        whole = measured("cortex-m4", []).code
+        for switch in SWITCHES:
+            print(f"HYCUBE_{switch} saves {whole - measured('cortex-m4', [switch]).code}")
+        for target in TARGETS:
+            found = measured(target, [])
+            print(f"{target}: code {found.code}, stack {found.stack}", flush=True)
+    broken = check_budgets()
+    print("\n".join(f"over budget on Cortex-M4, {text}" for text in broken) or "within budget")
     return bool(broken)
 
 

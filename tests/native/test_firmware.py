@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from dataclasses import replace
 from functools import cache
 
 import budget
@@ -14,6 +15,7 @@ from support import cli, landscape, need_tools, needs_data, scene, snr
 
 import hycube
 from hycube.encoder.job import Job
+from hycube.protocol.format2.plan import Goal, read_plan
 
 each_target = pytest.mark.parametrize("target", TARGETS)
 
@@ -78,29 +80,64 @@ def test_a_real_scene_gives_the_hosts_bytes_and_decodes(build, target):
     assert snr(scene("jasper_ridge"), hycube.decode(outcomes[0].dump).data) > 38
 
 
-def test_cortex_m4_is_within_its_budgets(build):
-    built = build("cortex-m4")
+def test_the_whole_library_is_within_its_budgets_on_cortex_m4(build):
+    """`make sizes` checks the smaller builds too."""
+    built, (_, most) = build("cortex-m4"), budget.BUILDS["everything"]
     found = budget.footprint(built, "cortex-m4")
-    assert found.code > budget.FIXED_PLANS_CODE_BUDGET  # so the linker has not dropped too much
-    assert budget.breaches(found, budget.CODE_BUDGET, budget.workspaces(built)) == []
+    assert found.code > most / 2  # so the linker has not dropped too much
+    assert budget.breaches(found, most, budget.workspaces(built)) == []
 
 
-def test_the_build_for_fixed_plans_is_small_and_refuses_others(build):
-    built = build("cortex-m4", budget.FIXED_PLANS_ONLY)
-    found = budget.footprint(built, "cortex-m4")
-    assert budget.breaches(found, budget.FIXED_PLANS_CODE_BUDGET, {}) == []
-    fitted, _, fixed, _, format1, _ = made_up_cases()[:6]
-    assert built.encode([fixed])[0].dump == fixed.on_host()
-    for case in (fitted, format1):
-        with pytest.raises(RuntimeError, match="not in the plan's format version"):
-            built.encode([case])
+def switched_cases():
+    """A case that needs no optional part, and one for each switch that must refuse it."""
+    cube, packets = landscape((24, 20, 16)), hycube.Link(kind="packets")
+    fixed = replace(read_plan(hycube.make_plan(cube, rate=2.0, format=2)), goal=Goal.LEVEL)
+    fitted, newer = replace(fixed, basis=b""), replace(fixed, version=3)
+
+    def case(plan, **link):
+        return Case(Job(plan.encoded, link=replace(packets, **link)), cube, 24)
+
+    format1 = hycube.make_plan(cube, matrices="random", measurements=4)
+    return case(fixed), {
+        "NO_FORMAT1": Case(Job(format1, link=packets), cube),
+        "NO_FIT": case(fitted),
+        "NO_RATE_CONTROL": case(replace(fixed, goal=Goal.RATE, rate=8192)),
+        "NO_BOUNDS": case(replace(fixed, goal=Goal.BOUND)),
+        "NO_REED_SOLOMON": case(fixed, kind="cadu"),
+        "NO_FORMAT3": case(newer),
+        "NO_PATTERN": case(replace(fitted, version=3, learns_pattern=True)),
+        "NO_REPAIR": case(newer, repair=10),
+        "NO_CLOUDS": case(replace(newer, cloud_rules=((1, 4000),))),
+        "NO_GASES": case(replace(fitted, version=3, gases=((-100,) * 16,))),
+    }
+
+
+@pytest.mark.parametrize(
+    ("switches", "also_refused"),
+    [
+        (budget.SWITCHES, []),
+        (["FIXED_PLANS_ONLY"], ["NO_FORMAT1", "NO_FIT", "NO_PATTERN", "NO_GASES"]),
+        (["NO_PATTERN", "NO_REPAIR", "NO_CLOUDS", "NO_GASES", "NO_LOOK_AHEAD"], []),
+    ],
+    ids=["smallest", "fixed plans only", "bare format 3"],
+)
+def test_a_build_refuses_what_it_leaves_out_and_codes_the_rest_alike(build, switches, also_refused):
+    built, (plain, cases) = build("cortex-m4", *budget.options_for(switches)), switched_cases()
+    assert set(cases) == set(budget.SWITCHES) - {"NO_LOOK_AHEAD"}
+    assert built.encode([plain])[0].dump == plain.on_host()
+    for switch, case in cases.items():
+        if switch in (*switches, *also_refused):
+            with pytest.raises(RuntimeError, match="not in the plan's format version"):
+                built.encode([case])
+        else:
+            assert built.encode([case])[0].dump == case.on_host(), switch
 
 
 def test_each_budget_can_be_broken():
     over = budget.Footprint(
         40961, 4, {"memcpy", "__aeabi_uldivmod", "__aeabi_fmul", "malloc"}, 1025
     )
-    found = budget.breaches(over, budget.CODE_BUDGET, {"fitted": 393217, "fixed": 393216})
+    found = budget.breaches(over, 40960, {"fitted": 393217, "fixed": 393216})
     assert len(found) == 5
     assert "['__aeabi_fmul', 'malloc']" in found[3]
 

@@ -56,12 +56,12 @@ static int32_t measure_workspace(hycube_encoder *encoder, const hycube_config *c
     return size > INT32_MAX ? HYCUBE_ERROR_LIMIT : (int32_t)size;
 }
 
-int32_t hycube_workspace_size(const hycube_config *config) {
+HYC_PUBLIC int32_t hycube_workspace_size(const hycube_config *config) {
     hycube_encoder trial;
     return measure_workspace(&trial, config);
 }
 
-int64_t hycube_bound(const hycube_config *config, uint32_t lines) {
+HYC_PUBLIC int64_t hycube_bound(const hycube_config *config, uint32_t lines) {
     hycube_encoder trial;
     const int32_t result = measure_workspace(&trial, config);
     if (result < 0 || lines > HYC_MOST_LINES) {
@@ -78,8 +78,8 @@ static hycube_encoder *place_in(void *workspace) {
     return (void *)((uint8_t *)workspace + (size_t)(0 - (uintptr_t)workspace) % HYC_ALIGNMENT);
 }
 
-int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *workspace,
-                size_t workspace_size) {
+HYC_PUBLIC int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *workspace,
+                           size_t workspace_size) {
     if (!encoder || !workspace) {
         return HYCUBE_ERROR_ARGUMENT;
     }
@@ -108,8 +108,8 @@ int hycube_init(hycube_encoder **encoder, const hycube_config *config, void *wor
     return HYCUBE_OK;
 }
 
-int hycube_restart(hycube_encoder **encoder, const hycube_config *config, void *workspace,
-                   size_t workspace_size) {
+HYC_PUBLIC int hycube_restart(hycube_encoder **encoder, const hycube_config *config,
+                              void *workspace, size_t workspace_size) {
     if (!encoder || !workspace || !config || !config->plan || config->plan_size < 5) {
         return HYCUBE_ERROR_ARGUMENT;
     }
@@ -158,8 +158,8 @@ static int check_room(const hycube_encoder *encoder, uint32_t count, uint32_t le
     return count > HYC_MOST_LINES - encoder->scene.input.line ? HYCUBE_ERROR_LIMIT : HYCUBE_OK;
 }
 
-int hycube_push_masked(hycube_encoder *encoder, const void *lines, uint32_t count,
-                       const uint64_t *times, const uint8_t *clouds) {
+HYC_PUBLIC int hycube_push_masked(hycube_encoder *encoder, const void *lines, uint32_t count,
+                                  const uint64_t *times, const uint8_t *clouds) {
     if (!lines || (uintptr_t)lines % sizeof(uint16_t)) {
         return HYCUBE_ERROR_ARGUMENT;
     }
@@ -177,16 +177,16 @@ int hycube_push_masked(hycube_encoder *encoder, const void *lines, uint32_t coun
     return result;
 }
 
-int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
-                      const uint64_t *times) {
+HYC_PUBLIC int hycube_push_timed(hycube_encoder *encoder, const void *lines, uint32_t count,
+                                 const uint64_t *times) {
     return hycube_push_masked(encoder, lines, count, times, NULL);
 }
 
-int hycube_push(hycube_encoder *encoder, const void *lines, uint32_t count) {
+HYC_PUBLIC int hycube_push(hycube_encoder *encoder, const void *lines, uint32_t count) {
     return hycube_push_timed(encoder, lines, count, NULL);
 }
 
-int hycube_skip(hycube_encoder *encoder, uint32_t count) {
+HYC_PUBLIC int hycube_skip(hycube_encoder *encoder, uint32_t count) {
     const int result = check_room(encoder, count, 2);
     if (result == HYCUBE_OK) {
         encoder->scene.input.gap = count;
@@ -204,9 +204,9 @@ static int enter_phase(hycube_encoder *encoder, enum hyc_phase phase) {
     return result;
 }
 
-int hycube_flush(hycube_encoder *encoder) { return enter_phase(encoder, HYC_FLUSHING); }
+HYC_PUBLIC int hycube_flush(hycube_encoder *encoder) { return enter_phase(encoder, HYC_FLUSHING); }
 
-int hycube_finish(hycube_encoder *encoder) { return enter_phase(encoder, HYC_CLOSING); }
+HYC_PUBLIC int hycube_finish(hycube_encoder *encoder) { return enter_phase(encoder, HYC_CLOSING); }
 
 /* One step of a flush, or of the scene's end. */
 static void wind_up(hycube_encoder *encoder) {
@@ -258,14 +258,14 @@ static int pull(hycube_encoder *encoder, uint8_t *output, size_t capacity, uint3
     return has_more;
 }
 
-int32_t hycube_pull(hycube_encoder *encoder, uint8_t *output, size_t capacity) {
+HYC_PUBLIC int32_t hycube_pull(hycube_encoder *encoder, uint8_t *output, size_t capacity) {
     size_t written = 0;
     const int result = pull(encoder, output, capacity, 0, &written);
     return result < 0 ? result : (int32_t)written;
 }
 
-int hycube_pull_limited(hycube_encoder *encoder, uint8_t *output, size_t capacity, uint32_t steps,
-                        size_t *written) {
+HYC_PUBLIC int hycube_pull_limited(hycube_encoder *encoder, uint8_t *output, size_t capacity,
+                                   uint32_t steps, size_t *written) {
     if (!written || !steps) {
         return HYCUBE_ERROR_ARGUMENT;
     }
@@ -273,7 +273,7 @@ int hycube_pull_limited(hycube_encoder *encoder, uint8_t *output, size_t capacit
     return pull(encoder, output, capacity, steps, written);
 }
 
-int hycube_get_status(const hycube_encoder *encoder, hycube_status *status) {
+HYC_PUBLIC int hycube_get_status(const hycube_encoder *encoder, hycube_status *status) {
     if (!encoder || !status) {
         return HYCUBE_ERROR_ARGUMENT;
     }

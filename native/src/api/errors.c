@@ -1,6 +1,7 @@
+#include "../base/base.h"
 #include "hycube.h"
 
-const char *hycube_error_text(int code) {
+HYC_PUBLIC const char *hycube_error_text(int code) {
     switch (code) {
     case HYCUBE_ERROR_ARGUMENT:
         return "an argument is null, misaligned or out of range";

@@ -2,7 +2,7 @@
 #include "../base/base.h"
 #include "hycube.h"
 
-const char *hycube_unused_field(const hycube_design *design, uint32_t index) {
+HYC_PUBLIC const char *hycube_unused_field(const hycube_design *design, uint32_t index) {
     if (!design) {
         return NULL;
     }

@@ -31,6 +31,13 @@ _Static_assert(sizeof(int) >= 4, "the arithmetic needs an int of 32 bits or more
 #define HYC_COPY_ALIGNED memcpy
 #endif
 
+/* Marks the functions of hycube.h, for a build in which gcc may treat all others as static. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define HYC_PUBLIC __attribute__((externally_visible))
+#else
+#define HYC_PUBLIC
+#endif
+
 /* Hands out the workspace. With no base it only adds up the size. */
 typedef struct hyc_arena {
     uint8_t *base;
@@ -49,7 +56,7 @@ HYC_INLINE uint32_t hyc_abs(int32_t value) {
     return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
 }
 
-HYC_INLINE int64_t hyc_clamp(int64_t value, int64_t low, int64_t high) {
+static inline int64_t hyc_clamp(int64_t value, int64_t low, int64_t high) {
     return value < low ? low : value > high ? high : value;
 }
 
@@ -102,7 +109,7 @@ static inline uint32_t hyc_expand(uint32_t code) {
 uint32_t hyc_log_code(uint64_t value);
 
 /* The seeded numbers behind every matrix: a function of position, so they need no state. */
-HYC_INLINE uint32_t hyc_mix(uint32_t x) {
+static inline uint32_t hyc_mix(uint32_t x) {
     x = (x ^ (x >> 16)) * 0x7FEB352Du;
     x = (x ^ (x >> 15)) * 0x846CA68Bu;
     return x ^ (x >> 16);

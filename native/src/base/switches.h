@@ -15,6 +15,18 @@
 #define HYC_WITH_FIT 1
 #endif
 
+#if defined(HYCUBE_NO_RATE_CONTROL)
+#define HYC_WITH_RATE_CONTROL 0
+#else
+#define HYC_WITH_RATE_CONTROL 1
+#endif
+
+#if defined(HYCUBE_NO_LOOK_AHEAD)
+#define HYC_WITH_LOOK_AHEAD 0
+#else
+#define HYC_WITH_LOOK_AHEAD 1
+#endif
+
 #if defined(HYCUBE_NO_BOUNDS)
 #define HYC_WITH_BOUNDS 0
 #else

@@ -54,7 +54,7 @@ static void find_gas_run(hyc_plan *plan, const int16_t *gases) {
     }
 }
 
-int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity) {
+HYC_PUBLIC int32_t hycube_make_plan(const hycube_design *design, uint8_t *plan, size_t capacity) {
     if (!HYC_WITH_FIT) {
         return HYCUBE_ERROR_VERSION;
     }

@@ -67,6 +67,7 @@ int32_t hyc_plan_write(const hyc_plan *plan, const hycube_design *design, uint8_
 /* Macros, so that even a build without optimisation drops what its switches leave out. */
 #define HYC_FITS(plan) (HYC_WITH_FIT && !(plan)->basis_size)
 #define HYC_IS_FORMAT3(plan) (HYC_WITH_FORMAT3 && (plan)->version > 2)
+#define HYC_HOLDS_RATE(plan) (HYC_WITH_RATE_CONTROL && (plan)->goal == HYCUBE_GOAL_RATE)
 #define HYC_IS_BOUNDED(plan) (HYC_WITH_BOUNDS && (plan)->goal == HYCUBE_GOAL_BOUND)
 
 /* The distance between the pixels of one patch. */

@@ -41,7 +41,7 @@ static void enter(hyc_fit *fit, enum hyc_fit_stage stage) {
 
 /* Where lines are short, the scene's first header and record alone are many lines' worth. */
 static bool can_borrow(const hyc_fit *fit) {
-    return fit->plan->goal == HYCUBE_GOAL_RATE &&
+    return HYC_HOLDS_RATE(fit->plan) &&
            fit->rate->debt < LIGHT_DEBT * fit->budget->line_bits + START_BITS;
 }
 
@@ -50,7 +50,7 @@ static bool can_borrow(const hyc_fit *fit) {
  */
 static uint32_t served_lines(const hyc_fit *fit) {
     const uint32_t likely = hyc_max(fit->lines, hyc_min(fit->plan->segment, LIKELY_SERVED));
-    if (fit->ends_at_change) {
+    if (HYC_WITH_LOOK_AHEAD && fit->ends_at_change) {
         return can_borrow(fit) ? likely : fit->lines;
     }
     return fit->lines + (fit->input->line + fit->lines == fit->input->expected_lines ? 0 : likely);
@@ -71,7 +71,7 @@ void hyc_fit_begin(hyc_fit *fit, uint32_t lines, bool opens_change, bool ends_at
     fit->found = fit->sampled = 0;
     fit->exponent = 0;
     fit->needs_summing = true;
-    if (fit->has_guest) {
+    if (HYC_WITH_LOOK_AHEAD && fit->has_guest) {
         fit->has_guest = false;
         fit->current ^= 1;
         fit->record = fit->set_aside;
@@ -163,14 +163,15 @@ static bool can_afford(const hyc_fit *fit, uint32_t record_bits) {
 
 static void decide(hyc_fit *fit) {
     hyc_basis *basis = &fit->meter->basis;
-    const bool holds_rate = fit->plan->goal == HYCUBE_GOAL_RATE;
-    const uint32_t share = holds_rate ? choose_share(fit) : HYC_WHOLE_SHARE;
+    const bool holds_rate = HYC_HOLDS_RATE(fit->plan);
+    const bool shares = HYC_WITH_LOOK_AHEAD && holds_rate;
+    const uint32_t share = shares ? choose_share(fit) : HYC_WHOLE_SHARE;
     fit->line_aim = hyc_aim(fit->budget, share, fit->lines);
     fit->level = hyc_choose_level(fit);
     share_rows(fit->plan, basis, hyc_rank_at(fit, fit->level));
     basis->outside = hyc_log_code(hyc_power(fit->components[basis->rank - 1].left) | 1);
     const uint32_t record_bits = hyc_record_bits(fit, basis->rank, fit->level);
-    const bool is_barred = holds_rate && !can_afford(fit, record_bits);
+    const bool is_barred = shares && !can_afford(fit, record_bits);
     const int64_t saving = fit->old_rank && !is_barred ? hyc_saving(fit, basis->rank) : 0;
     fit->regret += saving > 0 ? saving : 0;
     const bool pays = !fit->old_rank || fit->regret > record_bits;
@@ -187,9 +188,11 @@ static void decide(hyc_fit *fit) {
     fit->regret = pays ? 0 : fit->regret;
     if (pays) {
         fit->old_gain = fit->usual_gain;
-        fit->has_guest = fit->old_rank && fit->ends_at_change &&
-                         fit->lines < hyc_min(fit->input->line, LIKELY_SERVED);
-        fit->set_aside = fit->record;
+        if (HYC_WITH_LOOK_AHEAD && fit->old_rank && fit->ends_at_change &&
+            fit->lines < hyc_min(fit->input->line, LIKELY_SERVED)) {
+            fit->has_guest = true;
+            fit->set_aside = fit->record;
+        }
         enter(fit, HYC_FIT_WRITE);
     } else {
         hyc_message_repeat_if_due(&fit->record, fit->link);

@@ -159,8 +159,10 @@ static bool add_component(hyc_fit *fit, const hyc_fit_memory *own) {
     component->found.residual = (int16_t)(component->deviation - HYC_OCTAVE);
     if (fit->found == 1) {
         const hyc_budget *budget = fit->budget;
-        fit->line_aim =
-            hyc_aim(budget, hyc_is_noise(fit) ? budget->noise_share : HYC_WHOLE_SHARE, fit->lines);
+        fit->line_aim = hyc_aim(budget,
+                                HYC_WITH_LOOK_AHEAD && hyc_is_noise(fit) ? budget->noise_share
+                                                                         : HYC_WHOLE_SHARE,
+                                fit->lines);
     }
     return !energy || fit->found == fit->plan->most_rank || hyc_has_enough(fit);
 }

@@ -81,7 +81,7 @@ uint64_t hyc_format2_bound(const hyc_format2 *self, uint32_t lines) {
     const uint32_t ordinary = plan->most_rank + 3 + plan->gas_count, rare = plan->bands + 2;
     const uint64_t each_segment =
         basis_bound(self) + hyc_link_cost(&self->scene.link, segment_overhead(self));
-    if (plan->goal == HYCUBE_GOAL_RATE) {
+    if (HYC_HOLDS_RATE(plan)) {
         /* Leaving a line out ends its segment, but those left out pay for the ones so added. */
         return (uint64_t)(hyc_reserve(self) + hyc_allowance(self, lines, segments)) + each_segment +
                pattern_bound(self, 1) + worst_case(self, plan->samples, ordinary) +

@@ -38,7 +38,11 @@ static void pass_gap(hyc_control *control, hyc_input *input) {
     input->gap = 0;
 }
 
-static bool holds_rate(const hyc_format2 *self) { return self->plan.goal == HYCUBE_GOAL_RATE; }
+static void grant(hyc_format2 *self, uint32_t lines, uint32_t segments) {
+    if (HYC_WITH_RATE_CONTROL) {
+        self->control->allowance += hyc_allowance(self, lines, segments);
+    }
+}
 
 /* Lent lines bring their allowance at once, since a busy part may come first. */
 static void begin_span(hyc_format2 *self) {
@@ -47,7 +51,7 @@ static void begin_span(hyc_format2 *self) {
     const bool fits = HYC_FITS(&self->plan);
     const uint32_t lines = fits ? hyc_min(self->plan.segment, input->lent) : 1;
     control->span_end = input->line + lines;
-    control->allowance += hyc_allowance(self, lines, fits);
+    grant(self, lines, fits);
     if (HYC_LEARNS(&self->plan)) {
         const int64_t whole = hyc_pattern_octets(&self->plan);
         control->pattern_room =
@@ -65,7 +69,8 @@ static bool look_ahead(hyc_format2 *self) {
         end_segment(control);
         return true;
     }
-    const bool is_of_use = HYC_FITS(&self->plan) ? !HYC_IS_BOUNDED(&self->plan) : holds_rate(self);
+    const bool is_of_use =
+        HYC_FITS(&self->plan) ? !HYC_IS_BOUNDED(&self->plan) : HYC_HOLDS_RATE(&self->plan);
     if (!is_of_use || control->next_change || input->line + control->watched >= control->span_end) {
         return false;
     }
@@ -79,18 +84,18 @@ static void begin_segment(hyc_format2 *self) {
     hyc_control *control = self->control;
     const uint32_t line = self->scene.input.line;
     if (HYC_FITS(&self->plan)) {
-        control->segment_end = control->next_change ? control->next_change - 1 : control->span_end;
+        const bool is_cut = HYC_WITH_LOOK_AHEAD && control->next_change;
+        control->segment_end = is_cut ? control->next_change - 1 : control->span_end;
         if (HYC_LEARNS(&self->plan)) {
             const uint32_t level =
                 control->fit.old_rank ? self->scene.rate.quantiser.level : HYC_UNKNOWN_LEVEL;
             hyc_learner_begin(&control->learner, control->segment_end - line, level,
                               control->pattern_room);
         }
-        hyc_fit_begin(&control->fit, control->segment_end - line, control->has_changed,
-                      control->next_change);
+        hyc_fit_begin(&control->fit, control->segment_end - line, control->has_changed, is_cut);
     } else {
         control->segment_end = line + self->plan.segment;
-        control->allowance += hyc_allowance(self, 0, !control->has_changed);
+        grant(self, 0, !control->has_changed);
     }
 }
 
@@ -116,7 +121,7 @@ static void end_line(hyc_format2 *self) {
     hyc_consume_line(&scene->input);
     control->watched -= control->watched != 0;
     control->coder.is_staged = control->is_line_open = false;
-    if (holds_rate(self)) {
+    if (HYC_HOLDS_RATE(&self->plan)) {
         const uint64_t open = hyc_patches_open_octets(&control->coder);
         hyc_budget_end_line(&control->budget, &scene->link, weight, lines_held(self), open);
         control->spent = (int64_t)hyc_link_cost(&scene->link, scene->link.sent + open);
@@ -136,7 +141,7 @@ static void prepare_line(hyc_format2 *self) {
     hyc_scene *scene = &self->scene;
     if (scene->input.line >= control->span_end) {
         begin_span(self);
-    } else if (look_ahead(self)) {
+    } else if (HYC_WITH_LOOK_AHEAD && look_ahead(self)) {
         return;
     } else if (!control->segment_end && control->spent > control->allowance) {
         /* No real scene uses up the allowance. If one does, lines are left out until it grows. */
@@ -144,13 +149,13 @@ static void prepare_line(hyc_format2 *self) {
         control->is_line_open = true;
     } else if (!control->segment_end) {
         begin_segment(self);
-    } else if (control->has_changed) {
-        control->has_changed = holds_rate(self) && !control->fit.has_set_level &&
+    } else if (HYC_WITH_LOOK_AHEAD && control->has_changed) {
+        control->has_changed = HYC_HOLDS_RATE(&self->plan) && !control->fit.has_set_level &&
                                !hyc_estimate_step(&control->estimate, &control->meter,
                                                   &control->budget, &scene->link, lines_held(self));
     } else {
         hyc_times_note(&control->times, &scene->input);
-        control->coder.room = holds_rate(self) ? hyc_rare_room(self) : INT64_MAX;
+        control->coder.room = HYC_HOLDS_RATE(&self->plan) ? hyc_rare_room(self) : INT64_MAX;
         control->coder.basis_id = HYC_FITS(&self->plan) ? control->fit.record.id : HYC_FIXED_BASIS;
         control->is_line_open = true;
     }

@@ -18,7 +18,8 @@ static bool is_built_for(const hyc_plan *plan) {
     const bool lacks = (!HYC_WITH_PATTERN && has_pattern) ||
                        (!HYC_WITH_CLOUDS && plan->cloud_rule_count) ||
                        (!HYC_WITH_GASES && plan->gas_count);
-    return (HYC_WITH_FIT || plan->basis_size) &&
+    return (HYC_WITH_RATE_CONTROL || plan->goal != HYCUBE_GOAL_RATE) &&
+           (HYC_WITH_FIT || plan->basis_size) &&
            (HYC_WITH_BOUNDS || plan->goal != HYCUBE_GOAL_BOUND) && !(HYC_IS_FORMAT3(plan) && lacks);
 }
 
@@ -158,7 +159,7 @@ int hyc_format2_start(hyc_format2 *self, hyc_arena *arena) {
     hyc_set_level(&self->scene.rate, plan->level, 0);
     hyc_budget_start(&control->budget, &self->scene.rate, &self->scene.input, plan->rate);
     control->budget.usual_level = plan->basis_size ? plan->level : HYC_NO_LEVEL;
-    control->allowance = hyc_reserve(self);
+    control->allowance = HYC_WITH_RATE_CONTROL ? hyc_reserve(self) : 0;
     control->repeats_header = repeats_header(self);
     control->fit.needs_summing = true;
     if (HYC_IS_BOUNDED(plan)) {

@@ -53,7 +53,7 @@ static uint32_t lines_to_save(const hyc_budget *budget, uint32_t share, uint32_t
 int64_t hyc_aim(const hyc_budget *budget, uint32_t share, uint32_t lines) {
     int64_t debt = budget->rate->debt, least = 0;
     uint32_t horizon = hyc_lines_ahead(budget->input, NEAREST);
-    if (share < HYC_WHOLE_SHARE) {
+    if (HYC_WITH_LOOK_AHEAD && share < HYC_WHOLE_SHARE) {
         debt += budget->line_bits * lines_to_save(budget, share, lines);
         horizon = hyc_max(lines, NEAREST);
         least = share;
