@@ -17,7 +17,6 @@ _SHARED = (
     "kernels/rebuild*.c",
     "pattern/pattern.c",
     "pattern/record.c",
-    "pixels/*_model.c",
 )
 
 

@@ -7,7 +7,8 @@
 #include <stdint.h>
 
 enum hyg_status { HYG_ORDINARY, HYG_RARE, HYG_VOID, HYG_CLOUD };
-enum hyg_presence { HYG_ABSENT, HYG_PLACED, HYG_PLACED_VOID }; /* of a pixel, in a window */
+/* Of a pixel, in a window. An unknown one has its patch, but its codes could not be worked out. */
+enum hyg_presence { HYG_ABSENT, HYG_PLACED, HYG_PLACED_VOID, HYG_UNKNOWN };
 enum { HYG_EXTRAS = 4 };
 
 /* A plan, with a basis if a record was given. It is only read once loaded, so threads may share it.
@@ -69,8 +70,9 @@ void hyg_smooth_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pi
 void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
                      const hyg_window *window);
 
-/* Corrects the unit's pixels that are in the window, which is of full width, and `placed` there.
- * Returns 0, having changed nothing, if it is malformed, fails its check or lacks a pixel. */
+/* Corrects the unit's pixels that are in the window, which is of full width, and `placed` there:
+ * that has a hyg_presence for each pixel. The model must have no basis. Returns 0, having changed
+ * nothing, if the unit is malformed, fails its check or a seal, or lacks a pixel that it needs. */
 int hyg_add_remainder(const hyg_model *model, const hyg_unit *unit, const hyg_window *window,
                       const uint8_t *placed);
 

@@ -26,6 +26,21 @@ static void build_guides(hyg_model *model) {
     }
 }
 
+static void build_peeks(hyg_model *model) {
+    hyc_prefix_build(&model->prefixes);
+    for (uint32_t table = 0; table < HYC_PREFIX_TABLES; table++) {
+        for (uint8_t token = 0; hyg_prefix_length(model, table, token) <= HYG_PEEK_BITS; token++) {
+            const uint8_t length = (uint8_t)hyg_prefix_length(model, table, token);
+            const uint32_t spare = HYG_PEEK_BITS - (uint32_t)length;
+            const uint32_t first = table << HYG_PEEK_BITS | hyg_prefix_code(model, table, token)
+                                                                << spare;
+            for (uint32_t i = 0; i < 1u << spare; i++) {
+                model->peeks[first + i] = (hyg_prefix){length, token};
+            }
+        }
+    }
+}
+
 hyg_model *hyg_model_load(void *memory, const uint8_t *bytes, uint32_t plan_size,
                           const uint8_t *record, uint32_t record_size, int mixes) {
     const int32_t size = hyg_model_size(bytes, plan_size);
@@ -40,7 +55,10 @@ hyg_model *hyg_model_load(void *memory, const uint8_t *bytes, uint32_t plan_size
     hyc_basis_place(&model->basis, &model->plan, rows, hyc_take(&arena, vector_size(&model->plan)));
     hyc_tables_build(&model->tables);
     build_guides(model);
-    model->kernels = hyc_choose_kernels(HYC_FAST);
+    if (!record_size) {
+        build_peeks(model);
+    }
+    model->kernels = hyc_choose_kernels(HYC_WIDE);
     int result = record_size != 0;
     hyc_basis_open(&model->basis, record, record_size);
     while (result > 0 && (mixes || !hyc_basis_is_read(&model->basis))) {

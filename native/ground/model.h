@@ -2,10 +2,16 @@
 #ifndef HYCUBE_GROUND_MODEL_H
 #define HYCUBE_GROUND_MODEL_H
 
+#include "../src/entropy/prefix.h"
 #include "../src/pixels/remainder_model.h"
 #include "ground.h"
 
-enum { HYG_GUIDE_SHIFT = 7 };
+enum { HYG_GUIDE_SHIFT = 7, HYG_PEEK_BITS = 10, HYG_MOST_BANDS = 2048 };
+
+/* The token whose prefix code opens some bits, and the code's length; 0 if it is longer. */
+typedef struct hyg_prefix {
+    uint8_t length, token;
+} hyg_prefix;
 
 struct hyg_model {
     hyc_plan plan;
@@ -13,9 +19,17 @@ struct hyg_model {
     hyc_tables tables;
     /* For each table and each slice of its range, the first token that can lie there. */
     uint8_t guides[HYC_CLASSES][HYC_TOTAL >> HYG_GUIDE_SHIFT];
+    /* Only a model without a basis has these two, since it is the one that reads remainders. */
+    hyc_prefix_tables prefixes;
+    hyg_prefix peeks[HYC_PREFIX_TABLES << HYG_PEEK_BITS];
     uint32_t check; /* of the basis */
     hyc_kernels kernels;
 };
+
+/* For loops over a pixel's rows, which are too short to gain from the widest vectors. */
+static inline hyc_kernels hyg_narrow_kernels(const hyg_model *model) {
+    return model->kernels == HYC_WIDE ? HYC_FAST : model->kernels;
+}
 
 /* Where a patch's pixels lie: `across` of them a line, every `pitch`th from `start`. */
 typedef struct hyg_geometry {
@@ -29,6 +43,16 @@ static inline hyg_geometry hyg_geometry_of(const hyc_plan *plan, uint32_t column
     const uint32_t end = hyc_min(left + plan->block, plan->samples);
     return (hyg_geometry){pitch, start, hyc_divide_up(end - start, pitch),
                           (column - start) / pitch};
+}
+
+HYC_INLINE uint32_t hyg_prefix_length(const hyg_model *model, uint32_t table, uint32_t token) {
+    const uint32_t entry = (uint32_t)model->prefixes.entries[table * HYC_PREFIX_TOKENS + token];
+    return entry % (1u << HYC_PREFIX_LENGTH_BITS);
+}
+
+HYC_INLINE uint32_t hyg_prefix_code(const hyg_model *model, uint32_t table, uint32_t token) {
+    const int32_t entry = model->prefixes.entries[table * HYC_PREFIX_TOKENS + token];
+    return (uint32_t)((int32_t)token + (entry >> HYC_PREFIX_LENGTH_BITS));
 }
 
 /* Reads one value of hyc_put_value. Its magnitude may be up to 2^32 - 1 in a malformed unit, so

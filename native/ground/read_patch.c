@@ -97,7 +97,9 @@ HYC_INLINE bool read_preamble(const hyg_model *model, reading *state, bool start
         state->digest = hyc_digest(state->digest, state->pixel_state);
         return state->pixel_state == HYC_CLEAR ||
                (state->pixel_state == HYC_VOID && model->plan.flags & HYC_HAS_VOID) ||
-               (state->pixel_state == HYC_CLOUD && model->plan.version > 2);
+               (state->pixel_state == HYC_CLOUD && model->plan.version > 2) ||
+               (state->pixel_state == HYC_UNMEASURED && model->plan.version > 2 &&
+                HYC_IS_BOUNDED(&model->plan));
     }
     return true;
 }
@@ -147,6 +149,9 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
             !hyg_read_cloud(model, &state.science, cursor, pixels)) {
             return -1;
         }
+        if (state.pixel_state == HYC_UNMEASURED) { /* it counts as ordinary, without gases */
+            memset(pixels->extras + (size_t)item * HYG_EXTRAS, 0, sizeof(int32_t) * HYG_EXTRAS);
+        }
         if (state.pixel_state != HYC_CLEAR) {
             memcpy(here.values, near.north.values, sizeof *here.values * rank);
             memcpy(here.activities, near.north.activities, sizeof *here.activities * rank);
@@ -182,12 +187,19 @@ HYC_INLINE int32_t read_patch(const hyg_model *model, const hyg_unit *unit,
     return check == unit->check ? (int32_t)state.rare_count : -1;
 }
 
-#ifdef HYC_AVX2
-HYC_AVX2 static int32_t read_patch_avx2(const hyg_model *model, const hyg_unit *unit,
-                                        const hyg_pixels *pixels, uint16_t *activities) {
-    return read_patch(model, unit, pixels, activities);
+typedef struct patch_job {
+    const hyg_model *model;
+    const hyg_unit *unit;
+    const hyg_pixels *pixels;
+    uint16_t *activities;
+    int32_t result;
+} patch_job;
+
+static bool read_job(patch_job *job) {
+    job->result = read_patch(job->model, job->unit, job->pixels, job->activities);
+    return job->result >= 0;
 }
-#endif
+HYC_VECTORISE(read_job, patch_job)
 
 int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels) {
     if (!model->basis.rank || unit->column >= model->plan.samples || unit->level >= HYC_LEVELS ||
@@ -195,19 +207,12 @@ int32_t hyg_read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_p
         return -1;
     }
     uint16_t *activities = malloc(sizeof *activities * unit->count * model->basis.rank);
-    int32_t result = -1;
-    bool uses_avx2 = false;
-#ifdef HYC_AVX2
-    uses_avx2 = model->kernels;
-    if (activities && uses_avx2) {
-        result = read_patch_avx2(model, unit, pixels, activities);
-    }
-#endif
-    if (activities && !uses_avx2) {
-        result = read_patch(model, unit, pixels, activities);
+    patch_job job = {model, unit, pixels, activities, -1};
+    if (activities) {
+        (void)read_job_on(hyg_narrow_kernels(model), &job);
     }
     free(activities);
-    return result;
+    return job.result;
 }
 
 void hyg_place_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,

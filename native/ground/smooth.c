@@ -59,20 +59,21 @@ HYC_INLINE void smooth(const hyg_model *model, const hyg_unit *unit, const hyg_p
     }
 }
 
-#ifdef HYC_AVX2
-HYC_AVX2 static void smooth_avx2(const hyg_model *model, const hyg_unit *unit,
-                                 const hyg_pixels *pixels, int32_t *smoothed) {
-    smooth(model, unit, pixels, smoothed);
+typedef struct smoothing {
+    const hyg_model *model;
+    const hyg_unit *unit;
+    const hyg_pixels *pixels;
+    int32_t *smoothed;
+} smoothing;
+
+static bool smooth_job(smoothing *job) {
+    smooth(job->model, job->unit, job->pixels, job->smoothed);
+    return true;
 }
-#endif
+HYC_VECTORISE(smooth_job, smoothing)
 
 void hyg_smooth_patch(const hyg_model *model, const hyg_unit *unit, const hyg_pixels *pixels,
                       int32_t *smoothed) {
-#ifdef HYC_AVX2
-    if (model->kernels) {
-        smooth_avx2(model, unit, pixels, smoothed);
-        return;
-    }
-#endif
-    smooth(model, unit, pixels, smoothed);
+    smoothing job = {model, unit, pixels, smoothed};
+    (void)smooth_job_on(hyg_narrow_kernels(model), &job);
 }

@@ -255,13 +255,16 @@ def add_remainder(
     top: int,
     placed: Array,
     voids: Array | None = None,
+    unknown: Array | None = None,
 ) -> bool:
     """Correct the unit's pixels that lie in `cube`, full-width lines from `top`, and are `placed`.
 
     `voids` marks the placed pixels that are void or cloud. Returns False, having changed nothing,
     if the unit is malformed or is not what the encoder meant; if it has a relative limit and needs
     a pixel that is not there; or, in format 3, if the placed pixels are not those that it corrects.
-    A patch's pixels must be placed all or not at all.
+
+    A patch is placed whole or not at all, except for pixels that are marked `unknown`: they have
+    arrived, but their pattern has not. A patch with any such pixel is taken on trust.
     """
     if placed.shape != cube.shape[:2]:
         raise TypeError("`placed` needs an entry for each pixel of the cube")
@@ -269,6 +272,8 @@ def add_remainder(
     presence = np.ascontiguousarray(placed, np.bool_).view(np.uint8)
     if voids is not None:
         presence = presence + (placed & voids)  # see hyg_presence
+    if unknown is not None:
+        presence = np.where(unknown, np.uint8(lib.HYG_UNKNOWN), presence)
     flags = ffi.from_buffer("uint8_t[]", presence)
     unit, window = _unit(line, column, count, 0, check, data), _window(plan, cube, top, 0)
     return bool(lib.hyg_add_remainder(model.handle, unit, window, flags))

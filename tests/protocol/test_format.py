@@ -222,15 +222,18 @@ def what_was_said(calls):
 def ground_cube(plan, dump, lines):
     """What the ground's own readers rebuild."""
     cube = np.zeros((lines, plan.samples, plan.bands), np.int16 if plan.signed else np.uint16)
+    voids = np.zeros(cube.shape[:2], np.bool_)
     for (*place, name, check), payload in of_kind(dump, PATCH):
         pieces = [
             (fields[1:], piece) for fields, piece in of_kind(dump, BASIS) if fields[0] == name
         ]
         basis = payloads.Basis(plan, plan.basis or spec.recover(pieces))
-        basis.read_patch(*place, check, payload).place(cube, 0, 0)
+        patch = basis.read_patch(*place, check, payload)
+        patch.place(cube, 0, 0)
+        voids[patch.lines, patch.columns] = patch.status >= payloads.VOID
     placed = np.ones(cube.shape[:2], np.bool_)
     for (_, *fields), payload in of_kind(dump, REMAINDER):
-        assert payloads.add_remainder(plan, *fields, payload, cube, 0, placed)
+        assert payloads.add_remainder(plan, *fields, payload, cube, 0, placed, voids)
     return cube
 
 

@@ -11,6 +11,7 @@ from hycube.encoder.twin.format2 import rare
 from hycube.encoder.twin.format2.basis import QUARTER_BITS, Basis, flip_of
 from hycube.encoder.twin.format2.clouds import CloudCoder
 from hycube.encoder.twin.format2.gases import GasCoder
+from hycube.encoder.twin.format2.pattern import Pattern
 from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
 from hycube.protocol.base import Array
 from hycube.protocol.coding import entropy, prediction
@@ -20,7 +21,8 @@ from hycube.protocol.coding.settings import ACTIVITY, NORTH, ROUNDING
 from hycube.protocol.format2.plan import Goal, Plan
 from hycube.protocol.jit import kernel
 
-CLEAR, VOID, CLOUD = range(3)  # a pixel's states
+# A pixel's states. An unmeasured one is left to its remainder, since the scene is too large.
+CLEAR, VOID, CLOUD, UNMEASURED = range(4)
 FLAG_SHIFT = 6  # the void and rare flags seldom change, so their scales follow over 64 pixels
 FIRST_SHIFT = 4  # a new patch's running scales first follow over 16 pixels
 _ALONE = (-1, -1, -1, -1)
@@ -72,7 +74,9 @@ class _Flag:
 class Patch:
     """For each pixel, call `begin`, the `code` methods that its state calls for, and `end`."""
 
-    def __init__(self, plan: Plan, basis: Basis, line: int, column: int, level: int) -> None:
+    def __init__(
+        self, plan: Plan, basis: Basis, pattern: Pattern, line: int, column: int, level: int
+    ) -> None:
         self._plan, self._basis = plan, basis
         self._start, self._level = (line, column, level), level
         left = column - column % plan.block
@@ -89,8 +93,8 @@ class Patch:
         self._digest = 0  # of the void flags and the rare pixels' indices
         self._state = CLEAR
         self.writer = Writer()
-        if plan.version > 2:
-            self.writer.bits(0, 1)
+        for value, bits in pattern.stamp(left, end) if plan.version > 2 else []:
+            self.writer.bits(value, bits)
         self._state_flag, self._rare_flag = _Flag(self.writer), _Flag(self.writer)
         self._clouds = CloudCoder(self.writer, plan.zero - flip_of(plan))
         self._gases = GasCoder(self.writer, basis.filters)

@@ -1,13 +1,17 @@
-"""Codes what the rebuild leaves of every sample of a bounded scene: the twin of remainder.c.
+"""Codes what the rebuild leaves of every sample of a bounded scene: see remainder.c and indices.c.
 
 A sample's remainder is quantised at twice its limit plus one, which keeps it within the limit. Each
 pixel first gives the *grade* of its indices' total magnitude; grade 0 says that all are zero. The
-total is then shared out among the bands as it has been lately, and that gives each index its scale.
-A unit opens with these *shares*, so it decodes alone.
+total is then shared out among the bands, and that gives each index its scale.
 
 Noise that nothing predicts is cheapest as it is. Grades above the highest say that the pixel's
 codes follow in so many *plain* bits each.
+
+In format 3 a unit also has a *seal* for each patch that it touches: a digest of the codes that it
+corrects there.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +19,38 @@ from hycube.encoder.twin.arithmetic import highest_bit
 from hycube.encoder.twin.downlink import Downlink
 from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST
 from hycube.encoder.twin.format2.limits import Limits
-from hycube.encoder.twin.format2.writer import DIGEST_FACTOR, WORD, Writer, digested, fold
+from hycube.encoder.twin.format2.prefix import PrefixWriter
+from hycube.encoder.twin.format2.shares import Shares, scales_of
+from hycube.encoder.twin.format2.writer import WORD, Writer, digested, fold
 from hycube.protocol.base import Array
 from hycube.protocol.coding import entropy
-from hycube.protocol.coding.entropy import ACTIVITY_LIMIT, SCALE_LIMIT, SCALE_ONE
+from hycube.protocol.coding.entropy import SCALE_ONE
 from hycube.protocol.coding.prediction import MOST_ITEMS
+from hycube.protocol.coding.seeded import mix
 from hycube.protocol.format2.plan import Plan
-from hycube.protocol.jit import kernel
 from hycube.protocol.link.packets import Kind
 
 UNIT_BYTES = 16384  # a unit's opening shares then cost under half a per cent
-SHARE_ONE = 1 << 14  # a share is a mean magnitude, in this unit
-SHARE_CODES = 108  # quarters of an octave up to ACTIVITY_LIMIT
 HIGHEST_GRADE = 107  # of 2,048 indices of 16 bits
-EXPERIENCE_BITS = 8  # of the count of pixels that the shares have learnt from
-GAIN_BITS = 20  # of fraction, in the factor that turns shares into scales
+SEAL_GRADE = 124  # no grade: it says that the seal of a closed patch follows
+SEAL_BITS = 24
 GRADE_SHIFT = 4  # the scale of a grade's surprise follows over 16 pixels
+SATURATION_SHIFT = 4  # the same for the flags of saturation
+PLAIN_OVERHEAD = 13  # octets beyond its codes that an unmeasured pixel can take
+FIRST_CREDIT = 4096  # octets, so that opening the first units leaves no pixel unmeasured
+
+PatchKey = tuple[int, int, int]  # a patch's block, and its line and column within the pitch
+
+
+class Pixel(NamedTuple):
+    line: int
+    column: int
+    patch: PatchKey
+    opens_patch: bool
+    octets: int  # that it has taken in its patch
+    actual: Array  # signed codes, as the sensor gave them
+    rebuilt: Array | None  # with the pattern applied; None if the pixel is void or a cloud
+    is_measured: bool
 
 
 def _indices(remainders: Array, limits: Array) -> Array:
@@ -48,53 +68,43 @@ def _total_of(grade: int) -> int:
     return grade if grade < 8 else (9 + 2 * (grade & 3)) << (grade // 4 - 2)
 
 
-@kernel
-def _code_indices(
-    writer: entropy.Coder, output: Array, indices: Array, shares: Array, total: int, fastest: int
-) -> entropy.Coder:
-    """Share out `total`, write the indices, and let the shares learn from them."""
-    bands, whole = len(shares), 0
-    for share in shares:
-        whole += share
-    floor = (whole >> 6) // bands + 16  # leaves room for a band that has been quiet so far
-    gain = min((total * SCALE_ONE << GAIN_BITS) // (whole + floor * bands), WORD)
-    most = min((SCALE_LIMIT << GAIN_BITS) // (gain | 1), WORD)  # keeps the scales in range
-    # Where most indices are zero, it takes more pixels to learn a share.
-    shift = min(fastest, 6 if whole > bands * SHARE_ONE // 4 else 8)
-    for band in range(bands):
-        scale = min(shares[band] + floor, most) * gain >> GAIN_BITS
-        writer = entropy.put_value(writer, output, indices[band], scale)
-        # One odd pixel must not set the shares, so it counts for at most eight times a share.
-        size = min(abs(indices[band]), ACTIVITY_LIMIT) * SHARE_ONE
-        shares[band] += min(size, 8 * shares[band] + 2 * SHARE_ONE) - shares[band] >> shift
-    return writer
-
-
 class RemainderCoder:
     def __init__(self, plan: Plan, downlink: Downlink, apid: int) -> None:
         """`apid` is the scene's main one, which every unit names."""
         self._plan, self._downlink, self._apid, self._limits = plan, downlink, apid, Limits(plan)
-        self._shares = np.full(plan.bands, SHARE_ONE, np.int64)
-        self._experience = 0  # pixels that the shares have learnt from
+        self._is_format3 = plan.version > 2
+        self._is_lossless = not (plan.relative or any(plan.band_limits or [plan.max_error]))
+        self._shares = Shares(plan.bands, is_batched=self._is_format3)
         self._items = 0  # pixels in the open unit
+        self._seals: dict[PatchKey, int] = {}  # of each patch's pixels in it
+        self.credit = FIRST_CREDIT  # octets by which the scene lies under its promised size
 
-    def _open(self, line: int, column: int) -> None:
-        """The shares are rounded to the codes that the ground is told."""
-        self._start, self._writer = (line, column), Writer()
+    def _open(self, pixel: Pixel, ceiling: int | None) -> None:
+        self._start, self._ceiling = (pixel.line, pixel.column), ceiling
+        self._writer, self._prefixes = Writer(), PrefixWriter()
+        self._size = 0  # octets of payload so far, with the seals that its end will bring
         self._mean_grade = 0  # of recent pixels, in 1/16
         self._grade_scale = 2 * SCALE_ONE  # of a grade's distance from that mean
         self._usual_total = 0  # running mean of the pixels' totals
         self._plain_bits = 1  # never falls within a unit, so that its grades stay alike
-        self._digest = 0  # of the grades, the second indices and the plain codes
-        self._band_digests = np.zeros_like(self._shares)
-        shares = self._shares.tolist()
-        codes = [min(entropy.log_code(share | 1) // 2, SHARE_CODES - 1) for share in shares]
-        self._shares = np.array([entropy.expand(2 * code + 1) for code in codes])
-        self._writer.bits(self._experience, EXPERIENCE_BITS)
-        self._writer.vector(np.array(codes))
+        self._digest = 0  # of grades, second indices, flags of saturation and plain codes
+        self._saturated = [0] * self._plan.bands  # in the latest pixel that had such samples
+        self._saturation_scales = [0] * 5  # four for a band's flag, and one for a pixel's
+        self._has_shares = not self._is_format3
+        if not self._is_format3:
+            self._shares.state(self._writer)
+            return
+        self._writer.bits(int(self._is_lossless), 1)
+        self._writer.bits(int(ceiling is not None), 1)
+        if ceiling is not None:
+            self._digest = ceiling & 0xFFFF
+            self._writer.bits(self._digest, 16)
+
+    def _surprise(self, grade: int) -> int:
+        return grade - ((self._mean_grade + 8) >> 4)
 
     def _code_grade(self, grade: int) -> None:
-        surprise = grade - ((self._mean_grade + 8) >> 4)
+        surprise = self._surprise(grade)
         self._writer.value(surprise, self._grade_scale)
         self._grade_scale = entropy.adapt(self._grade_scale, surprise, GRADE_SHIFT)
         self._mean_grade = (3 * self._mean_grade + 16 * grade) >> 2
@@ -111,16 +121,15 @@ class RemainderCoder:
             self._writer.value(index, scale)
             self._digest = digested(self._digest, index)
 
-    def _code_plain(self, actual: Array, total: int) -> bool:
-        """Send the codes plain, if their indices are likely to take more bits.
+    def _code_plain(self, actual: Array, *, must: bool) -> bool:
+        """Send the codes plain, if they must go so or their indices are likely to take more bits.
 
         An index costs a little over two bits more than the log of the mean magnitude.
         """
         plains = 2 * actual ^ actual >> 15 if self._plan.signed else actual - LOWEST
         bits = max(int(plains.max()).bit_length(), self._plain_bits)
-        self._usual_total = (15 * self._usual_total + total) >> 4 if self._items else total
         # A grade costs about three bits, which counts where the bands are few.
-        if (10 if len(actual) < 16 else 5) * self._usual_total <= len(actual) << bits:
+        if not must and (10 if len(actual) < 16 else 5) * self._usual_total <= len(actual) << bits:
             return False
         self._plain_bits = bits
         self._code_grade(HIGHEST_GRADE + bits)
@@ -129,39 +138,94 @@ class RemainderCoder:
             self._digest = digested(self._digest, plain)
         return True
 
-    def _code_pixel(self, actual: Array, rebuilt: Array) -> None:
-        writer, indices = self._writer, _indices(actual - rebuilt, self._limits.first(rebuilt))
+    def _code_saturation_flag(self, context: int, flag: int) -> None:
+        scales = self._saturation_scales
+        self._writer.value(flag, scales[context])
+        scales[context] = entropy.adapt(scales[context], flag, SATURATION_SHIFT)
+
+    def _code_saturation(self, saturated: list[bool]) -> None:
+        if self._ceiling is None:
+            return
+        self._code_saturation_flag(-1, int(any(saturated)))
+        known = self._saturated
+        for band, is_saturated in enumerate(saturated if any(saturated) else []):
+            context = 2 * known[band] + (known[band - 1] if band else 0)
+            self._code_saturation_flag(context, known[band] ^ is_saturated)
+            known[band], self._digest = int(is_saturated), digested(self._digest, is_saturated)
+
+    def _code_indices(self, indices: Array, total: int, saturated: Array) -> None:
+        shares = self._shares
+        if not self._has_shares:
+            self._has_shares = True
+            shares.state(self._writer)
+        shares.prepare()
+        if self._is_format3:
+            codes = shares.scale_codes(total, saturated)
+            left = self._prefixes.write(indices, codes) if self._is_lossless else slice(None)
+            self._writer.values(indices[left], scales_of(codes[left]))
+        else:
+            self._writer.values(indices, shares.scales(total))
+        shares.learn(indices)
+
+    def _code_clear_pixel(self, actual: Array, rebuilt: Array) -> None:
+        saturated = actual == (HIGHEST + 1 if self._ceiling is None else self._ceiling)
+        indices = _indices(actual - rebuilt, self._limits.first(rebuilt)) * ~saturated
         total = int(abs(indices).sum())
-        if self._code_plain(actual, total):
+        self._usual_total = (15 * self._usual_total + total) >> 4 if self._items else total
+        if self._code_plain(actual, must=False):
             return
         self._code_grade(_grade(total))
+        self._code_saturation(saturated.tolist())
         if total:
-            output, fastest = writer.room(len(indices)), highest_bit(self._experience + 2)
-            writer.state = _code_indices(
-                writer.state, output, indices, self._shares, _total_of(_grade(total)), fastest
-            )
-            self._band_digests = (DIGEST_FACTOR * self._band_digests + indices) & WORD
-            self._experience = min(self._experience + 1, (1 << EXPERIENCE_BITS) - 1)
+            self._code_indices(indices, _total_of(_grade(total)), saturated)
             if self._plan.relative:
                 self._code_second_indices(actual, rebuilt, indices)
 
-    def code(self, line: int, column: int, actual: Array, rebuilt: Array | None) -> None:
-        """Code one pixel. A void one has no rebuild."""
+    def _send_seal(self, patch: PatchKey) -> None:
+        self._writer.bits(self._seals.pop(patch) >> 32 - SEAL_BITS, SEAL_BITS)
+
+    def _seal(self, pixel: Pixel) -> None:
+        """A new patch finds the seal of the one before it in its place, and sends that first."""
+        if pixel.opens_patch and pixel.patch in self._seals:
+            self._writer.value(self._surprise(SEAL_GRADE), self._grade_scale)
+            self._send_seal(pixel.patch)
+        total = self._seals.get(pixel.patch, 0)
+        if pixel.rebuilt is not None:
+            halves = pixel.rebuilt & 0xFFFF
+            total += int(halves[::2].sum() + (halves[1::2].sum() << 16)) + 1
+        self._seals[pixel.patch] = mix(total & WORD) | 1
+
+    def code(self, pixel: Pixel, ceiling: int | None) -> None:
+        """`ceiling` is the signed code of a saturated sample, if one is known."""
         if not self._items:
-            self._open(line, column)
-        if rebuilt is None:
+            self._open(pixel, ceiling)
+        if self._is_format3:
+            self._seal(pixel)
+        if pixel.rebuilt is None:
             self._code_grade(0)
+            self._code_saturation([])
+        elif pixel.is_measured:
+            self._code_clear_pixel(pixel.actual, pixel.rebuilt)
         else:
-            self._code_pixel(actual, rebuilt)
+            self._code_plain(pixel.actual, must=True)
+        size = self._writer.size + self._prefixes.count // 8 + len(self._seals) * SEAL_BITS // 8
+        if self._is_format3:
+            self.credit += 2 * self._plan.bands + PLAIN_OVERHEAD - pixel.octets - size + self._size
+        self._size = size
         self._items += 1
 
     def close_if_full(self) -> None:
-        if self._items and (self._items == MOST_ITEMS or self._writer.size >= UNIT_BYTES):
+        if self._items and (self._items == MOST_ITEMS or self._size >= UNIT_BYTES):
             self.close()
 
     def close(self) -> None:
-        if self._items:
-            check = fold(self._digest, self._band_digests.tolist())
-            fields = (self._apid, *self._start, self._items, check)
-            self._downlink.send(Kind.REMAINDER, fields, self._writer.finish())
-            self._items = 0
+        if not self._items:
+            return
+        for patch in sorted(self._seals):
+            self._send_seal(patch)
+        payload = self._writer.finish()
+        if self._is_format3:
+            payload = len(payload).to_bytes(2) + payload + self._prefixes.finish()
+        check = fold(self._digest, self._shares.digests.tolist() if self._has_shares else [])
+        self._downlink.send(Kind.REMAINDER, (self._apid, *self._start, self._items, check), payload)
+        self._items = 0

@@ -7,6 +7,7 @@ import numpy as np
 from hycube.protocol.base import Array
 from hycube.protocol.coding import entropy
 from hycube.protocol.coding.seeded import mix
+from hycube.protocol.jit import kernel
 
 WORD = 0xFFFFFFFF  # digests and checks are 32 bits wide
 DIGEST_FACTOR = 33  # odd, so that no change of one value can vanish; a shift and an add in C
@@ -24,6 +25,13 @@ def fold(start: int, digests: Iterable[int]) -> int:
     return mix(start)
 
 
+@kernel
+def _put_values(state: entropy.Coder, output: Array, values: Array, scales: Array) -> entropy.Coder:
+    for place in range(len(values)):
+        state = entropy.put_value(state, output, values[place], scales[place])
+    return state
+
+
 class Writer(entropy.TableWriter):
     @property
     def size(self) -> int:
@@ -32,6 +40,9 @@ class Writer(entropy.TableWriter):
 
     def value(self, value: int, scale: int) -> None:
         self.state = entropy.put_value(self.state, self.room(1), value, scale)
+
+    def values(self, values: Array, scales: Array) -> None:
+        self.state = _put_values(self.state, self.room(len(values)), values, scales)
 
     def vector(self, vector: Array) -> None:
         """Write a vector with the predictor that looks cheapest; trying each would take longer."""

@@ -17,11 +17,6 @@ uint32_t hyc_crc32(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *by
 /* The same; `crc` is all ones at the start. */
 uint32_t hyc_crc16(const hyc_crc_tables *tables, uint32_t crc, const uint8_t *bytes, uint32_t size);
 
-#ifdef HYC_AVX512
-uint32_t hyc_fold32(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
-uint32_t hyc_fold16(uint32_t crc, const uint8_t *bytes, uint32_t size, uint8_t folded[16]);
-#endif
-
 /* For checking a plan before there is a workspace to hold tables. */
 uint32_t hyc_crc32_bitwise(const uint8_t *bytes, uint32_t size);
 

@@ -55,7 +55,8 @@ void hyc_rebuild_pixel(const hyc_rebuilding *job, const int32_t *values, hyc_ker
         strong = upper ? row + 1 : strong;
     }
 #ifdef HYC_FAST_NAME
-    if (HYC_WITH_BOUNDS && kernels) { /* without bounds, only rare pixels are rebuilt */
+    /* Without bounds only rare pixels are rebuilt, and a build without format 3 is to be small. */
+    if (HYC_WITH_BOUNDS && HYC_WITH_FORMAT3 && kernels) {
         hyc_rebuild_fast(job, lows, strong + strong % 2);
         return;
     }

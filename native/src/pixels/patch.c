@@ -29,10 +29,6 @@ static layout layout_of(const hyc_plan *plan) {
                     .pixels = (uint64_t)hyc_pitch(plan) * plan->samples};
 }
 
-uint32_t hyc_patch_count(const hyc_plan *plan) {
-    return hyc_divide_up(plan->samples, plan->block) * hyc_pitch(plan) * hyc_pitch(plan);
-}
-
 uint64_t hyc_patches_size(const hyc_plan *plan) {
     const layout sizes = layout_of(plan);
     return (uint64_t)sizes.stride * hyc_patch_count(plan) +
@@ -64,13 +60,14 @@ static void open_patch(const hyc_coder *coder, const hyc_pixel_run *run, uint8_t
                               .first_column = coder->input->column,
                               .first_level = rows->quantiser.level,
                               .line = coder->input->line,
-                              .level = rows->quantiser.level};
+                              .level = rows->quantiser.level,
+                              .seal = run->patch->seal};
     memset(unit, 0, HYC_PATCH_HEAD); /* so that a carry stops here, even after an upset */
     if (HYC_HAS_PATTERN(coder->meter)) {
         hyc_pattern_put_stamp(&coder->meter->pattern, rows->writer,
                               block_start(coder->plan, coder->input->column),
                               block_end(coder->plan, coder->input->column));
-    } else if (coder->plan->version > 2) {
+    } else if (HYC_IS_FORMAT3(coder->plan)) {
         hyc_put_bits(rows->writer, 0, 1);
     }
     hyc_science_open(coder->plan, run->science);
@@ -123,7 +120,7 @@ static void rebuild(const hyc_coder *coder, const hyc_rows *rows) {
                 meter->kernels);
 }
 
-/* What follows them: its gases, and the remainder of a bounded pixel, or whether it is rare. */
+/* What follows them: its gases, and unless the scene is bounded, whether it is rare. */
 HYC_INLINE void code_sequel(hyc_coder *coder, const hyc_pixel_run *run, uint64_t gap,
                             uint64_t threshold) {
     hyc_patch *patch = run->patch;
@@ -132,11 +129,6 @@ HYC_INLINE void code_sequel(hyc_coder *coder, const hyc_pixel_run *run, uint64_t
         hyc_code_gases(coder, run);
     }
     if (HYC_IS_BOUNDED(coder->plan)) {
-        rebuild(coder, &run->rows);
-        if (HYC_HAS_PATTERN(coder->meter)) {
-            hyc_pattern_apply(&coder->meter->pattern, coder->input->column, coder->meter->rebuilt);
-        }
-        hyc_remainder_code(coder, coder->meter->spectra + pixel * coder->meter->basis.width);
         return;
     }
     bool is_suspect = coder->meter->outside[pixel] > threshold;
@@ -168,10 +160,10 @@ static void locate(hyc_coder *coder, hyc_pixel_run *run) {
     const hyc_plan *plan = coder->plan;
     const hyc_chunk *chunk = &coder->chunk;
     const uint32_t line = coder->input->line, column = coder->input->column;
-    const uint32_t pitch = hyc_pitch(plan), block = column / plan->block;
-    const uint32_t left = block * plan->block, inside = column - left;
+    const uint32_t pitch = hyc_pitch(plan);
+    const uint32_t left = block_start(plan, column), inside = column - left;
     const uint32_t columns = hyc_min(plan->block, plan->samples - left);
-    const uint32_t index = (block * pitch + line % pitch) * pitch + inside % pitch;
+    const uint32_t index = hyc_patch_index(plan, line, column);
     uint8_t *unit = unit_of(coder, index);
     hyc_rows *rows = &run->rows;
     const size_t slots = rows->slots;
@@ -261,19 +253,26 @@ HYC_INLINE uint32_t code_stretch_of_run(hyc_coder *coder, const hyc_pixel_run *r
     return done;
 }
 
-/* Returns how many of the run's pixels it has coded: at least one. */
-HYC_INLINE uint32_t code_some(hyc_coder *coder, const hyc_pixel_run *run, uint64_t threshold) {
+HYC_INLINE uint8_t state_of_pixel(const hyc_coder *coder) {
     const uint32_t pixel = hyc_current_pixel(coder);
-    const bool is_void = coder->chunk.voids >> pixel & 1;
     const bool is_cloud = HYC_WITH_CLOUDS && coder->chunk.clouds >> pixel & 1;
-    code_preamble(coder, run->patch, is_cloud ? HYC_CLOUD : is_void);
-    if (is_void) {
+    if (coder->chunk.voids >> pixel & 1 && !is_cloud) {
+        return HYC_VOID;
+    }
+    if (HYC_WITH_BOUNDS && HYC_WITH_FORMAT3 && coder->bounding.credit < 0) {
+        return HYC_UNMEASURED;
+    }
+    return is_cloud ? HYC_CLOUD : HYC_CLEAR;
+}
+
+/* Returns how many of the run's pixels it has coded into the patch: at least one. */
+HYC_INLINE uint32_t code_some(hyc_coder *coder, const hyc_pixel_run *run, uint64_t threshold) {
+    const uint8_t state = state_of_pixel(coder);
+    code_preamble(coder, run->patch, state);
+    if (state != HYC_CLEAR) {
         hyc_pass_over(&run->rows);
-        if (is_cloud) {
+        if (HYC_WITH_CLOUDS && state == HYC_CLOUD) {
             hyc_code_cloud(coder, run);
-        }
-        if (HYC_IS_BOUNDED(coder->plan)) {
-            hyc_remainder_code(coder, NULL);
         }
         return 1;
     }
@@ -305,7 +304,14 @@ HYC_NOINLINE static void code_chunk(hyc_coder *coder) {
             locate(coder, &run);
         }
         find_neighbours(&run);
+        const uint8_t *before = run.patch->writer.next;
         const uint32_t done = code_some(coder, &run, threshold);
+        if (HYC_IS_BOUNDED(coder->plan)) {
+            if (hyc_has_samples(run.patch->state)) {
+                rebuild(coder, &run.rows);
+            }
+            hyc_remainder_code(coder, run.patch, (uint32_t)(run.patch->writer.next - before));
+        }
         coder->input->column += done;
         run.patch->items += done;
         if (run.patch->items == HYC_MOST_ITEMS || run.patch->writer.next >= run.stretch.full) {
@@ -330,9 +336,6 @@ void hyc_patches_advance(hyc_coder *coder) {
         coder->is_staged = true;
     }
     code_chunk(coder);
-    if (coder->full_patch && !coder->defers) {
-        hyc_patches_close_full(coder);
-    }
 }
 
 void hyc_patches_close_full(hyc_coder *coder) {

@@ -12,11 +12,30 @@ enum {
 };
 
 /* What a pixel is. Its flag is this XORed with the pixel before's. */
-enum hyc_pixel_state { HYC_CLEAR, HYC_VOID, HYC_CLOUD };
+enum hyc_pixel_state {
+    HYC_CLEAR,
+    HYC_VOID,
+    HYC_CLOUD,
+    HYC_UNMEASURED /* a bounded pixel that is left to its remainder, since the scene is too large */
+};
+
+static inline bool hyc_has_samples(uint32_t state) {
+    return state == HYC_CLEAR || state == HYC_UNMEASURED;
+}
 
 /* Whether each pixel opens with such a flag. A scene of format 3 may always meet clouds. */
 static inline bool hyc_has_states(const hyc_plan *plan) {
-    return plan->flags & HYC_HAS_VOID || plan->version > 2;
+    return plan->flags & HYC_HAS_VOID || HYC_IS_FORMAT3(plan);
+}
+
+/* One patch is open for each block of columns, and for each place in the pitch. */
+static inline uint32_t hyc_patch_index(const hyc_plan *plan, uint32_t line, uint32_t column) {
+    const uint32_t pitch = hyc_pitch(plan);
+    return (column / plan->block * pitch + line % pitch) * pitch + column % plan->block % pitch;
+}
+
+static inline uint32_t hyc_patch_count(const hyc_plan *plan) {
+    return hyc_divide_up(plan->samples, plan->block) * hyc_pitch(plan) * hyc_pitch(plan);
 }
 
 /* A unit's check: `start`, then each digest, stirred together. */

@@ -3,6 +3,7 @@
 #define HYCUBE_PIXELS_PIXELS_H
 
 #include "../basis/measure.h"
+#include "../entropy/prefix.h"
 #include "../link/message.h"
 #include "../rate/rate.h"
 #include "remainder_model.h"
@@ -21,20 +22,39 @@ typedef struct hyc_patch {
     uint32_t items;       /* pixels so far; 0 if it is not open */
     uint32_t state_scale, rare_scale;
     uint32_t digest; /* of flags, levels and rare pixels' indices */
-    uint8_t state;   /* enum hyc_pixel_state, of its latest pixel */
+    uint32_t
+        seal; /* of its pixels in the open remainder; 0 if it has none. It outlives the patch. */
+    uint8_t state; /* enum hyc_pixel_state, of its latest pixel */
 } hyc_patch;
 
 /* The open unit of a bounded scene's remainder. */
 typedef struct hyc_remainder {
     hyc_writer writer;
+    hyc_bit_writer bits; /* format 3's prefix codes */
     hyc_grading grading;
+    hyc_saturation saturation;
     uint32_t first_line, first_column;
     uint32_t items;       /* pixels so far; 0 if it is not open */
-    uint32_t digest;      /* of grades, second indices and plain codes */
+    uint32_t digest;      /* of grades, second indices, flags of saturation and plain codes */
     uint32_t usual_total; /* running mean of the pixels' total magnitudes */
     uint32_t plain_bits;  /* of the latest plain pixel's codes */
+    uint32_t open_seals;  /* those that its end will bring */
+    uint32_t size;        /* octets of payload so far, with those seals */
+    bool has_shares;      /* whether it has stated them */
     bool is_full;
 } hyc_remainder;
+
+/* What a bounded scene keeps from one unit of its remainder to the next. Arrays have an entry for
+ * each band, unless they say otherwise. */
+typedef struct hyc_bounding {
+    hyc_shares shares;
+    hyc_prefix_tables *prefixes;
+    int32_t *deferred;  /* the indices that prefix codes leave to the range coder */
+    uint8_t *saturated; /* in the latest pixel that had such samples; then as much spare room */
+    uint8_t *buffer;    /* of the unit */
+    int64_t credit;     /* octets by which the pixels so far lie under hyc_pixels_bound */
+    bool is_lossless;
+} hyc_bounding;
 
 typedef struct hyc_coder {
     const hyc_plan *plan;
@@ -47,9 +67,7 @@ typedef struct hyc_coder {
     uint8_t *work;    /* see hyc_patches_size */
     int32_t *indices; /* an entry for each band of the width */
     uint32_t *limits; /* bounded scenes: each band's limit, then 2^32 over each one's step */
-    uint32_t *shares; /* bounded scenes: see remainder_model.h; then the bands' digests */
-    const int16_t *actual;
-    uint8_t *remainder_unit;
+    hyc_bounding bounding;
     hyc_remainder remainder;
     hyc_chunk chunk;
     int64_t room;       /* link octets left for the current line's rare pixels */
@@ -58,12 +76,10 @@ typedef struct hyc_coder {
     uint32_t basis_id;   /* of the basis in use */
     uint32_t closed;     /* patches already looked at, while all are being closed */
     uint32_t full_patch; /* the index, plus one, of a patch that is full and not yet queued */
-    bool defers;         /* whether the caller queues full patches */
+    bool defers;         /* unused */
     bool is_staged;      /* whether `chunk` is measured and waiting to be coded */
 } hyc_coder;
 
-/* One patch is open for each block of columns, and for each place in the pitch. */
-uint32_t hyc_patch_count(const hyc_plan *plan);
 /* Octets of the work zone. */
 uint64_t hyc_patches_size(const hyc_plan *plan);
 /* Codes pixels until the chunk ends, or a unit is full. */
@@ -80,5 +96,9 @@ void hyc_remainder_reserve_limits(hyc_coder *coder, uint32_t bands, hyc_arena *a
 void hyc_remainder_reserve_buffers(hyc_coder *coder, uint32_t bands, hyc_arena *arena);
 void hyc_remainder_start(hyc_coder *coder);
 void hyc_remainder_close(hyc_coder *coder);
+
+/* The most payload octets that so many pixels of a bounded scene of format 3 can take, in patches
+ * and remainders together. It leaves out up to 12 octets that open and end each unit's code. */
+uint64_t hyc_pixels_bound(const hyc_plan *plan, uint64_t pixels);
 
 #endif

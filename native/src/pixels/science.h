@@ -11,7 +11,7 @@ struct hyc_science {
     uint32_t gas_scales[HYCUBE_MOST_GASES];
 };
 
-#define HYC_HAS_CLOUDS(plan) (HYC_WITH_CLOUDS && (plan)->version > 2)
+#define HYC_HAS_CLOUDS(plan) (HYC_WITH_CLOUDS && HYC_IS_FORMAT3(plan))
 #define HYC_HAS_GASES(plan) (HYC_WITH_GASES && (plan)->gas_count)
 
 /* Octets for each patch. */

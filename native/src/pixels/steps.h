@@ -41,10 +41,19 @@ uint64_t hyc_code_rows(const hyc_coder *coder, const hyc_rows *rows);
 /* A pixel without measurements passes on a neighbour's, so that prediction carries across it. */
 void hyc_pass_over(const hyc_rows *rows);
 
-/* These two need the meter's `rebuilt`, and take the pixel's own signed codes. */
-/* rare.c: codes the flag of a pixel that may be rare, and its remainder if that pays. */
+/* rare.c: codes the flag of a pixel that may be rare, and its remainder if that pays. It needs the
+ * meter's `rebuilt`. */
 void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, const int16_t *actual, uint64_t threshold);
-/* remainder.c: codes a bounded pixel's remainder. `actual` is null for a void one. */
-void hyc_remainder_code(hyc_coder *coder, const int16_t *actual);
+
+/* remainder.c: codes the remainder of the patch's latest pixel, which has taken `octets` there.
+ * Unless that is void or a cloud, it needs the meter's `rebuilt`, and the chunk's counts staged. */
+void hyc_remainder_code(hyc_coder *coder, hyc_patch *patch, uint32_t octets);
+
+/* indices.c: codes a bounded pixel's grade and what follows it, by its hyc_pixel_state. */
+void hyc_code_samples(hyc_coder *coder, uint32_t state);
+/* States the shares in the open unit. */
+void hyc_put_shares(hyc_coder *coder);
+
+#define HYC_HAS_CEILING(coder) (HYC_WITH_PATTERN && (coder)->meter->pattern.has_ceiling)
 
 #endif
