@@ -15,6 +15,7 @@ from hycube.protocol.format2.plan import Plan
 LOWEST, HIGHEST = -32768, 32767  # signed codes
 GAIN_BITS = 15  # of fraction in a gain, which is stored less one
 GAIN_LIMIT = 12288  # 3/8: beyond it, applying would no longer invert undoing
+OFFSET_LIMIT = 16384  # codes: with any gain, a correction then fits 16 bits
 PLAN_PATTERN = 0xFFFFFF  # the id of the plan's own pattern
 STUCK_COUNT_BITS, STUCK_BAND_BITS, STEP_BITS = 9, 11, 7
 GAIN_STEP_CODE, COARSEST_GAIN_CODE, WIDEST_SPREAD = 94, 111, 31
@@ -34,7 +35,7 @@ def gain_steps(code: int, spreads: Array) -> Array:
 
 
 def _times_gain(values: Array, gains: Array) -> Array:
-    return rounded(values * gains, GAIN_BITS)
+    return rounded(values.clip(LOWEST, HIGHEST) * gains, GAIN_BITS)
 
 
 def _signed_word(reader: TableReader) -> int:
@@ -83,7 +84,7 @@ class Pattern:
         self.gains[column] = (self.gains[column] + changes).clip(-GAIN_LIMIT, GAIN_LIMIT)
 
     def change_offsets(self, column: int, changes: Array) -> None:
-        self.offsets[column] = (self.offsets[column] + changes).clip(LOWEST, HIGHEST)
+        self.offsets[column] = (self.offsets[column] + changes).clip(-OFFSET_LIMIT, OFFSET_LIMIT)
 
     def filled(self, spectra: Array, columns: slice) -> Array:
         """With the mean of its neighbours in each stuck element."""

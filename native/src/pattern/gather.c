@@ -6,7 +6,8 @@
 #include "steps.h"
 
 enum {
-    TURNS = 128,      /* lines that a bounded scene gathers; any other takes half as many */
+    TURNS = 128,      /* lines that a bounded scene gathers... */
+    LOSSY_TURNS = 48, /* ...and any other, which has less time for each sample */
     TURN_STRIDE = 79, /* near the golden section, so that successive lines lie far apart */
     MEMORY = 96,      /* pixels that a column's classes stand for, if the segment is short */
     LEAST_MEMORY = 4, /* that each class keeps in any case */
@@ -15,7 +16,7 @@ enum {
 };
 
 static uint32_t gathered_lines(const hyc_learner *learner) {
-    return hyc_min(learner->lines, HYC_IS_BOUNDED(learner->plan) ? TURNS : TURNS / 2);
+    return hyc_min(learner->lines, HYC_IS_BOUNDED(learner->plan) ? TURNS : LOSSY_TURNS);
 }
 
 /* For each class, the sums of a column of the chunk; and last their count. */
@@ -53,7 +54,8 @@ static void store_classes(const hyc_desk *desk, uint32_t pixel) {
     hyc_seal_words(classes.means, hyc_classes_words(desk->bands));
 }
 
-static void add_pixel(const hyc_desk *desk, uint32_t pixel, const int16_t *restrict spectrum) {
+HYC_NOINLINE static void add_pixel(const hyc_desk *desk, uint32_t pixel,
+                                   const int16_t *restrict spectrum) {
     const size_t bands = desk->bands;
     int32_t *restrict nearest = class_sums(desk, pixel, 0);
     uint32_t least = UINT32_MAX;
@@ -87,17 +89,16 @@ static bool is_saturated(const hyc_desk *desk, const int16_t *spectrum) {
 
 /* Puts half of a pixel's difference from the column's previous one into `scaled`, and lets it take
  * that one's place. Returns the energy. */
-static uint64_t succeed(const hyc_desk *desk, uint32_t pixel) {
-    const size_t place = pixel * desk->width;
-    const int16_t *restrict spectrum = desk->spectra + place;
-    int16_t *restrict earlier = desk->earlier + place, *restrict scaled = desk->scaled + place;
-    uint64_t energy = 0;
-    for (size_t band = 0, bands = desk->bands; band < bands; band++) {
-        scaled[band] = (int16_t)((spectrum[band] - earlier[band]) >> 1);
-        earlier[band] = spectrum[band];
-        energy += (uint32_t)(scaled[band] * scaled[band]);
+HYC_NOINLINE static uint64_t succeed(const int16_t *restrict spectrum, int16_t *restrict earlier,
+                                     int16_t *restrict scaled, size_t bands) {
+    int64_t energy = 0;
+    for (const int16_t *end = spectrum + bands; spectrum != end; spectrum++) {
+        const int16_t half = (int16_t)((*spectrum - *earlier) >> 1);
+        *scaled++ = half;
+        *earlier++ = *spectrum;
+        energy += half * half;
     }
-    return energy;
+    return (uint64_t)energy;
 }
 
 /* The learner's `held` columns have a previous pixel, and its `unsaturated` ones have had such. */
@@ -106,7 +107,8 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
     uint32_t taken = hyc_stage_raw(desk, ahead, learner->column, pixels, desk->spectra);
     uint64_t energies[HYC_CHUNK];
     for (uint32_t pixel = 0; pixel < pixels; pixel++) {
-        int16_t *spectrum = desk->spectra + pixel * desk->width;
+        const size_t place = pixel * desk->width;
+        int16_t *spectrum = desk->spectra + place;
         const uint32_t bit = 1u << pixel;
         hyc_fill_stuck(desk->pattern, learner->column + pixel, spectrum);
         if (!is_saturated(desk, spectrum)) {
@@ -114,7 +116,9 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
         } else if (learner->turn < SATURATED_TURNS || learner->unsaturated & bit) {
             taken &= ~bit;
         }
-        energies[pixel] = taken & bit ? succeed(desk, pixel) : 0;
+        energies[pixel] = taken & bit ? succeed(spectrum, desk->earlier + place,
+                                                desk->scaled + place, desk->bands)
+                                      : 0;
     }
     const uint32_t compared = taken & learner->held;
     learner->held |= taken;

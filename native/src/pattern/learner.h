@@ -18,6 +18,7 @@
 #define HYCUBE_PATTERN_LEARNER_H
 
 #include "../basis/plan.h"
+#include "../kernels/project.h"
 #include "../link/link.h"
 #include "pattern.h"
 
@@ -75,7 +76,7 @@ typedef struct hyc_learner {
     uint32_t noise_count; /* how many */
     uint32_t sampled;     /* columns in the reference spectrum */
     uint32_t weight;      /* their pixels */
-    int32_t darkest;      /* signed code: the least of their means */
+    int32_t darkest, brightest; /* signed codes, among their means */
     uint32_t held, unsaturated; /* a bit for each column of the chunk: see gather.c */
     uint32_t base;              /* the id of the version that this one adds to */
     uint32_t coarseness;        /* added to the step code, to stay within the budget */

@@ -1,27 +1,25 @@
 /* Undoes and applies the pattern, and ties it to the units that depend on it. */
 #include "pattern.h"
+#include "../kernels/correct.h"
 
-static int16_t sum_of_words(const int16_t *words, uint32_t count) {
-    uint16_t sum = 0;
-    for (size_t i = 0; i < count; i++) {
-        sum = (uint16_t)(sum + (uint16_t)words[i]);
+/* Of all but the last of an even number of words. */
+HYC_NOINLINE static int16_t sum_of_words(const int16_t *words, uint32_t count) {
+    uint32_t sum = 0;
+    for (const int16_t *pair = words; pair != words + count; pair += 2) {
+        uint32_t both;
+        HYC_COPY_ALIGNED(&both, pair, sizeof both);
+        sum += both + (both >> 16);
     }
-    return (int16_t)sum;
+    return (int16_t)(sum - (uint16_t)words[count - 1]);
 }
 
 void hyc_seal_words(int16_t *words, uint32_t count) {
-    words[count - 1] = sum_of_words(words, count - 1);
+    words[count - 1] = sum_of_words(words, count);
 }
 
 bool hyc_test_words(hyc_pattern *pattern, const int16_t *words, uint32_t count) {
-    pattern->is_upset |= words[count - 1] != sum_of_words(words, count - 1);
+    pattern->is_upset |= words[count - 1] != sum_of_words(words, count);
     return !pattern->is_upset;
-}
-
-/* A value times a gain, rounded. Only an upset gain makes the product wrap. */
-HYC_INLINE int32_t times_gain(int32_t value, int32_t gain) {
-    const uint32_t half = 1u << (HYC_PATTERN_GAIN_BITS - 1);
-    return (int32_t)((uint32_t)value * (uint32_t)gain + half) >> HYC_PATTERN_GAIN_BITS;
 }
 
 /* Until the next audit an entry may be upset, so its count and bands are not trusted. */
@@ -48,68 +46,27 @@ void hyc_fill_stuck(const hyc_pattern *pattern, uint32_t column, int16_t *spectr
     }
 }
 
-typedef struct pattern_job {
-    const hyc_pattern *pattern;
-    uint32_t column;
-    int16_t *spectrum;
-} pattern_job;
-
-HYC_INLINE void undo_bands(const pattern_job *job, bool has_ceiling) {
-    const hyc_column entry = hyc_column_of(job->pattern, job->column);
-    const int32_t pivot = job->pattern->pivot, ceiling = job->pattern->ceiling;
-    const int32_t plateau = job->pattern->plateau;
-    const int16_t *restrict offsets = entry.offsets, *restrict gains = entry.gains;
-    int16_t *restrict spectrum = job->spectrum;
-    for (size_t band = 0, bands = job->pattern->bands; band < bands; band++) {
-        const int32_t code = spectrum[band];
-        const int32_t corrected = code + times_gain(code - pivot, gains[band]) - offsets[band];
-        spectrum[band] = (int16_t)(has_ceiling && code == ceiling
-                                       ? plateau
-                                       : hyc_clamp32(corrected, INT16_MIN, INT16_MAX));
-    }
+static hyc_correcting correcting_of(const hyc_pattern *pattern, uint32_t column,
+                                    int16_t *spectrum) {
+    const hyc_column entry = hyc_column_of(pattern, column);
+    return (hyc_correcting){entry.offsets,    entry.gains,         spectrum,
+                            pattern->bands,   pattern->pivot,      pattern->ceiling,
+                            pattern->plateau, pattern->has_ceiling};
 }
-
-static bool undo_pixel(pattern_job *job) {
-    if (job->pattern->has_ceiling) {
-        undo_bands(job, true);
-    } else {
-        undo_bands(job, false);
-    }
-    return true;
-}
-HYC_VECTORISE(undo_pixel, pattern_job)
 
 void hyc_pattern_undo(const hyc_pattern *pattern, uint32_t column, uint32_t pixels,
                       int16_t *spectra) {
-    pattern_job job = {pattern, column, spectra};
-    for (; job.column < column + pixels; job.column++) {
-        hyc_fill_stuck(pattern, job.column, job.spectrum);
-        (void)undo_pixel_on(pattern->kernels, &job);
-        job.spectrum += hyc_round_up(pattern->bands, 16);
+    for (const uint32_t end = column + pixels; column < end; column++) {
+        const hyc_correcting job = correcting_of(pattern, column, spectra);
+        hyc_fill_stuck(pattern, column, spectra);
+        hyc_undo_bands(&job, pattern->kernels);
+        spectra += hyc_round_up(pattern->bands, 16);
     }
 }
-
-/* A series stands in for the division, which some processors lack and none has in vectors:
- * 1 / (1 + g) - 1 is (g^2 - g)(1 + g^2 + g^4), but for g^7. */
-static bool apply_pixel(pattern_job *job) {
-    const hyc_column entry = hyc_column_of(job->pattern, job->column);
-    const int32_t pivot = job->pattern->pivot, ceiling = job->pattern->ceiling;
-    const int16_t *restrict offsets = entry.offsets, *restrict gains = entry.gains;
-    int16_t *restrict spectrum = job->spectrum;
-    for (size_t band = 0, bands = job->pattern->bands; band < bands; band++) {
-        const int32_t square = times_gain(gains[band], gains[band]), first = square - gains[band];
-        const int32_t inverse = first + times_gain(first + times_gain(first, square), square);
-        const int32_t code = hyc_clamp32(spectrum[band] + offsets[band], INT16_MIN, INT16_MAX);
-        spectrum[band] =
-            (int16_t)hyc_clamp32(code + times_gain(code - pivot, inverse), INT16_MIN, ceiling);
-    }
-    return true;
-}
-HYC_VECTORISE(apply_pixel, pattern_job)
 
 void hyc_pattern_apply(const hyc_pattern *pattern, uint32_t column, int16_t *spectrum) {
-    pattern_job job = {pattern, column, spectrum};
-    (void)apply_pixel_on(pattern->kernels, &job);
+    const hyc_correcting job = correcting_of(pattern, column, spectrum);
+    hyc_apply_bands(&job, pattern->kernels);
     const hyc_column entry = hyc_column_of(pattern, column);
     for (uint32_t i = 0; i < stuck_count_of(pattern, &entry); i++) {
         spectrum[stuck_band_of(pattern, entry.stuck + i)] = entry.stuck[i].code;

@@ -10,12 +10,13 @@
 #define HYCUBE_PATTERN_PATTERN_H
 
 #include "../entropy/entropy.h"
-#include "../kernels/kernels.h"
+#include "../kernels/choice.h"
 
 enum {
-    HYC_PATTERN_GAIN_BITS = 15,     /* of fraction in a gain, which is stored less one */
-    HYC_PATTERN_GAIN_LIMIT = 12288, /* 3/8: beyond it, applying would no longer invert undoing */
-    HYC_PLAN_PATTERN = 0xFFFFFF,    /* the id of the plan's own pattern */
+    HYC_PATTERN_GAIN_BITS = 15,       /* of fraction in a gain, which is stored less one */
+    HYC_PATTERN_OFFSET_LIMIT = 16384, /* codes: with any gain, a correction then fits 16 bits */
+    HYC_PATTERN_GAIN_LIMIT = 12288,   /* 3/8: beyond it, applying would no longer invert undoing */
+    HYC_PLAN_PATTERN = 0xFFFFFF,      /* the id of the plan's own pattern */
     HYC_STUCK_COUNT_BITS = 9,
     HYC_STUCK_BAND_BITS = 11,
     HYC_PATTERN_STEP_BITS = 7
@@ -57,7 +58,8 @@ static inline hyc_column hyc_column_of(const hyc_pattern *pattern, uint32_t colu
     return (hyc_column){first, first + bands, first + 2 * bands, (void *)(first + 2 * bands + 1)};
 }
 
-/* The last of `count` words seals the others. hyc_test_words notes an upset in the pattern. */
+/* The last of an even `count` of words seals the others. hyc_test_words notes an upset in the
+ * pattern. */
 void hyc_seal_words(int16_t *words, uint32_t count);
 bool hyc_test_words(hyc_pattern *pattern, const int16_t *words, uint32_t count);
 

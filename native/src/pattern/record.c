@@ -24,7 +24,8 @@ void hyc_change_gain(int16_t *gain, int32_t index, uint32_t step) {
 }
 
 void hyc_change_offset(int16_t *offset, int32_t index, uint32_t step) {
-    *offset = (int16_t)hyc_clamp32(*offset + index * (int32_t)step, INT16_MIN, INT16_MAX);
+    *offset = (int16_t)hyc_clamp32(*offset + index * (int32_t)step, -HYC_PATTERN_OFFSET_LIMIT,
+                                   HYC_PATTERN_OFFSET_LIMIT);
 }
 
 static int16_t get_signed_word(hyc_reader *reader) { return (int16_t)hyc_get_bits(reader, 16); }

@@ -23,7 +23,7 @@ typedef struct hyc_classes {
 } hyc_classes;
 
 static inline uint32_t hyc_classes_words(uint32_t bands) {
-    return HYC_PIXEL_CLASSES * (bands + 1) + 2; /* the last is the seal */
+    return hyc_round_up(HYC_PIXEL_CLASSES * (bands + 1) + 2, 2); /* the last is the seal */
 }
 
 static inline hyc_classes hyc_classes_of(const hyc_learner *learner, uint32_t column) {

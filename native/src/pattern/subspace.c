@@ -9,7 +9,8 @@
 enum {
     SAMPLED_COLUMNS = 64,
     SAMPLED_LINES = 9,
-    PRODUCT_BITS = 22, /* to which a row's products are cut, so that their energy fits 64 bits */
+    PIVOT_REACH = 16384, /* codes: half the distance from the pivot over which a gain acts */
+    PRODUCT_BITS = 22,   /* to which a row's products are cut, so that their energy fits 64 bits */
     /* Log: from the squared mean magnitude of a difference to a sample's variance. */
     DIFFERENCE_SHARE = -45 - 2 * HYC_PATTERN_FINE * HYC_OCTAVE
 };
@@ -107,6 +108,7 @@ static void train_on_classes(const hyc_desk *desk, uint32_t column, uint32_t cou
     }
     for (uint32_t band = 0; band < desk->bands; band++) {
         learner->darkest = hyc_clamp32(desk->mean[band], INT16_MIN, learner->darkest);
+        learner->brightest = hyc_clamp32(desk->mean[band], learner->brightest, INT16_MAX);
         desk->reference[band] += hyc_corrected_mean(desk, &entry, band, desk->gains[band]);
         desk->spreads[band] += desk->energies[band];
     }
@@ -118,7 +120,8 @@ static void begin_round(const hyc_desk *desk) {
     hyc_learner *learner = desk->learner;
     /* Offsets at the dark level have the least of the gains in them, so they are the cheapest. */
     if (learner->round == HYC_TRAINING_ROUNDS - 1 && learner->is_whole && learner->sampled) {
-        desk->pattern->pivot = learner->darkest;
+        desk->pattern->pivot =
+            hyc_clamp32(learner->brightest - PIVOT_REACH, learner->darkest, INT16_MAX);
     }
     memset(desk->reference, 0, sizeof *desk->reference * desk->width);
     memset(desk->spreads, 0, sizeof *desk->spreads * desk->width);
@@ -126,6 +129,7 @@ static void begin_round(const hyc_desk *desk) {
     learner->noise_total = 0;
     learner->noise_count = learner->sampled = learner->weight = 0;
     learner->darkest = INT16_MAX;
+    learner->brightest = INT16_MIN;
 }
 
 bool hyc_train_step(const hyc_desk *desk) {

@@ -8,7 +8,7 @@ from hycube.encoder.twin.format2.pattern import Pattern
 from hycube.protocol.format2.plan import Goal
 
 CLASSES = 3
-TURNS = 128  # lines that a bounded scene gathers; any other takes half as many
+TURNS, LOSSY_TURNS = 128, 48  # lines that a bounded scene gathers, and any other
 TURN_STRIDE = 79  # near the golden section, so that successive lines lie far apart
 MEMORY = 96  # pixels that a column's classes stand for, if the segment is short
 LEAST_MEMORY = 4  # that each class keeps in any case
@@ -33,7 +33,7 @@ class Classes:
     def gather(self, lines: RawLines, subspace: Subspace) -> None:
         """A pixel stays out if it differs from the column's previous one as no scene would."""
         plan, pattern = lines.plan, self.pattern
-        wanted = min(len(lines), TURNS if plan.goal == Goal.BOUND else TURNS // 2)
+        wanted = min(len(lines), TURNS if plan.goal == Goal.BOUND else LOSSY_TURNS)
         # Earlier lines count for less, so that a drift is followed.
         counts = np.minimum(self.counts, max((MEMORY - wanted) // CLASSES, LEAST_MEMORY))
         sums = self.means * counts[..., None]

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from hycube.encoder.twin.arithmetic import clamp
 from hycube.encoder.twin.format2.learning.gather import CLASSES, Classes
 from hycube.encoder.twin.format2.learning.lines import CHUNK, RawLines
@@ -20,6 +22,7 @@ FEWEST_LINES = 4  # that a probe needs
 ACTIVE_PAUSE, IDLE_PAUSE = 32, 128  # a probe follows the last by half the lines so far, up to these
 REFRESH, BOUNDED_REFRESH = 4096, 1024  # lines after which the pattern is sent whole again
 LIKELY_LINES = 256  # a scene of unknown length goes on as long again, and at least so long
+PIVOT_REACH = 16384  # codes: half the distance from the pivot over which a gain acts
 RATE_SHARE = 3  # a version takes at most a third of the rate of the lines that it serves
 UNIT_OCTETS = 128  # of the budget, for each unit besides its code
 STUCK_OCTETS = 4  # that a stuck element takes in a unit, at most
@@ -128,7 +131,8 @@ class Learner:
         classes.gather(lines, subspace)
         subspace, sampled = train(subspace, lines, classes, tests=True, solves=True)
         if is_whole and sampled:  # offsets at the dark level have the least of the gains in them
-            self._pattern.pivot = int(min(solution.mean.min() for solution in sampled.values()))
+            means = np.array([solution.mean for solution in sampled.values()])
+            self._pattern.pivot = int(max(means.min(), means.max() - PIVOT_REACH))
         subspace, sampled = train(subspace, lines, classes, tests=True, solves=True)
         code = step_code_for(max(subspace.noise, self._tolerance), horizon)
         return Version(classes, subspace, sampled, news, is_whole, is_stale, code, self._spare)
