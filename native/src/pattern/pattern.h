@@ -2,7 +2,7 @@
  *
  * An element is one band of one column. The pattern is undone when a pixel is staged, so the fit
  * and the patches see corrected codes. It is applied again after the rebuild, so a bound holds for
- * the raw codes. See "Detector pattern" in docs/format-2.md, and learner.h for where it comes from.
+ * the raw codes. See "Detector pattern" in docs/format-2.md, and learner/ for where it comes from.
  *
  * The table is too large to sum at every pull. Each column's entry has a seal of its own instead,
  * which is tested whenever a patch of that column is closed, and before the entry is changed. */

@@ -1,1 +1,1 @@
-"""Learns the detector's pattern on board: the twin of native/src/pattern/learner.h."""
+"""Learns the detector's pattern on board: the twin of native/src/learner/learner.h."""

@@ -1,4 +1,4 @@
-"""The subspace, and the gains that bring a column into it: the twin of pattern/gains.c."""
+"""The subspace, and the gains that bring a column into it: the twin of learner/gains.c."""
 
 import math
 from dataclasses import dataclass

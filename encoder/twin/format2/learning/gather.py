@@ -1,4 +1,4 @@
-"""Sums up each column's pixels in three classes of like spectra: the twin of pattern/gather.c."""
+"""Sums up each column's pixels in three classes of like spectra: the twin of learner/gather.c."""
 
 import numpy as np
 

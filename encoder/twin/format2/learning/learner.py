@@ -1,4 +1,4 @@
-"""The learner's stages, and the decisions between them: the twin of pattern/learner.c."""
+"""The learner's stages, and the decisions between them: the twin of learner/learner.c."""
 
 from collections.abc import Iterator
 from dataclasses import replace

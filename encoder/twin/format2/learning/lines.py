@@ -1,4 +1,4 @@
-"""The learner's view of the lent lines: the twin of pattern/lines.c."""
+"""The learner's view of the lent lines: the twin of learner/lines.c."""
 
 from functools import cached_property
 

@@ -1,4 +1,4 @@
-"""Tests whether the lines hold a pattern that the table leaves: the twin of pattern/probe.c.
+"""Tests whether the lines hold a pattern that the table leaves: the twin of learner/probe.c.
 
 Differences between neighbouring columns and bands leave mostly noise and pattern. Of these, two
 distant lines share only the pattern, so the sum of their differences outweighs the difference.

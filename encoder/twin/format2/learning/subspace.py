@@ -1,4 +1,4 @@
-"""Finds the scene's strongest components by subspace iteration: the twin of pattern/subspace.c.
+"""Finds the scene's strongest components by subspace iteration: the twin of learner/subspace.c.
 
 It works on differences between pixels of one column, which hold no offsets. They do hold the
 gains' errors, so the later rounds first solve each sampled column for its gains.

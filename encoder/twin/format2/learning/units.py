@@ -1,4 +1,4 @@
-"""Changes the pattern column by column, and codes the changes: the twin of pattern/units.c.
+"""Changes the pattern column by column, and codes the changes: the twin of learner/units.c.
 
 A column's corrected mean should be the reference spectrum, but for what the subspace explains.
 That part is scene where it changes slowly from column to column, and pattern where it jumps. So its

@@ -1,6 +1,6 @@
 /* What the learner's files offer each other. Each step returns true after the last of its round. */
-#ifndef HYCUBE_PATTERN_STEPS_H
-#define HYCUBE_PATTERN_STEPS_H
+#ifndef HYCUBE_LEARNER_STEPS_H
+#define HYCUBE_LEARNER_STEPS_H
 
 #include "../base/logs.h"
 #include "learner.h"
@@ -9,36 +9,22 @@ enum {
     HYC_SUBSPACE_RANK = 8, /* components at most; more would hide more of the pattern */
     HYC_TESTED_RANK = 4,   /* of those, the ones that tell an outlying pixel */
     HYC_PIXEL_CLASSES = 3, /* with two, a band in which both are alike would give no gain */
+    HYC_HAS_NEWS = 3,      /* after their counts: whether the stuck elements are still to be sent */
     HYC_PATTERN_FINE = 2,  /* bits of fraction in the learner's vectors of 32 bits */
     HYC_BLIND_ROUNDS = 2,  /* of training, before the gathering */
     HYC_TRAINING_ROUNDS = 4,
     HYC_PATTERN_HEAD = HYC_PACKET_HEAD + 14
 };
 
-/* One column's entry in the learner's `classes`. */
-typedef struct hyc_classes {
-    int16_t *means;    /* for each class and band, a raw signed code, with stuck elements filled */
-    int16_t *counts;   /* the pixels that each class stands for */
-    int16_t *has_news; /* whether the column's stuck elements have changed since they were sent */
-} hyc_classes;
-
-static inline uint32_t hyc_classes_words(uint32_t bands) {
-    return hyc_round_up(HYC_PIXEL_CLASSES * (bands + 1) + 2, 2); /* the last is the seal */
-}
-
-static inline hyc_classes hyc_classes_of(const hyc_learner *learner, uint32_t column) {
-    const uint32_t bands = learner->pattern->bands;
-    int16_t *first = learner->classes + (size_t)column * hyc_classes_words(bands);
-    int16_t *counts = first + HYC_PIXEL_CLASSES * bands;
-    return (hyc_classes){first, counts, counts + HYC_PIXEL_CLASSES};
-}
-
 /* The work zone during one step. A spectrum or vector has `width` entries. */
 typedef struct hyc_desk {
     hyc_learner *learner;
     hyc_pattern *pattern;
     uint32_t bands, width, rank;
-    int16_t *rows;                       /* of the subspace, of length 2^14 */
+    hyc_column entry; /* of the open column */
+    int16_t *means;   /* of its classes: raw signed codes, with the stuck elements filled */
+    int16_t *counts;  /* the pixels that each class stands for */
+    int16_t *rows;    /* of the subspace, of length 2^14 */
     int16_t *spectra, *earlier, *scaled; /* a chunk each */
     int16_t *mean, *gains;               /* of the column that is being solved */
     int32_t *vector;
@@ -50,6 +36,11 @@ typedef struct hyc_desk {
     uint64_t *spreads;  /* the same, over the sampled columns */
     void *large;        /* the training's products, a chunk's class sums, or the open unit */
 } hyc_desk;
+
+/* learner.c: points the desk at a column. Returns false if that has been upset. */
+bool hyc_open_column(hyc_desk *desk, uint32_t column);
+/* Seals what has been changed in it. */
+void hyc_close_column(const hyc_desk *desk);
 
 /* lines.c: `ahead` counts lines from the segment's first. */
 /* A bit for each of some pixels that is neither void nor cloud. */
@@ -71,10 +62,10 @@ bool hyc_probe_step(const hyc_desk *desk);
 bool hyc_probe_judge(hyc_learner *learner);
 
 /* stuck.c */
-bool hyc_scan_step(const hyc_desk *desk);
+bool hyc_scan_step(hyc_desk *desk);
 
 /* gather.c */
-bool hyc_gather_step(const hyc_desk *desk);
+bool hyc_gather_step(hyc_desk *desk);
 
 /* gains.c */
 /* The weights on the first rows of some `scaled` spectra, HYC_SUBSPACE_RANK places to each. */
@@ -92,27 +83,25 @@ HYC_INLINE int32_t hyc_with_gain(int32_t difference, int32_t gain) {
            (difference * gain >> (HYC_PATTERN_GAIN_BITS - HYC_PATTERN_FINE));
 }
 /* The same for a class's distance from the desk's `mean`, in every band. */
-void hyc_class_deviation(const hyc_desk *desk, const hyc_classes *classes, uint32_t which,
-                         int32_t *vector);
+void hyc_class_deviation(const hyc_desk *desk, uint32_t which, int32_t *vector);
 /* Fills the desk's `gains` from the table. If it `solves`, it also fills `mean` and `energies`, and
  * improves the gains. Returns the pixels that this rests on; with 0 the gains stay the table's. */
-uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves);
+uint32_t hyc_column_gains(const hyc_desk *desk, bool solves);
 /* The rounded means of sums of `count` codes. */
 void hyc_divide_sums(const int32_t *sums, uint32_t count, uint32_t bands, int16_t *means);
 /* The desk's `mean` in one band, corrected by a gain and the table's offset: see hyc_with_gain. */
-HYC_INLINE int32_t hyc_corrected_mean(const hyc_desk *desk, const hyc_column *entry, uint32_t band,
-                                      int32_t gain) {
-    const int32_t offset = desk->learner->is_whole ? 0 : entry->offsets[band];
+static inline int32_t hyc_corrected_mean(const hyc_desk *desk, uint32_t band, int32_t gain) {
+    const int32_t offset = desk->learner->is_whole ? 0 : desk->entry.offsets[band];
     return hyc_with_gain(desk->mean[band] - desk->pattern->pivot, gain) -
            offset * (1 << HYC_PATTERN_FINE);
 }
 
 /* subspace.c */
 void hyc_train_begin(const hyc_desk *desk);
-bool hyc_train_step(const hyc_desk *desk);
+bool hyc_train_step(hyc_desk *desk);
 
 /* units.c */
 uint32_t hyc_pattern_unit_room(uint32_t bands);
-bool hyc_send_step(const hyc_desk *desk, hyc_link *link);
+bool hyc_send_step(hyc_desk *desk, hyc_link *link);
 
 #endif

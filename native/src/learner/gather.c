@@ -27,13 +27,11 @@ static int32_t *class_sums(const hyc_desk *desk, uint32_t pixel, uint32_t which)
 /* Earlier lines count for less, so that a drift is followed. */
 static void load_classes(const hyc_desk *desk, uint32_t pixel) {
     const hyc_learner *learner = desk->learner;
-    const hyc_classes classes = hyc_classes_of(learner, learner->column + pixel);
     const int32_t most = hyc_clamp32(
         (MEMORY - (int32_t)gathered_lines(learner)) / HYC_PIXEL_CLASSES, LEAST_MEMORY, MEMORY);
-    (void)hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands));
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
-        const int16_t *means = classes.means + which * desk->bands;
-        const int32_t count = hyc_clamp32(classes.counts[which], 0, most);
+        const int16_t *means = desk->means + which * desk->bands;
+        const int32_t count = hyc_clamp32(desk->counts[which], 0, most);
         int32_t *sums = class_sums(desk, pixel, which);
         for (size_t band = 0, bands = desk->bands; band < bands; band++) {
             sums[band] = means[band] * count;
@@ -43,15 +41,13 @@ static void load_classes(const hyc_desk *desk, uint32_t pixel) {
 }
 
 static void store_classes(const hyc_desk *desk, uint32_t pixel) {
-    const hyc_classes classes = hyc_classes_of(desk->learner, desk->learner->column + pixel);
-    (void)hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands));
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
         const int32_t *sums = class_sums(desk, pixel, which);
-        classes.counts[which] = (int16_t)sums[desk->bands];
+        desk->counts[which] = (int16_t)sums[desk->bands];
         hyc_divide_sums(sums, (uint32_t)sums[desk->bands], desk->bands,
-                        classes.means + which * desk->bands);
+                        desk->means + which * desk->bands);
     }
-    hyc_seal_words(classes.means, hyc_classes_words(desk->bands));
+    hyc_close_column(desk);
 }
 
 HYC_NOINLINE static void add_pixel(const hyc_desk *desk, uint32_t pixel,
@@ -131,12 +127,13 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
     }
 }
 
-bool hyc_gather_step(const hyc_desk *desk) {
+bool hyc_gather_step(hyc_desk *desk) {
     hyc_learner *learner = desk->learner;
     const uint32_t pixels = hyc_chunk_pixels(learner), lines = gathered_lines(learner);
     if (!learner->turn) {
         learner->held = learner->unsaturated = 0;
         for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+            (void)hyc_open_column(desk, learner->column + pixel);
             load_classes(desk, pixel);
         }
     }
@@ -149,6 +146,7 @@ bool hyc_gather_step(const hyc_desk *desk) {
         return false;
     }
     for (uint32_t pixel = 0; pixel < pixels; pixel++) {
+        (void)hyc_open_column(desk, learner->column + pixel);
         store_classes(desk, pixel);
     }
     learner->turn = 0;

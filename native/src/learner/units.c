@@ -42,12 +42,12 @@ static uint32_t step_code_of(const hyc_learner *learner) {
 }
 
 /* Leaves the offsets' wanted changes in the desk's `vector`. */
-static void solve_offsets(const hyc_desk *desk, const hyc_column *entry) {
+static void solve_offsets(const hyc_desk *desk) {
     int32_t *restrict outside = desk->vector, *restrict jump = desk->residuals;
     int32_t *restrict trend = desk->trend;
     for (uint32_t band = 0; band < desk->bands; band++) {
         outside[band] =
-            hyc_corrected_mean(desk, entry, band, entry->gains[band]) - desk->reference[band];
+            hyc_corrected_mean(desk, band, desk->entry.gains[band]) - desk->reference[band];
         jump[band] = outside[band] - trend[band];
     }
     hyc_subspace_remove(desk, outside);
@@ -64,7 +64,7 @@ static void solve_offsets(const hyc_desk *desk, const hyc_column *entry) {
     }
 }
 
-static void put_changes(const hyc_desk *desk, const hyc_column *entry) {
+static void put_changes(const hyc_desk *desk) {
     hyc_learner *learner = desk->learner;
     const uint32_t code = step_code_of(learner), step = hyc_offset_step(code);
     int32_t *indices = desk->vector, total = 0;
@@ -75,14 +75,14 @@ static void put_changes(const hyc_desk *desk, const hyc_column *entry) {
     hyc_put_bits(&learner->writer, code, HYC_PATTERN_STEP_BITS);
     for (uint32_t band = 0; band < desk->bands; band++) {
         const uint32_t gain_step = hyc_gain_step(code, desk->spread_codes[band]);
-        indices[band] = index_for(desk->gains[band] - entry->gains[band], gain_step);
-        hyc_change_gain(entry->gains + band, indices[band], gain_step);
+        indices[band] = index_for(desk->gains[band] - desk->entry.gains[band], gain_step);
+        hyc_change_gain(desk->entry.gains + band, indices[band], gain_step);
     }
     put_indices(desk, indices);
-    solve_offsets(desk, entry);
+    solve_offsets(desk);
     for (uint32_t band = 0; band < desk->bands; band++) {
         indices[band] = index_for(indices[band], step << HYC_PATTERN_FINE);
-        hyc_change_offset(entry->offsets + band, indices[band], step);
+        hyc_change_offset(desk->entry.offsets + band, indices[band], step);
         total += indices[band];
     }
     const int32_t common = total / (int32_t)desk->bands; /* a column's amplifier adds to all */
@@ -115,31 +115,24 @@ static void put_stuck(hyc_learner *learner, const hyc_column *entry) {
 
 static void put_column(const hyc_desk *desk) {
     hyc_learner *learner = desk->learner;
-    const hyc_column entry = hyc_column_of(desk->pattern, learner->column);
-    const hyc_classes classes = hyc_classes_of(learner, learner->column);
-    if (!hyc_test_words(desk->pattern, entry.offsets, hyc_column_words(desk->bands)) ||
-        !hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands))) {
-        return;
-    }
-    const bool is_wanted = (learner->is_stale || *classes.has_news) && learner->sampled &&
+    const bool is_wanted = (learner->is_stale || desk->counts[HYC_HAS_NEWS]) && learner->sampled &&
                            learner->spare >= (int32_t)column_room(desk->bands);
-    const bool changes = hyc_column_gains(desk, learner->column, is_wanted);
+    const bool changes = hyc_column_gains(desk, is_wanted);
     if (learner->is_whole) {
-        memset(entry.offsets, 0, 2 * sizeof *entry.offsets * desk->bands);
+        memset(desk->entry.offsets, 0, 2 * sizeof *desk->entry.offsets * desk->bands);
     }
-    hyc_put_bits(&learner->writer, (uint32_t)*classes.has_news, 1);
-    if (*classes.has_news) {
-        put_stuck(learner, &entry);
+    hyc_put_bits(&learner->writer, (uint32_t)desk->counts[HYC_HAS_NEWS], 1);
+    if (desk->counts[HYC_HAS_NEWS]) {
+        put_stuck(learner, &desk->entry);
     }
     hyc_put_bits(&learner->writer, changes, 1);
     if (changes) {
         const uint8_t *before = learner->writer.next;
-        put_changes(desk, &entry);
+        put_changes(desk);
         charge_column(learner, (int32_t)(learner->writer.next - before) + 4);
     }
-    *classes.has_news = false;
-    hyc_seal_words(classes.means, hyc_classes_words(desk->bands));
-    hyc_seal_words(entry.offsets, hyc_column_words(desk->bands));
+    desk->counts[HYC_HAS_NEWS] = false;
+    hyc_close_column(desk);
 }
 
 static void begin_version(const hyc_desk *desk) {
@@ -164,7 +157,7 @@ static void close_unit(const hyc_desk *desk, hyc_link *link, uint32_t first) {
     hyc_link_send(link, HYC_KIND_PATTERN, unit, end);
 }
 
-bool hyc_send_step(const hyc_desk *desk, hyc_link *link) {
+bool hyc_send_step(hyc_desk *desk, hyc_link *link) {
     hyc_learner *learner = desk->learner;
     const uint32_t samples = learner->plan->samples,
                    first = learner->column / HYC_CHUNK * HYC_CHUNK;
@@ -181,7 +174,9 @@ bool hyc_send_step(const hyc_desk *desk, hyc_link *link) {
         put_word(learner, desk->pattern->pivot);
         put_word(learner, desk->pattern->ceiling);
     }
-    put_column(desk);
+    if (hyc_open_column(desk, learner->column)) {
+        put_column(desk);
+    }
     if (++learner->column == hyc_min(first + HYC_CHUNK, samples) && !desk->pattern->is_upset) {
         close_unit(desk, link, first);
     }

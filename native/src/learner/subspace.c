@@ -96,20 +96,18 @@ static void train_on_pixels(const hyc_desk *desk, uint32_t column) {
     }
 }
 
-static void train_on_classes(const hyc_desk *desk, uint32_t column, uint32_t count) {
+static void train_on_classes(const hyc_desk *desk, uint32_t count) {
     hyc_learner *learner = desk->learner;
-    const hyc_classes classes = hyc_classes_of(learner, column);
-    const hyc_column entry = hyc_column_of(desk->pattern, column);
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
-        if (classes.counts[which]) {
-            hyc_class_deviation(desk, &classes, which, desk->vector);
+        if (desk->counts[which]) {
+            hyc_class_deviation(desk, which, desk->vector);
             train_on_vector(desk, false);
         }
     }
     for (uint32_t band = 0; band < desk->bands; band++) {
         learner->darkest = hyc_clamp32(desk->mean[band], INT16_MIN, learner->darkest);
         learner->brightest = hyc_clamp32(desk->mean[band], learner->brightest, INT16_MAX);
-        desk->reference[band] += hyc_corrected_mean(desk, &entry, band, desk->gains[band]);
+        desk->reference[band] += hyc_corrected_mean(desk, band, desk->gains[band]);
         desk->spreads[band] += desk->energies[band];
     }
     learner->sampled++;
@@ -132,7 +130,7 @@ static void begin_round(const hyc_desk *desk) {
     learner->brightest = INT16_MIN;
 }
 
-bool hyc_train_step(const hyc_desk *desk) {
+bool hyc_train_step(hyc_desk *desk) {
     hyc_learner *learner = desk->learner;
     const uint32_t samples = learner->plan->samples, columns = hyc_min(samples, SAMPLED_COLUMNS);
     if (learner->column == columns) {
@@ -145,10 +143,13 @@ bool hyc_train_step(const hyc_desk *desk) {
         begin_round(desk);
     }
     const uint32_t column = (2 * learner->column++ + 1) * samples / (2 * columns);
-    const uint32_t count = hyc_column_gains(desk, column, learner->round >= HYC_BLIND_ROUNDS);
+    if (!hyc_open_column(desk, column)) {
+        return false;
+    }
+    const uint32_t count = hyc_column_gains(desk, learner->round >= HYC_BLIND_ROUNDS);
     train_on_pixels(desk, column);
     if (count) {
-        train_on_classes(desk, column, count);
+        train_on_classes(desk, count);
     }
     return false;
 }

@@ -75,32 +75,31 @@ void hyc_divide_sums(const int32_t *restrict sums, uint32_t count, uint32_t band
     }
 }
 
-void hyc_class_deviation(const hyc_desk *desk, const hyc_classes *classes, uint32_t which,
-                         int32_t *restrict vector) {
-    const int16_t *means = classes->means + which * desk->bands;
+void hyc_class_deviation(const hyc_desk *desk, uint32_t which, int32_t *restrict vector) {
+    const int16_t *means = desk->means + which * desk->bands;
     for (size_t band = 0, bands = desk->bands; band < bands; band++) {
         vector[band] = hyc_with_gain(means[band] - desk->mean[band], desk->gains[band]);
     }
 }
 
-static void improve_gains(const hyc_desk *desk, const hyc_classes *classes, const int16_t *known) {
+static void improve_gains(const hyc_desk *desk) {
     const int64_t prior = (int64_t)hyc_power(desk->learner->noise + GAIN_PRIOR +
                                              (desk->pattern->is_active ? LATER_PRIOR : 0)) +
                           1;
     for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
         int32_t *residual = desk->residuals + which * desk->width;
-        hyc_class_deviation(desk, classes, which, residual);
+        hyc_class_deviation(desk, which, residual);
         hyc_subspace_remove(desk, residual);
     }
     for (uint32_t band = 0; band < desk->bands; band++) {
         int64_t energy = 0, product = 0;
         for (uint32_t which = 0; which < HYC_PIXEL_CLASSES; which++) {
-            const int32_t deviation = classes->means[which * desk->bands + band] - desk->mean[band];
-            const int32_t weighted = deviation * classes->counts[which];
+            const int32_t deviation = desk->means[which * desk->bands + band] - desk->mean[band];
+            const int32_t weighted = deviation * desk->counts[which];
             energy += (int64_t)weighted * deviation;
             product += (int64_t)weighted * desk->residuals[which * desk->width + band];
         }
-        const int64_t wanted = desk->gains[band] * energy + known[band] * prior -
+        const int64_t wanted = desk->gains[band] * energy + desk->entry.gains[band] * prior -
                                product * (1 << (HYC_PATTERN_GAIN_BITS - HYC_PATTERN_FINE));
         desk->gains[band] = (int16_t)hyc_clamp(wanted / (energy + prior), -HYC_PATTERN_GAIN_LIMIT,
                                                HYC_PATTERN_GAIN_LIMIT);
@@ -108,15 +107,13 @@ static void improve_gains(const hyc_desk *desk, const hyc_classes *classes, cons
     }
 }
 
-uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves) {
-    const hyc_classes classes = hyc_classes_of(desk->learner, column);
+uint32_t hyc_column_gains(const hyc_desk *desk, bool solves) {
     const size_t bands = desk->bands;
-    const int16_t *known = hyc_column_of(desk->pattern, column).gains;
-    memcpy(desk->gains, known, sizeof *desk->gains * bands);
-    if (!solves || !hyc_test_words(desk->pattern, classes.means, hyc_classes_words(desk->bands))) {
+    memcpy(desk->gains, desk->entry.gains, sizeof *desk->gains * bands);
+    if (!solves) {
         return 0;
     }
-    const int16_t *counts = classes.counts, *means = classes.means;
+    const int16_t *counts = desk->counts, *means = desk->means;
     const uint32_t count = (uint32_t)(counts[0] + counts[1] + counts[2]);
     for (size_t band = 0; band < bands; band++) {
         desk->vector[band] = counts[0] * means[band] + counts[1] * means[bands + band] +
@@ -124,7 +121,7 @@ uint32_t hyc_column_gains(const hyc_desk *desk, uint32_t column, bool solves) {
     }
     hyc_divide_sums(desk->vector, count, desk->bands, desk->mean);
     for (int iteration = 0; count && iteration < GAIN_ITERATIONS; iteration++) {
-        improve_gains(desk, &classes, known);
+        improve_gains(desk);
     }
     return count;
 }

@@ -14,14 +14,30 @@ enum {
     CALMING_LINES = 16 /* ...which then sinks by one in so many lines */
 };
 
+static uint32_t classes_words(uint32_t bands) {
+    return hyc_round_up(HYC_PIXEL_CLASSES * (bands + 1) + 2, 2);
+}
+
+bool hyc_open_column(hyc_desk *desk, uint32_t column) {
+    desk->entry = hyc_column_of(desk->pattern, column);
+    desk->means = desk->learner->classes + (size_t)column * classes_words(desk->bands);
+    desk->counts = desk->means + HYC_PIXEL_CLASSES * desk->bands;
+    return hyc_test_words(desk->pattern, desk->entry.offsets, hyc_column_words(desk->bands)) &&
+           hyc_test_words(desk->pattern, desk->means, classes_words(desk->bands));
+}
+
+void hyc_close_column(const hyc_desk *desk) {
+    hyc_seal_words(desk->entry.offsets, hyc_column_words(desk->bands));
+    hyc_seal_words(desk->means, classes_words(desk->bands));
+}
+
 int16_t *hyc_pattern_reserve(const hyc_plan *plan, hyc_arena *arena) {
     const uint64_t columns = plan->pattern_size || HYC_LEARNS(plan) ? plan->samples : 0;
     return hyc_take(arena, sizeof(int16_t) * columns * hyc_column_words(plan->bands));
 }
 
 int16_t *hyc_learner_reserve(const hyc_plan *plan, hyc_arena *arena) {
-    return hyc_take(arena,
-                    sizeof(int16_t) * (uint64_t)plan->samples * hyc_classes_words(plan->bands));
+    return hyc_take(arena, sizeof(int16_t) * (uint64_t)plan->samples * classes_words(plan->bands));
 }
 
 static uint32_t lay_desk(hyc_desk *desk, uint32_t bands, uint8_t *work) {
