@@ -123,9 +123,13 @@ class Canvas:
         return mask
 
     @property
+    def _is_void_or_cloud(self) -> Array:
+        return np.asarray((self.status == payloads.VOID) | (self.status == payloads.CLOUD))
+
+    @property
     def clear(self) -> Array:
         """The placed pixels that are neither void nor cloud."""
-        return np.asarray(self.placed & np.isin(self.status, (payloads.ORDINARY, payloads.RARE)))
+        return np.asarray(self.placed & ~self._is_void_or_cloud)
 
     def apply_pattern(self, mask: Array) -> None:
         """Turn the held lines into raw codes, and flag the pixels whose pattern did not arrive."""
@@ -137,17 +141,17 @@ class Canvas:
     def add_remainders(self, mask: Array) -> None:
         """Bring a bounded scene within its bound, and flag the pixels that stay outside it."""
         held, lines = self._strip.held, self._strip.held.within(self.box)[0]
-        codes, is_rebuilt = self.codes[lines], self.placed[lines] & (mask[lines] != masks.MISSING)
-        voids = np.isin(self.status[lines], (payloads.VOID, payloads.CLOUD))  # have no remainder
-        outcome = np.full(is_rebuilt.size, masks.QUICK_LOOK, np.uint8)
+        placed, has_no_remainder = self.placed[lines], self._is_void_or_cloud[lines]
+        lacks_pattern = placed & (mask[lines] == masks.MISSING)
+        is_rebuilt = placed & ~lacks_pattern
+        window = (self.codes[lines], held.top, is_rebuilt, has_no_remainder, lacks_pattern)
+        outcome = np.full(placed.size, masks.QUICK_LOOK, np.uint8)
         for unit in self._strip.remainders:
             start = (unit.line - held.top) * self.plan.samples + unit.column
             run = slice(start, start + unit.count)
             if self.plan.relative and not is_rebuilt.ravel()[run].all():
                 continue  # its steps follow from the rebuild of every one of its pixels
-            head = (unit.line, unit.column, unit.count, unit.check)
-            added = payloads.add_remainder(
-                self.plan, *head, unit.payload, codes, held.top, is_rebuilt, voids
-            )
+            fields = (unit.line, unit.column, unit.count, unit.check, unit.payload)
+            added = payloads.add_remainder(self.plan, *fields, *window)
             outcome[run] = masks.ARRIVED if added else masks.CORRUPT
-        np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & ~voids)
+        np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & ~has_no_remainder)

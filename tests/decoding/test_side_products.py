@@ -40,9 +40,9 @@ def test_the_pattern_is_written_as_the_detector_lies_and_explains_the_counts(tmp
     assert not np.ptp(counts, axis=0)[pattern.stuck].any()
     assert decoded.report["pattern"]["stuck_elements"] == pattern.stuck.sum() > 0
     assert decoded.report["pattern"]["stuck_at"] == np.argwhere(pattern.stuck).tolist()
-    # What all the elements of a band share is not part of the pattern.
+    # The pattern tells how elements differ from their neighbours, so stripes are the measure.
     before, after = (
-        (counts - each)[:, ~pattern.stuck.any(axis=1)].mean(axis=0).std(axis=0).mean()
+        np.median(abs(np.diff((counts - each).mean(axis=0), axis=0)))
         for each in (scene * 1.0, pattern.offset + pattern.gain * scene)
     )
     assert after < before / 2
