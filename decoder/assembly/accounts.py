@@ -73,7 +73,7 @@ class Account:
         is_second = sources["place"] >= log.SECOND_STREAM
         main, others = sources[~is_second], sources[is_second]
         if len(main):
-            yield from _inner_runs(main, ending and ending.first_count)
+            yield from _inner_runs(main, ending.first_count if ending else None)
             if not ending:
                 yield _open_tail(main)
         second = ending and ending.second

@@ -95,7 +95,7 @@ def _join_resent(rows: Array, spool: Spool) -> Iterator[bytes]:
     """
     rows = rows[np.argsort(rows["offset"])]
     rows = without_copies(rows, rows["apid"], rows["count"] % COUNT_MODULUS, rows["part"])
-    openings, others = [], defaultdict[tuple[int, int, int] | None, list[_Run]](list)
+    openings, others = list[_Run](), defaultdict[tuple[int, int, int] | None, list[_Run]](list)
     described = rows[["apid", "kind", "count", "part"]]
     for start, end in pairwise(_edges(rows).tolist()):
         apid, kind, count, part = described[start].tolist()

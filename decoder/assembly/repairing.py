@@ -64,39 +64,35 @@ def _lay(data: Array, is_known: Array, parts: Parts, spool: log.Spool) -> None:
             is_known[there] = True
 
 
+def _parity(block: _Block, repairs: Array, spool: log.Spool) -> tuple[Array, Array]:
+    """The block's parity rows, and which of their octets arrived."""
+    firsts = log.fields_of(repairs, Kind.REPAIR)[-1]
+    parts = Parts(firsts, *log.payloads_of(repairs, Kind.REPAIR))
+    count = ceil_div(int((firsts + parts.sizes).max()), block.row_size)
+    count = min(count, erasure.MOST_PARITY_ROWS, erasure.POINTS - block.source_rows)
+    parity, arrived = (np.zeros((count, block.row_size), kind) for kind in (np.uint8, np.bool_))
+    _lay(parity.ravel(), arrived.ravel(), parts, spool)
+    return parity, arrived
+
+
 def _restore(
     block: _Block, sources: Array, repairs: Array, scraps: Parts, spool: log.Spool
 ) -> bytes:
     """The block's octets. Those that are beyond the parity's reach stay wrong."""
     start, size, source_rows, row_size = block
-    data = np.zeros(ceil_div(size, row_size) * row_size, np.uint8)
-    is_known = np.arange(len(data)) >= size
-    sizes = log.ends_of(sources) - sources["place"]
-    _lay(
-        data,
-        is_known,
-        Parts(sources["place"] - start, sources["offset"] - HEAD_SIZES[3], sizes),
-        spool,
-    )
-
-    parity = np.zeros(
-        min(erasure.MOST_PARITY_ROWS, erasure.POINTS - source_rows) * row_size, np.uint8
-    )
-    arrived = np.zeros(len(parity), np.bool_)
-    firsts = log.fields_of(repairs, Kind.REPAIR)[-1]
-    _lay(parity, arrived, Parts(firsts, *log.payloads_of(repairs, Kind.REPAIR)), spool)
-
-    rows, known, parity, arrived = (
-        each.reshape(-1, row_size) for each in (data, is_known, parity, arrived)
-    )
-    known |= erasure.restore(rows, ~known, parity, arrived, source_rows)
-    # Scraps may be wrong, so they serve only the columns that cannot do without them.
+    parity, arrived = _parity(block, repairs, spool)
+    rows = np.zeros((ceil_div(size, row_size), row_size), np.uint8)
+    known = np.arange(rows.size).reshape(rows.shape) >= size
+    offsets, sizes = sources["offset"] - HEAD_SIZES[3], log.ends_of(sources) - sources["place"]
     inside = slice(*scraps.places.searchsorted((start, start + size)))
-    if not known.all() and inside.start < inside.stop:
-        places, offsets, sizes = (column[inside] for column in scraps)
-        _lay(data, is_known, Parts(places - start, offsets, sizes), spool)
-        erasure.restore(rows, ~known, parity, arrived, source_rows)
-    return data.tobytes()
+    # Scraps may be wrong, so they serve only the columns that cannot do without them.
+    for parts in (
+        Parts(sources["place"], offsets, sizes),
+        Parts(*(each[inside] for each in scraps)),
+    ):
+        _lay(rows.ravel(), known.ravel(), parts._replace(places=parts.places - start), spool)
+        known |= erasure.restore(rows, ~known, parity, arrived, source_rows)
+    return rows.tobytes()
 
 
 def _intact_packets(key: SceneKey, octets: bytes) -> Iterator[bytes]:

@@ -8,7 +8,9 @@ packet may belong to several.
 """
 
 from bisect import bisect_left, insort
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from hycube.decoder.assembly import log, streams
 from hycube.decoder.assembly.repeats import DISORDER
 from hycube.protocol.base import Array, require
 from hycube.protocol.link.packets import Kind
-from hycube.protocol.link.ties import MILESTONES, PREVIOUS_MASK, Ending
+from hycube.protocol.link.ties import MARK_BITS, MILESTONES, PREVIOUS_MASK, Ending
 
 UNKNOWN = -1  # in place of a mark
 _BEYOND = 2 * log.SECOND_STREAM  # a place after every packet
@@ -109,20 +111,34 @@ class _Sorting:
         self._scenes: list[_Scene] = []
         self._marks = np.zeros((0, len(MILESTONES)), np.int16)  # of each scene
         self._ends = log.ends_of(self._sources)
-        links = _link(self._ends, self._sources["crc"]).tolist()
-        self._by_link = dict(zip(links, range(len(links)), strict=True))
+        self._by_link = defaultdict[int, list[int]](list)
+        for index, link in enumerate(_link(self._ends, self._sources["crc"]).tolist()):
+            self._by_link[link].append(index)
+        self._latest = streams.latest_of(self._sources).tolist()
+        self._parents = self._predecessors(self._sources)
         # For each row, the source that it is a copy of, or that a repair packet follows.
-        own = _link(log.ends_of(rows), rows["crc"])
         self._is_repair = rows["kind"] == Kind.REPAIR
-        self._source_of = self._find(np.where(self._is_repair, self._before(rows), own))
-        self._parents = self._find(self._before(self._sources)).tolist()
+        names = self._sources[["place", "crc"]].tolist()
+        numbers = dict(zip(names, range(len(names)), strict=True))
+        self._source_of = np.array(
+            [numbers.get(name, -1) for name in rows[["place", "crc"]].tolist()]
+        )
+        self._source_of[self._is_repair] = self._predecessors(rows[self._is_repair])
 
-    @staticmethod
-    def _before(rows: Array) -> Array:
-        return _link(rows["place"], rows["previous"])
+    def _predecessor(self, link: int, latest: int) -> int:
+        """The source that a packet names, or -1.
 
-    def _find(self, links: Array) -> Array:
-        return np.array([self._by_link.get(link, -1) for link in links.tolist()], np.int64)
+        In long scenes sixteen bits agree by chance, so the two must not differ on a milestone.
+        """
+        named = self._by_link.get(link, [])
+        self._spend(len(named) // 8)
+        alike = (each for each in named if self._latest[each] == latest)
+        earlier = (each for each in named if self._latest[each] >> MARK_BITS < latest >> MARK_BITS)
+        return next(chain(alike, earlier), -1)
+
+    def _predecessors(self, rows: Array) -> list[int]:
+        links = _link(rows["place"], rows["previous"]).tolist()
+        return list(map(self._predecessor, links, streams.latest_of(rows).tolist()))
 
     def _spend(self, steps: int) -> None:
         self._effort -= steps
@@ -147,7 +163,9 @@ class _Sorting:
             endings = streams.endings_of(self._sources[members], self._spool)
             if second := next((each.second for each in endings if each.second), None):
                 end = streams.second_stream_place(second.size)
-                others = self._ancestry(self._by_link.get(end << 16 | second.previous, -1))
+                others = self._ancestry(
+                    self._predecessor(end << 16 | second.previous, self._latest[last])
+                )
                 spans.append((int(places[others[-1]]) if others else end, _BEYOND))
                 named.update(others[:1])
                 members += others

@@ -23,14 +23,14 @@ def sources_of(rows: Array) -> Array:
     return np.asarray(rows[np.argsort(rows["place"], kind="stable")])
 
 
-def passed_by(rows: Array) -> Array:
-    """How many milestones had been passed when each packet was sent."""
-    return np.asarray(rows["marks"] >> 2 * MARK_BITS & 31, np.int64)
+def latest_of(rows: Array) -> Array:
+    """How many milestones each packet says were passed, above the latest one's mark."""
+    return np.asarray(rows["marks"] >> MARK_BITS & (1 << 5 + MARK_BITS) - 1, np.int64)
 
 
 def marks_of(rows: Array) -> tuple[Array, Array, Array]:
     """All that these packets say of milestones: which one, its mark, and which row says so."""
-    passed = passed_by(rows)
+    passed = latest_of(rows) >> MARK_BITS
     told = np.flatnonzero(passed)
     marks, passed = rows["marks"][told], passed[told]
     first, last = (_MILESTONES.searchsorted(each) for each in (rows["place"], log.ends_of(rows)))

@@ -1,5 +1,6 @@
 """Scenes that share an id and a plan are never mixed, and a complete scene is proved to be one."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,16 @@ from hycube import Link
 from hycube.decoder.assembly.scenes import Catalogue
 from hycube.encoder import native
 from hycube.encoder.job import Job
-from hycube.protocol.link.packets import COUNT_MODULUS, Kind, apid_of, count_of
+from hycube.protocol.link.packets import (
+    COUNT_MODULUS,
+    Kind,
+    Part,
+    SceneKey,
+    apid_of,
+    count_of,
+    seal,
+)
+from hycube.protocol.link.ties import Ties
 
 SHAPE = (48, 40, 24)
 ROUTES = {
@@ -101,6 +111,25 @@ def test_a_remainder_corrects_only_its_own_scene(link):
     results = decoded(looks[0] + looks[1] + remainders[1] + remainders[0])
     assert sources(results, cube(0), cube(1)) == [[0], [1]]
     assert all(result.report["complete"] for result in results)
+
+
+def test_a_crc_that_agrees_by_chance_does_not_join_two_scenes():
+    """Packet 20 of both scenes ends at one place, with the same sixteen bits."""
+    scenes = [[], []]
+    for number, own in enumerate(scenes):
+        ties = Ties(0)
+        for count in range(40):
+            bodies = (bytes([number] * 100) + trial.to_bytes(4) for trial in itertools.count())
+            made = (
+                seal(SceneKey(1, 1, 1), count, 3, Kind.TIMES, Part.WHOLE, body + ties.next_tie(0))
+                for body in bodies
+            )
+            wanted = scenes[0][20][-2:] if (number, count) == (1, 20) else b""
+            own.append(next(packet for packet in made if packet.endswith(wanted)))
+            ties.add(0, Kind.TIMES, own[-1])
+    with Catalogue([b"".join(scenes[0] + scenes[1])]) as catalogue:
+        found = [each.rows["crc"].tolist() for each in catalogue.arrivals.values()]
+    assert found == [[int.from_bytes(packet[-4:]) for packet in own] for own in scenes]
 
 
 def test_spare_packets_may_be_lost_but_not_the_end():

@@ -5,8 +5,8 @@ enum {
     MOST_SECONDARY = 64,
     LEAST_MAX_PACKET = 128,
     REPAIRED_BODY = 1100, /* octets in a packet when there is repair: four take the usual patch */
-    REPAIR_MARGIN =
-        16 /* octets: a repair packet's fields, and its share of a block's shorter packets */
+    /* Octets: a repair packet's fields, and its share of a block's shorter packets. */
+    REPAIR_MARGIN = 16
 };
 
 static bool frames_fit(const hycube_config *config, uint32_t depth, uint32_t length) {
@@ -26,8 +26,6 @@ static bool packets_fit(const hycube_config *config) {
            config->repair <= HYC_MOST_REPAIR;
 }
 
-static uint32_t count_streams(const hyc_link *link) { return link->remainder_route ? 2 : 1; }
-
 /* A lost packet is repaired only if it is short, and a lost frame should take just one. */
 static void configure_repair(hyc_link *link, uint32_t percent) {
     const uint32_t frame = link->data_size, overhead = link->overhead;
@@ -38,7 +36,7 @@ static void configure_repair(hyc_link *link, uint32_t percent) {
     link->usual_body = (uint16_t)body;
     link->repair_cost =
         (uint16_t)hyc_divide_up(1024 * percent * (body + overhead), 100 * (body - REPAIR_MARGIN));
-    hyc_repair_configure(&link->repair, percent, count_streams(link));
+    hyc_repair_configure(&link->repair, percent, link->remainder_route ? 2 : 1);
 }
 
 int hyc_link_configure(hyc_link *link, const hycube_config *config, uint32_t version,
@@ -93,9 +91,6 @@ void hyc_link_reserve_tables(hyc_link *link, hyc_arena *arena) {
     if (HYC_WITH_REED_SOLOMON && link->depth) {
         link->channel = hyc_take(arena, sizeof *link->channel);
     }
-    if (hyc_link_repairs(link)) {
-        link->repair.tables = hyc_take(arena, sizeof *link->repair.tables);
-    }
 }
 
 void hyc_link_reserve_buffers(hyc_link *link, hyc_arena *arena) {
@@ -105,9 +100,7 @@ void hyc_link_reserve_buffers(hyc_link *link, hyc_arena *arena) {
         link->framers[1].frame = hyc_take(arena, link->unit_size);
     }
     if (hyc_link_repairs(link)) {
-        const uint32_t longest =
-            hyc_max(link->data_size + (uint32_t)HYC_LEAST_CUT_BODY, REPAIRED_BODY);
-        hyc_repair_reserve(&link->repair, count_streams(link), longest, arena);
+        link->repair.memory = hyc_take(arena, sizeof *link->repair.memory);
     }
 }
 
@@ -156,9 +149,7 @@ uint64_t hyc_link_bound(const hyc_link *link, uint64_t units, uint64_t octets) {
 }
 
 uint64_t hyc_link_end_bound(const hyc_link *link) {
-    uint32_t octets = hyc_link_has_ties(link) ? HYC_LONGEST_ENDING : 0;
-    if (hyc_link_repairs(link)) { /* their fields at most double the parity */
-        octets += 2 * count_streams(link) * hyc_repair_most_extra(&link->repair);
-    }
-    return hyc_link_bound(link, 1, octets);
+    /* Two streams may round their parity up to a row, and fields at most double it. */
+    const uint32_t parity = hyc_link_repairs(link) ? 2 * (2 * HYC_LAST_EXTRA + HYC_ROW_OCTETS) : 0;
+    return hyc_link_has_ties(link) ? hyc_link_bound(link, 1, HYC_LONGEST_ENDING + parity) : 0;
 }

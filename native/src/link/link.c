@@ -118,7 +118,7 @@ static void wrap_fragment(hyc_link *link, uint32_t part) {
     link->unit += link->body_size;
     link->unit_left -= link->body_size;
     if (hyc_link_repairs(link)) {
-        link->wrapped += link->body_size + link->overhead;
+        link->surplus -= link->body_size + link->overhead;
     }
     wrap_body(link, link->kind, unit_stream(link), part | (link->unit_left ? 0 : LAST_PART));
 }
@@ -130,7 +130,7 @@ static bool wrap_repair(hyc_link *link) {
     if (!repair->blocks[stream].due) {
         return false;
     }
-    link->body = repair->unit;
+    link->body = repair->memory->unit;
     link->body_size = hyc_repair_write(repair, stream, link->apids[0], body_room(link, stream));
     wrap_body(link, HYC_KIND_REPAIR, stream, FIRST_PART | LAST_PART);
     return true;
@@ -160,12 +160,12 @@ void hyc_link_send(hyc_link *link, enum hyc_kind kind, uint8_t *buffer, uint8_t 
     link->kind = (uint8_t)kind;
     link->unit = buffer + HYC_PACKET_HEAD;
     link->unit_left = (uint32_t)(end - link->unit);
-    const uint32_t most = hyc_link_packet_octets(link, link->unit_left);
-    if (!hyc_link_repairs(link)) {
-        link->sent += most;
-    } else if (link->sent < link->wrapped + most) { /* earlier units may have taken less */
-        link->sent = link->wrapped + most;
+    uint32_t most = hyc_link_packet_octets(link, link->unit_left);
+    if (hyc_link_repairs(link)) { /* earlier units may have taken less than was counted for them */
+        most -= hyc_min(most, link->surplus);
+        link->surplus += most;
     }
+    link->sent += most;
     if (link->unit_left > body_room(link, unit_stream(link))) {
         /* This proves that fragments belong together. */
         hyc_store(end, hyc_link_crc(link, 0, link->unit, link->unit_left), HYC_PACKET_TAIL);

@@ -30,7 +30,9 @@ void hyc_message_cut(hyc_message *message, const hyc_link *link, uint32_t gap) {
     message->classes = hyc_min(touched, message->pieces);
     message->packets =
         message->pieces + hyc_divide_up(touched, message->classes) * message->classes;
-    message->cost = message->packets * hyc_link_packet_octets(link, fields + message->piece_size);
+    const uint32_t each = hyc_link_packet_octets(link, fields + message->piece_size);
+    message->cost = message->packets * each;
+    message->repeat_cost = hyc_link_has_ties(link) ? message->pieces * each : message->cost;
     message->next = 0;
 }
 
@@ -45,15 +47,12 @@ static void add_piece(const hyc_message *message, uint32_t index, uint8_t *sum) 
     }
 }
 
-/* The packet octets after which a message is sent again. Only its first sending has parity. */
-static uint64_t repeat_distance(const hyc_message *message, const hyc_link *link, uint32_t size) {
-    if (!hyc_link_has_ties(link)) {
-        return (uint64_t)(message->kind == HYC_KIND_BASIS ? BASIS_SPACING : HEADER_SPACING) *
-               message->cost;
+/* Only a message's first sending has parity in format 3. */
+static uint32_t repeat_spacing(const hyc_message *message, const hyc_link *link) {
+    if (hyc_link_has_ties(link)) {
+        return message->packets > message->pieces ? FIRST_SPACING : LATER_SPACING;
     }
-    const bool is_early = message->packets > message->pieces;
-    return (uint64_t)(is_early ? FIRST_SPACING : LATER_SPACING) * message->pieces *
-           hyc_link_packet_octets(link, size);
+    return message->kind == HYC_KIND_BASIS ? BASIS_SPACING : HEADER_SPACING;
 }
 
 void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
@@ -86,8 +85,6 @@ void hyc_message_send(hyc_message *message, hyc_link *link, uint8_t *scratch) {
             add_piece(message, i, at);
         }
     }
-    at += message->piece_size;
-    hyc_link_send(link, (enum hyc_kind)message->kind, scratch, at);
-    message->due =
-        link->sent + repeat_distance(message, link, (uint32_t)(at - scratch) - HYC_PACKET_HEAD);
+    hyc_link_send(link, (enum hyc_kind)message->kind, scratch, at + message->piece_size);
+    message->due = link->sent + (uint64_t)repeat_spacing(message, link) * message->repeat_cost;
 }

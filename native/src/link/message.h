@@ -18,6 +18,7 @@ typedef struct hyc_message {
     uint32_t packets;                        /* to send: the content, and at first its parity */
     uint32_t next;                           /* the packet to send next */
     uint32_t cost;                           /* packet octets for sending it the first time */
+    uint32_t repeat_cost;                    /* and for sending it again */
     uint64_t due;                            /* the link's `sent` at which it is sent again */
 } hyc_message;
 
