@@ -12,6 +12,7 @@
 #include "basis/plan.c"
 #include "basis/runs.c"
 #include "entropy/entropy.c"
+#include "entropy/prefix.c"
 #include "format2/allowance.c"
 #include "format2/estimate.c"
 #include "format2/guard.c"
@@ -23,6 +24,7 @@
 #include "kernels/chunk_avx2.c"
 #include "kernels/chunk_avx512.c"
 #include "kernels/crc_avx512.c"
+#include "kernels/prefixed.c"
 #include "kernels/project.c"
 #include "kernels/project_avx2.c"
 #include "kernels/project_avx512.c"
@@ -43,6 +45,7 @@
 #include "link/message.c"
 #include "link/repair.c"
 #include "link/ties.c"
+#include "pixels/indices.c"
 #include "pixels/patch.c"
 #include "pixels/rare.c"
 #include "pixels/remainder.c"
@@ -78,16 +81,19 @@
 #endif
 
 #if HYC_WITH_PATTERN
-#include "pattern/gains.c"
-#include "pattern/gather.c"
-#include "pattern/learner.c"
-#include "pattern/lines.c"
 #include "pattern/pattern.c"
-#include "pattern/probe.c"
 #include "pattern/record.c"
-#include "pattern/stuck.c"
-#include "pattern/subspace.c"
-#include "pattern/units.c"
+#endif
+
+#if HYC_WITH_PATTERN
+#include "learner/gains.c"
+#include "learner/gather.c"
+#include "learner/learner.c"
+#include "learner/lines.c"
+#include "learner/probe.c"
+#include "learner/stuck.c"
+#include "learner/subspace.c"
+#include "learner/units.c"
 #endif
 
 #if HYC_WITH_CLOUDS

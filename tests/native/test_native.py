@@ -208,6 +208,13 @@ def test_a_store_can_be_sized_by_the_bound_of_a_rate():
     assert 1 < output_bound(job, 4000) / (4000 * 640 * 224 * 0.25 / 8) < 1.4
 
 
+@pytest.mark.parametrize("kind", ["packets", "frames"])
+def test_a_store_can_be_sized_for_a_lossless_scene_of_format_3(kind):
+    plan = hycube.make_plan(geometry=(640, 224), dtype="uint16", max_error=0)
+    bound = output_bound(Job(plan, link=hycube.Link(kind=kind)), 4000)
+    assert 1 < bound / (2 * 4000 * 640 * 224) < 1.12
+
+
 def test_no_plan_of_format_1_needs_more_workspace_than_it_was_told():
     with (NATIVE / "tests/release1/workspaces.csv").open() as file:
         rows = list(csv.DictReader(file))

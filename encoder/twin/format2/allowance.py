@@ -7,6 +7,7 @@ has grown again. No real scene should get there.
 
 from hycube.encoder.twin.arithmetic import clamp
 from hycube.encoder.twin.downlink import Downlink
+from hycube.encoder.twin.format2.learning import learner
 from hycube.encoder.twin.format2.record import record_room
 from hycube.protocol.base import ceil_div
 from hycube.protocol.format2.plan import Plan
@@ -20,15 +21,13 @@ UNIT_FIELDS = 32  # octets: any unit's fields, and the end of its range code
 TIME_SIZE = 11  # octets: a line, and its time
 UNLIMITED = 1 << 63
 PATTERN_LINES = 256  # in which the learner earns the octets of a whole pattern
-PATTERN_UNIT_OCTETS = 128  # of each of its units, besides the code
-FEWEST_PATTERN_BANDS = 16  # with fewer, a pattern could hardly be told from the scene
 
 
 def pattern_octets(plan: Plan) -> int:
     """The packet octets that a whole pattern may take; 0 if the encoder learns none."""
-    if not plan.learns_pattern or plan.basis or plan.bands < FEWEST_PATTERN_BANDS:
+    if not plan.learns_pattern or plan.basis or plan.bands < learner.FEWEST_BANDS:
         return 0
-    return (2 * plan.samples + 32) * plan.bands + PATTERN_UNIT_OCTETS * ceil_div(plan.samples, 16)
+    return (2 * plan.samples + 32) * plan.bands + learner.UNIT_OCTETS * ceil_div(plan.samples, 16)
 
 
 class Allowance:

@@ -38,15 +38,21 @@ class Watch:
         self._usual_jump = 0  # running mean, whatever changes
         self._lines = 0  # seen since the last change
 
-    def changes_at(self, line: Array) -> bool:
-        """Give it each line in turn, as samples x bands. The first is a change."""
-        if len(self._columns) < FEWEST_COLUMNS:
+    def _sampled(self, line: Array, seen: Array, offset: int) -> Array:
+        return wrap16(line[np.ix_(self._columns[seen] + offset, self._bands)] ^ self._flip)
+
+    def changes_at(self, line: Array, clouds: Array) -> bool:
+        """Give it each line in turn, as samples x bands. The first is a change.
+
+        Clouds are not looked at, so a line that is nearly all cloud is passed over.
+        """
+        seen = ~(clouds[self._columns] | clouds[self._columns + 1])
+        if seen.sum() < FEWEST_COLUMNS:
+            self._brightness[seen] = self._sampled(line, seen, 0).sum(axis=1)
             return False
-        here, beside = (
-            wrap16(line[np.ix_(self._columns + i, self._bands)] ^ self._flip) for i in (0, 1)
-        )
+        here, beside = (self._sampled(line, seen, offset) for offset in (0, 1))
         brightness, roughness = here.sum(axis=1), _mean_log(abs(beside - here).sum(axis=1))
-        jump = _mean_log(abs(brightness - self._brightness))
+        jump = _mean_log(abs(brightness - self._brightness[seen]))
         if not self._lines:
             self._usual_jump = jump = roughness
         changes = (
@@ -54,7 +60,7 @@ class Watch:
             or jump - ABRUPT > max(min(roughness, self._roughness), self._usual_jump)
             or abs(roughness - self._usual_roughness) > ROUGHER
         )
-        self._brightness, self._roughness = brightness, roughness
+        self._brightness[seen], self._roughness = brightness, roughness
         self._usual_jump += jump - self._usual_jump >> 3
         self._lines = 1 if changes else self._lines + 1
         if self._lines <= REMEMBERED:

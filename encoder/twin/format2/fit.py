@@ -137,7 +137,12 @@ class Fitter:
         distances = (mean + flip_of(plan) - plan.zero).clip(-FARTHEST_MEAN, FARTHEST_MEAN)
         signal = log(power(covariance.energy()) + int(distances @ distances))
         filters = [
-            filter_for(gas, covariance, mean + flip_of(plan) - plan.zero, is_raw=False)
+            filter_for(
+                gas,
+                covariance,
+                mean + flip_of(plan) - plan.zero,
+                is_raw=bool(segment.lines.pattern and segment.lines.pattern.is_active),
+            )
             for gas in plan.gases
         ]
         covariance.scale_up()
@@ -146,6 +151,7 @@ class Fitter:
         served = self._served_lines(segment)
         model = Model(plan, self._downlink, served, clear_share_of(lines), signal, gains)
         model.filters = filters
+        model.has_clouds = bool(plan.cloud_rules) or segment.lines.clouds is not None
         for component in islice(components_of(covariance), plan.most_rank):
             model.add(component)
             share = budget.noise_share if model.is_noise else WHOLE_SHARE

@@ -35,6 +35,8 @@ KEEP_PER_BAND = 1000
 COARSENESS = 32  # log: a vector's rounding errors may cost 1.2 steps each
 BIT_PRICE = -390  # log of 0.12: the squared steps that a bit is worth
 FINE_SHARE = -95  # log of 0.6: a fine step adds a twentieth to the error
+GAS_BITS = 600  # in 1/256: what a gas takes of a clear pixel, at any level
+CLOUD_BITS = 8  # a cloud's, with what it costs the prediction of its clear neighbours
 MODEL_SHARE = 232  # in 1/256: local scales save this much on the table of bits
 LOG_PER_DECIBEL = 10885  # in 1/256: an octave of energy is 3.01 dB
 NOISE_LEFT = 203  # log of 3: noise leaves so much more than its strongest component holds
@@ -51,6 +53,7 @@ class Model:
     clear_share: int  # of the pixels that are neither void nor cloud, out of WHOLE_SHARE
     signal: int  # log of a pixel's mean energy above zero, in squared codes
     gains: Gains
+    has_clouds: bool = False  # whether the pixels that are not clear may be clouds
     line_aim: int = 0  # under a rate: the bits that a line is to take
     components: list[Component] = field(default_factory=list)
     sizes: list[Sizes] = field(default_factory=list)  # one for each component
@@ -104,7 +107,11 @@ class Model:
         rank = self.rank_at(level)
         sent = min(self.plan.measurements or rank, rank)
         scale = self.plan.samples * MODEL_SHARE * self.clear_share
-        bits = pixel_bits(self.sizes[:sent], level) * scale >> 24
+        bits = (
+            pixel_bits(self.sizes[:sent], level) + GAS_BITS * len(self.plan.gases)
+        ) * scale >> 24
+        if self.has_clouds:
+            bits += CLOUD_BITS * self.plan.samples * (WHOLE_SHARE - self.clear_share) // WHOLE_SHARE
         return self.downlink.cost(bits + self.record_bits(rank, level) // self.served_lines)
 
     def _error(self, level: int) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, highest_bit, log, rounded, wrap16, wrap32
 from hycube.encoder.twin.format2.basis import HIGHEST, LOWEST, flip_of
 from hycube.encoder.twin.format2.budget import WHOLE_SHARE
+from hycube.encoder.twin.format2.pattern import Pattern
 from hycube.protocol.base import Array, ceil_div
 from hycube.protocol.coding.seeded import RUNS, draw
 from hycube.protocol.format2.clouds import marked_by_rules
@@ -36,6 +37,7 @@ class Lines:
     plan: Plan
     codes: Array  # lines x samples x bands, as uint16 whatever their sign
     clouds: Array | None = None  # lines x samples: the mask that was lent with them
+    pattern: Pattern | None = None  # the detector's, which `pixels` undoes
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -45,7 +47,11 @@ class Lines:
         return replace(self, codes=self.codes[start:stop], clouds=clouds)
 
     def pixels(self, line: int, columns: slice) -> tuple[Array, Array]:
-        """Signed spectra, and whether each pixel is void or cloud."""
+        """Corrected signed spectra, and whether each pixel is void or cloud."""
+        spectra, voids = self.raw_pixels(line, columns)
+        return self.pattern.undo(spectra, columns) if self.pattern else spectra, voids
+
+    def raw_pixels(self, line: int, columns: slice) -> tuple[Array, Array]:
         voids = self._voids_at(line, columns) | self.clouds_at(line, columns)
         return wrap16(self.codes[line, columns] ^ flip_of(self.plan)), voids
 
@@ -56,13 +62,17 @@ class Lines:
         )
 
     def clouds_at(self, line: int, columns: slice) -> Array:
+        return np.asarray(self.marked_at(line, columns) & ~self._voids_at(line, columns))
+
+    def marked_at(self, line: int, columns: slice) -> Array:
+        """The pixels that the rules or the mask call cloud, even if they are void."""
         marked = marked_by_rules(
             self.plan.cloud_rules,
             self.codes[line, columns].view("i2" if self.plan.signed else "u2"),
         )
         if self.clouds is not None:
             marked |= self.clouds[line, columns] != 0
-        return np.asarray(marked & ~self._voids_at(line, columns))
+        return marked
 
     def runs(self, wanted: int, first: int = 0) -> Iterator[tuple[int, slice]]:
         """The line and columns of at most so many runs, from line `first` on."""

@@ -13,12 +13,13 @@ import numpy as np
 
 from hycube.encoder.job import NO_TIME, Job
 from hycube.encoder.twin.downlink import Downlink, Message
-from hycube.encoder.twin.format2.allowance import Allowance
+from hycube.encoder.twin.format2.allowance import Allowance, pattern_octets
 from hycube.encoder.twin.format2.basis import read_basis
 from hycube.encoder.twin.format2.budget import LINE_WEIGHT_BITS, Budget
 from hycube.encoder.twin.format2.changes import Watch
 from hycube.encoder.twin.format2.estimate import estimate_level
 from hycube.encoder.twin.format2.fit import Fitter, Segment
+from hycube.encoder.twin.format2.learning.learner import Learner
 from hycube.encoder.twin.format2.lines import LineCoder
 from hycube.encoder.twin.format2.sample import Lines
 from hycube.encoder.twin.rate import RateControl
@@ -40,6 +41,9 @@ class Format2Scene:
         self._allowance = Allowance(plan, downlink, self._header.cost)
         self._fitter = Fitter(plan, downlink, self._budget)
         self._coder = LineCoder(plan, downlink, rate, self._allowance, job.link.apid)
+        self._learner = (
+            Learner(plan, self._coder.pattern, job.lines) if pattern_octets(plan) else None
+        )
         self._coder.before_patch = self._send_times  # a time goes no later than its pixels
         if plan.basis:
             self._coder.basis, self._coder.basis_id = read_basis(plan, plan.basis), FIXED_BASIS
@@ -54,7 +58,7 @@ class Format2Scene:
     def push(self, lines: Array, times: list[int], clouds: Array | None) -> None:
         codes = (lines if self._bip else lines.transpose(0, 2, 1)).view(np.uint16)
         lent, length = (
-            Lines(self._plan, codes, clouds),
+            Lines(self._plan, codes, clouds, self._coder.pattern),
             1 if self._plan.basis else self._plan.segment,
         )
         for start in range(0, len(lent), length):
@@ -66,7 +70,9 @@ class Format2Scene:
         self._allowance.grant(len(span), not plan.basis)
         watches = plan.goal == Goal.RATE if plan.basis else plan.goal != Goal.BOUND
         changes = [
-            i for i, line in enumerate(span.codes) if watches and self._watch.changes_at(line)
+            i
+            for i, line in enumerate(span.codes)
+            if watches and self._watch.changes_at(line, span.marked_at(i, slice(None)))
         ]
         for index, time in enumerate(times):
             if index in changes:
@@ -75,11 +81,23 @@ class Format2Scene:
             end = next((change for change in changes if change > index), len(span))
             held = span.part(index, end)
             if not self._segment_end and not self._allowance.is_overdrawn:
+                self._learn_pattern(span.part(index, len(span)), len(held))
                 self._begin_segment(Segment(held, self.line, self._has_changed, end < len(span)))
             self._note_time(time)
             if self._segment_end:
                 self._code_line(held)
             self._end_line(len(held) - 1 if self._segment_end else 0)
+
+    def _learn_pattern(self, ahead: Lines, segment_lines: int) -> None:
+        if not self._learner:
+            return
+        level = self._budget.rate.level if self._record else None
+        room, downlink = self._allowance.pattern_room, self._downlink
+        for unit in self._learner.learn(ahead, segment_lines, self.line, level, room):
+            before = downlink.sent
+            downlink.send(Kind.PATTERN, *unit)
+            self._allowance.pattern_room -= downlink.sent - before
+            self._budget.borrow(downlink.sent - before)
 
     def _begin_segment(self, segment: Segment) -> None:
         plan, downlink, has_set_level = self._plan, self._downlink, False
@@ -103,7 +121,7 @@ class Format2Scene:
         if self._plan.goal == Goal.RATE:
             self._allowance.begin_line()
         whole = (0, slice(None))
-        self._coder.code(self.line, *held.pixels(*whole), held.clouds_at(*whole))
+        self._coder.code(self.line, *held.raw_pixels(*whole), held.clouds_at(*whole))
         self._coder.remainder.close_if_full()
 
     def _end_line(self, lines_held: int) -> None:

@@ -14,11 +14,13 @@ enum {
     KEEP_VARIANCE = 140,
     BOUND_KEEP_VARIANCE = 200,
     KEEP_PER_BAND = 1000,
-    COARSENESS = 32,         /* log: a vector's rounding errors may cost 1.2 steps each */
-    QUANTISER_ERROR = -425,  /* log of a tenth: a measurement's squared error, in steps */
-    BIT_PRICE = -390,        /* log of 0.12: the squared steps that a bit is worth */
-    FINE_SHARE = -95,        /* log of 0.6: a fine step adds a twentieth to the error */
-    MODEL_SHARE = 232,       /* in 1/256: local scales save this much on the table of bits */
+    COARSENESS = 32,        /* log: a vector's rounding errors may cost 1.2 steps each */
+    QUANTISER_ERROR = -425, /* log of a tenth: a measurement's squared error, in steps */
+    BIT_PRICE = -390,       /* log of 0.12: the squared steps that a bit is worth */
+    FINE_SHARE = -95,       /* log of 0.6: a fine step adds a twentieth to the error */
+    GAS_BITS = 600,         /* in 1/256: what a gas takes of a clear pixel, at any level */
+    CLOUD_BITS = 8,    /* a cloud's, with what it costs the prediction of its clear neighbours */
+    MODEL_SHARE = 232, /* in 1/256: local scales save this much on the table of bits */
     LOG_PER_DECIBEL = 10885, /* in 1/256: an octave of energy is 3.01 dB */
     NOISE_LEFT = 203, /* log of 3: noise leaves so much more than its strongest component holds */
     EASIER = 64,      /* levels below the usual one at which lines count as easy */
@@ -89,7 +91,11 @@ static int64_t line_bits_at(const hyc_fit *fit, uint32_t level) {
     const uint32_t rank = hyc_rank_at(fit, level);
     const uint32_t sent = hyc_min(plan->measurements ? plan->measurements : rank, rank);
     const uint32_t scale = plan->samples * MODEL_SHARE * fit->clear_share;
-    const uint64_t bits = (uint64_t)hyc_pixel_bits(fit, sent, level, false) * scale >> 24;
+    const uint32_t gases = HYC_WITH_GASES ? GAS_BITS * plan->gas_count : 0;
+    uint64_t bits = (uint64_t)(hyc_pixel_bits(fit, sent, level, false) + gases) * scale >> 24;
+    if (HYC_WITH_CLOUDS && (plan->cloud_rule_count || fit->input->clouds)) {
+        bits += CLOUD_BITS * plan->samples * (HYC_WHOLE_SHARE - fit->clear_share) / HYC_WHOLE_SHARE;
+    }
     return (int64_t)hyc_link_cost(fit->link,
                                   bits + hyc_record_bits(fit, rank, level) / fit->served);
 }

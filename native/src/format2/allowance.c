@@ -8,9 +8,13 @@
 #include "format2.h"
 
 enum {
-    RESERVE_LINES = 64,   /* whose budget is allowed in advance, for the control to settle */
-    RARE_LINES = 12,      /* whose allowance one line's rare pixels may take */
-    SPARED_LINES = 16,    /* whose allowance they must leave, so that no line need be left out */
+    RESERVE_LINES = 64, /* whose budget is allowed in advance, for the control to settle */
+    RARE_LINES = 12,    /* whose allowance one line's rare pixels may take */
+    SPARED_LINES = 16,  /* whose allowance they must leave, so that no line need be left out */
+    /* Under a cap on packets, a patch is closed up to this margin short of one packet, or of so
+     * many octets if that is more: see pixels/patch.c. */
+    PATCH_MARGIN = 32 + HYC_MOST_RANK,
+    FRAGMENTED_PATCH = 1024,
     LEAST_PIXEL_BITS = 2, /* what flags and zeros may cost at the coarsest step */
     UNIT_FIELDS = 32      /* octets: any unit's fields, and the end of its range code */
 };
@@ -67,31 +71,43 @@ int64_t hyc_rare_room(const hyc_format2 *self) {
     return room < RARE_LINES * line ? room : RARE_LINES * line;
 }
 
-/* Units of pixels in which each costs so many values, and every value the most that it can. */
-static uint64_t worst_case(const hyc_format2 *self, uint64_t pixels, uint32_t values) {
-    const uint64_t payload = pixels * values * HYC_VALUE_BYTES;
-    uint64_t units = 2 * payload / self->plan.unit_bytes + pixels / HYC_MOST_ITEMS + 2;
+/* Units that hold so many pixels in so many octets of payload. */
+static uint64_t units_bound(const hyc_format2 *self, uint64_t pixels, uint64_t payload) {
+    const hyc_link *link = &self->scene.link;
+    const uint32_t full = hyc_min(self->plan.unit_bytes,
+                                  hyc_max(link->longest_body, FRAGMENTED_PATCH) - PATCH_MARGIN);
+    uint64_t units = payload / full + 2 * (pixels / HYC_MOST_ITEMS) + 2;
     units = units < 2 * pixels + 2 ? units : 2 * pixels + 2;
-    return hyc_link_bound(&self->scene.link, units, payload + units * UNIT_FIELDS);
+    return hyc_link_bound(link, units, payload + units * UNIT_FIELDS);
+}
+
+/* Each pixel costs so many values, and every value the most that it can. */
+static uint64_t worst_case(const hyc_format2 *self, uint64_t pixels, uint32_t values) {
+    return units_bound(self, pixels, pixels * values * HYC_VALUE_BYTES);
 }
 
 uint64_t hyc_format2_bound(const hyc_format2 *self, uint32_t lines) {
     const hyc_plan *plan = &self->plan;
-    const uint32_t segments = hyc_divide_up(lines, plan->segment);
     const uint32_t ordinary = plan->most_rank + 3 + plan->gas_count, rare = plan->bands + 2;
     const uint64_t each_segment =
         basis_bound(self) + hyc_link_cost(&self->scene.link, segment_overhead(self));
+    uint32_t segments = hyc_divide_up(lines, plan->segment);
     if (HYC_HOLDS_RATE(plan)) {
         /* Leaving a line out ends its segment, but those left out pay for the ones so added. */
         return (uint64_t)(hyc_reserve(self) + hyc_allowance(self, lines, segments)) + each_segment +
                pattern_bound(self, 1) + worst_case(self, plan->samples, ordinary) +
                worst_case(self, 1, rare);
     }
-    /* Without a bound, any line may be a change that begins a segment.
-     * A bounded pixel may have two indices a band, and may open a unit with its shares. */
-    const uint32_t values = ordinary + (HYC_IS_BOUNDED(plan) ? 3 * rare : rare);
-    return worst_case(self, (uint64_t)lines * plan->samples, values) +
-           (HYC_FITS(plan) && !HYC_IS_BOUNDED(plan) ? lines : segments) * each_segment +
-           pattern_bound(self, 2 + lines / HYC_PATTERN_LINES) +
+    const uint64_t pixels = (uint64_t)lines * plan->samples;
+    uint64_t data;
+    if (!HYC_IS_BOUNDED(plan)) {
+        data = worst_case(self, pixels, ordinary + rare);
+        segments = HYC_FITS(plan) ? lines : segments; /* the scene may change at any line */
+    } else if (HYC_IS_FORMAT3(plan)) {
+        data = units_bound(self, pixels, hyc_pixels_bound(plan, pixels));
+    } else { /* a pixel may have two indices a band, and may open a unit with its shares */
+        data = worst_case(self, pixels, ordinary + 3 * rare);
+    }
+    return data + segments * each_segment + pattern_bound(self, 2 + lines / HYC_PATTERN_LINES) +
            hyc_link_bound(&self->scene.link, lines, lines * HYC_TIME_SIZE);
 }

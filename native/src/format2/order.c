@@ -74,7 +74,9 @@ static bool look_ahead(hyc_format2 *self) {
     if (!is_of_use || control->next_change || input->line + control->watched >= control->span_end) {
         return false;
     }
-    if (hyc_watch_line(&control->watch, input, control->watched++, hyc_flip(&self->plan))) {
+    const hyc_cloud_rules rules = {self->plan.cloud_rules, self->plan.cloud_rule_count,
+                                   hyc_flip(&self->plan)};
+    if (hyc_watch_line(&control->watch, input, control->watched++, &rules)) {
         control->next_change = input->line + control->watched;
     }
     return true;
@@ -89,8 +91,8 @@ static void begin_segment(hyc_format2 *self) {
         if (HYC_LEARNS(&self->plan)) {
             const uint32_t level =
                 control->fit.old_rank ? self->scene.rate.quantiser.level : HYC_UNKNOWN_LEVEL;
-            hyc_learner_begin(&control->learner, control->segment_end - line, level,
-                              control->pattern_room);
+            hyc_learner_open(&control->learner, control->segment_end - line,
+                             control->span_end - line, level, control->pattern_room);
         }
         hyc_fit_begin(&control->fit, control->segment_end - line, control->has_changed, is_cut);
     } else {

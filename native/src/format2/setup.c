@@ -121,7 +121,6 @@ static void connect_parts(hyc_format2 *self) {
     coder->link = &scene->link;
     coder->rate = &scene->rate;
     coder->tables = scene->tables;
-    coder->defers = true;
     coder->patch_count = hyc_patch_count(&self->plan);
 
     if (HYC_WITH_FIT) {

@@ -14,7 +14,7 @@
 #define HYCUBE_FORMAT2_STATE_H
 
 #include "../fit/fit.h"
-#include "../pattern/learner.h"
+#include "../learner/learner.h"
 #include "../pixels/pixels.h"
 #include "../rate/changes.h"
 #include "../scene/scene.h"

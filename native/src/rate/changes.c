@@ -11,17 +11,20 @@ enum {
     REMEMBERED = 16             /* lines after a change that make up the usual roughness */
 };
 
-bool hyc_watch_line(hyc_watch *watch, const hyc_input *input, uint32_t ahead, uint16_t flip) {
+bool hyc_watch_line(hyc_watch *watch, const hyc_input *input, uint32_t ahead,
+                    const hyc_cloud_rules *rules) {
+    const uint16_t flip = rules->flip;
     const uint32_t columns = hyc_min(input->samples - 1, HYC_WATCHED_COLUMNS);
-    if (columns < FEWEST_COLUMNS) {
-        return false;
-    }
     const size_t pixel_stride = input->is_bip ? input->bands : 1;
     const size_t band_stride = input->is_bip ? 1 : input->samples;
-    int32_t roughness = 0, jump = 0;
+    int32_t roughness = 0, jump = 0, seen = 0;
     for (uint32_t i = 0; i < columns; i++) {
-        const uint16_t *pixel = hyc_line_ahead(input, ahead) +
-                                (2 * i + 1) * (input->samples - 1) / (2 * columns) * pixel_stride;
+        const uint32_t column = (2 * i + 1) * (input->samples - 1) / (2 * columns);
+        if (HYC_WITH_CLOUDS && hyc_clouds_find(input, rules, ahead, column, 2)) {
+            continue;
+        }
+        const uint16_t *pixel = hyc_line_ahead(input, ahead) + column * pixel_stride;
+        seen++;
         int32_t brightness = 0;
         uint32_t differences = SLIGHT;
         for (uint32_t k = 0; k < WATCHED_BANDS; k++) {
@@ -35,8 +38,11 @@ bool hyc_watch_line(hyc_watch *watch, const hyc_input *input, uint32_t ahead, ui
         jump += hyc_log(SLIGHT + hyc_abs(brightness - watch->brightness[i]));
         watch->brightness[i] = brightness;
     }
-    roughness /= (int32_t)columns;
-    jump /= (int32_t)columns;
+    if (seen < FEWEST_COLUMNS) {
+        return false;
+    }
+    roughness /= seen;
+    jump /= seen;
     if (!watch->lines) {
         watch->usual_jump = jump = roughness;
     }

@@ -7,7 +7,7 @@
 #ifndef HYCUBE_RATE_CHANGES_H
 #define HYCUBE_RATE_CHANGES_H
 
-#include "../base/input.h"
+#include "../clouds/clouds.h"
 
 enum { HYC_WATCHED_COLUMNS = 32 };
 
@@ -21,7 +21,8 @@ typedef struct hyc_watch {
 } hyc_watch;
 
 /* Give it each line in turn. Returns true if the scene changes there, as it does at the first.
- * `flip` turns the codes into signed ones. */
-bool hyc_watch_line(hyc_watch *watch, const hyc_input *input, uint32_t ahead, uint16_t flip);
+ * Clouds are not looked at, so a line that is nearly all cloud is passed over. */
+bool hyc_watch_line(hyc_watch *watch, const hyc_input *input, uint32_t ahead,
+                    const hyc_cloud_rules *rules);
 
 #endif
