@@ -42,7 +42,7 @@ static uint32_t seal_of_clouds(const hyc_clouds *clouds) {
     return (uint32_t)(both ^ both >> 32) ^ clouds->pixels;
 }
 
-static uint64_t cloud_energy(const hyc_cloud_job *job) {
+HYC_NOINLINE static uint64_t cloud_energy(const hyc_cloud_job *job) {
     uint64_t energy = 0;
     for (uint32_t band = 0; band < job->bands; band++) {
         const int32_t signal = job->spectrum[band] - job->origin;

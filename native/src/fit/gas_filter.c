@@ -44,7 +44,7 @@ static uint32_t absorbing_before(const hyc_plan *plan, uint32_t gas, uint32_t en
 }
 
 /* The rows of L lie end to end, each up to its diagonal. A row after the last one holds y. */
-static uint32_t triangle(uint32_t rows) { return rows * (rows + 1) / 2; }
+HYC_NOINLINE static uint32_t triangle(uint32_t rows) { return rows * (rows + 1) / 2; }
 
 uint64_t hyc_gas_filter_size(const hyc_plan *plan) {
     uint32_t most = 0;
@@ -99,7 +99,7 @@ static int64_t less_products(int64_t start, const int32_t *one, const int32_t *o
     return (int64_t)rest;
 }
 
-static int32_t over_pivot(int64_t value, int32_t pivot) {
+HYC_NOINLINE static int32_t over_pivot(int64_t value, int32_t pivot) {
     return (int32_t)hyc_clamp(value / (pivot > 0 ? pivot : 1), -FACTOR_LIMIT, FACTOR_LIMIT);
 }
 
