@@ -1,4 +1,4 @@
-"""Format 3's remainder: its prefix codes, its seals, saturated samples, and the bound on its size."""
+"""Format 3's remainder: prefix codes, seals, saturated samples, and the bound on its size."""
 
 import dataclasses
 

@@ -68,6 +68,8 @@ class LineCoder:
             before = patch.writer.size
             patch.begin(level, state)
             if state == CLOUD:
+                # Or the rate control would try to pay for a line of cloud out of its clear pixels.
+                self._rate.symbols += basis.shared + basis.each
                 if (octets := patch.code_cloud(spectrum, self._allowance.room > 0)) >= 0:
                     self._allowance.charge(octets)
             elif state == CLEAR:

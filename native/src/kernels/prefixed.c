@@ -19,7 +19,7 @@ HYC_INLINE hyc_bit_writer writer_of(const bit_cursor *at) {
 }
 
 /* It stores after every word, since no processor can foresee when an octet is due. */
-HYC_INLINE void put_word(bit_cursor *at, uint64_t word, uint32_t length) {
+HYC_INLINE void append_word(bit_cursor *at, uint64_t word, uint32_t length) {
     at->held = at->held << length | word;
     at->count += length;
     const uint64_t top = at->held << (-at->count & 63);
@@ -42,7 +42,7 @@ HYC_INLINE hyc_bit_writer writer_of(const bit_cursor *at) {
     return (hyc_bit_writer){at->last, at->held, (uint32_t)(31 - at->room)};
 }
 
-HYC_INLINE void put_word(bit_cursor *at, uint32_t word, uint32_t length) {
+HYC_INLINE void append_word(bit_cursor *at, uint32_t word, uint32_t length) {
     at->room -= (int32_t)length;
     if (at->room >= 0) {
         at->held = at->held << length | word;
@@ -74,12 +74,12 @@ HYC_LOOP uint32_t put_until_deferred(const hyc_prefixing *job, uint32_t first, u
         const uint32_t token = number >> bypass;
         const uint32_t row = hyc_prefix_table(place, bypass) * HYC_PREFIX_TOKENS;
         if (token >= LAST_TOKEN) { /* whose code is zeros */
-            put_word(&at, 0, (uint32_t)entries[row + LAST_TOKEN] & LENGTH_MASK);
+            append_word(&at, 0, (uint32_t)entries[row + LAST_TOKEN] & LENGTH_MASK);
             break;
         }
         const int32_t entry = entries[row + token];
-        put_word(&at, number + ((uint32_t)(entry >> HYC_PREFIX_LENGTH_BITS) << bypass),
-                 ((uint32_t)entry & LENGTH_MASK) + bypass);
+        append_word(&at, number + ((uint32_t)(entry >> HYC_PREFIX_LENGTH_BITS) << bypass),
+                    ((uint32_t)entry & LENGTH_MASK) + bypass);
     } while (++log != last);
     *job->writer = writer_of(&at);
     return (uint32_t)(log - job->logs);
@@ -106,7 +106,7 @@ HYC_AVX2 static uint32_t put_bands_avx2(const hyc_prefixing *restrict job) {
     const __m256i offset = _mm256_set1_epi32(job->gain - HYC_FIRST_PREFIXED);
     const __m256i zero = _mm256_setzero_si256(), last_token = _mm256_set1_epi32(LAST_TOKEN);
     bit_cursor at = cursor_of(job->writer);
-    put_word(&at, 0, 0); /* which leaves under 8 bits waiting, and so room for two words */
+    append_word(&at, 0, 0); /* which leaves under 8 bits waiting, and so room for two words */
     uint32_t band = 0, deferred = 0;
     for (; band + 8 <= job->bands; band += 8) {
         const __m256i logs =
@@ -145,7 +145,7 @@ HYC_AVX2 static uint32_t put_bands_avx2(const hyc_prefixing *restrict job) {
         _mm256_storeu_si256((void *)pair_lengths, _mm256_add_epi32(lengths, odd_lengths));
         HYC_UNROLL(4)
         for (size_t i = 0; i < 4; i++) {
-            put_word(&at, pairs[i], (uint32_t)pair_lengths[i]);
+            append_word(&at, pairs[i], (uint32_t)pair_lengths[i]);
         }
         for (uint32_t left = (uint32_t)_mm256_movemask_ps(_mm256_castsi256_ps(is_coded)) ^ 255;
              left; left &= left - 1) {

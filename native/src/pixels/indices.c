@@ -134,7 +134,7 @@ HYC_INLINE uint32_t put_prefixed(hyc_coder *coder, hyc_log_scales logs, uint32_t
     return count;
 }
 
-HYC_INLINE void put_indices(hyc_coder *coder, uint32_t grade, bool has_saturated) {
+HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade, bool has_saturated) {
     hyc_bounding *bounding = &coder->bounding;
     hyc_shares *shares = &bounding->shares;
     if (!coder->remainder.has_shares) {
@@ -236,7 +236,7 @@ static bool code_clear_pixel(hyc_coder *coder) {
         put_saturation(coder, has_saturated ? actual : NULL);
     }
     if (grade) {
-        put_indices(coder, grade, has_saturated);
+        code_indices(coder, grade, has_saturated);
     }
     if (grade && coder->plan->relative) {
         put_second_indices(coder, actual);

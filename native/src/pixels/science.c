@@ -16,6 +16,8 @@ void hyc_code_cloud(hyc_coder *coder, const hyc_pixel_run *run) {
     const uint8_t *before = patch->writer.next;
     const uint32_t shapes = clouds->model.shapes;
     patch->digest = hyc_cloud_code(clouds, &job, patch->digest);
+    /* Or the rate control would try to pay for a line of cloud out of its few clear pixels. */
+    coder->rate->symbols += coder->meter->basis.shared + coder->meter->basis.each;
     if (clouds->model.shapes != shapes) {
         hyc_charge_room(coder, (uint32_t)(patch->writer.next - before));
     }
