@@ -115,15 +115,17 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
     learner->age += learner->age ? lines : 0;
     learner->wariness =
         hyc_clamp32(learner->wariness - (int32_t)(lines / CALMING_LINES), 0, MOST_WARINESS);
-    /* With less than an octet an element, a fresh version would be worse than the old. */
-    learner->is_stale = learner->age > hyc_refresh_lines(plan) && learner->lines >= FEWEST_LINES &&
-                        learner->spare > (int32_t)(plan->samples * plan->bands);
+    /* A version waits for half an octet an element; one that replaces another, for a whole one. */
+    const int32_t elements = (int32_t)(plan->samples * plan->bands);
+    const bool can_learn = held >= FEWEST_LINES && learner->spare > elements / 2;
+    learner->is_stale =
+        can_learn && learner->age > hyc_refresh_lines(plan) && learner->spare > elements;
     learner->is_whole = learner->is_stale || !is_active;
     learner->has_news = false;
     if (learner->spare < 0) {
         return;
     }
-    if (learner->lines >= FEWEST_LINES && line >= learner->due) {
+    if (can_learn && line >= learner->due) {
         learner->due = line + hyc_min(line / 2, is_active ? ACTIVE_PAUSE : IDLE_PAUSE);
         enter_stage(learner, HYC_LEARNER_PROBE, 0);
     } else {

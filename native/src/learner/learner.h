@@ -108,8 +108,6 @@ bool hyc_pattern_start(hyc_pattern *pattern, const hyc_plan *plan, const hyc_tab
  * each besides its code. */
 void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint32_t level,
                       int64_t budget);
-#define hyc_learner_begin(learner, lines, level, budget)                                           \
-    hyc_learner_open(learner, lines, lines, level, budget)
 
 /* Does one step, while the stage is not idle. It may queue a unit, and is then not idle yet. */
 void hyc_learner_step(hyc_learner *learner, hyc_link *link);

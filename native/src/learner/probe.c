@@ -14,6 +14,7 @@ enum {
     FIRST_NEARNESS = 400,
     LATER_NEARNESS = 200,
     CHANCE = 1000,
+    EARLY_LINES = 32, /* a first pattern that shows only later is more likely to be the ground */
     /* Logs: from a squared mean magnitude to the variance of one sample's noise. */
     NOISE_SHARE = -301,
     STEP_SHARE = -451,      /* a twelfth of a squared step */
@@ -129,7 +130,8 @@ bool hyc_probe_judge(hyc_learner *learner) {
         settle_ceiling(learner);
     }
     learner->tolerance = hyc_clamp32(tolerance_of(learner), LEAST_TOLERANCE, INT16_MAX);
-    const uint32_t nearness = is_later ? LATER_NEARNESS : FIRST_NEARNESS;
+    const uint32_t nearness =
+        is_later ? LATER_NEARNESS : FIRST_NEARNESS << (learner->input->line >= EARLY_LINES);
     const int32_t bar = (is_later ? LATER_EXCESS + learner->wariness : FIRST_EXCESS) +
                         (int32_t)(nearness / (probe_gap(learner) + 1)) +
                         (int32_t)(CHANCE / (hyc_sqrt(count) + 1));

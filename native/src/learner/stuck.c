@@ -1,12 +1,12 @@
 /* Finds one column's stuck elements: those that hold one code in all of the segment's clear pixels.
  *
  * A band may also be constant everywhere, and a quiet one for a while by chance. So a new element
- * counts only if its band is lively in one of two witness columns some way off. */
+ * counts only if it has lively witnesses: an element of its band, and one of its column. */
 #include "steps.h"
 
 enum {
     TRIAL_LINES = 8, /* the fewest that can show a new element; and that a witness is seen on */
-    WITNESS_DISTANCE = 7, /* columns: further than a cluster of dead elements is wide */
+    WITNESS_DISTANCE = 7, /* elements: further than most clusters of dead ones reach */
     LIVELY_MOVES = 3,     /* from one of those lines to the next, by more than so many codes: */
     LEAST_MOVE = 1,
     SHORT_MOVE = 48, /* and this over the segment's lines, since few are soon alike by chance */
@@ -21,7 +21,6 @@ static bool is_still(const hyc_learner *learner, uint32_t column, uint32_t band,
     const uint32_t least = is_witness ? LEAST_MOVE + SHORT_MOVE / lines : 0;
     uint32_t allowed = is_witness ? LIVELY_MOVES + 1 : 2; /* the first line counts as a move */
     int32_t last = 4 * INT16_MAX;
-    column %= learner->plan->samples;
     for (uint32_t ahead = 0; ahead < lines && allowed; ahead += stride) {
         if (hyc_clear_pixels(learner, ahead, column, 1)) {
             const int32_t code = hyc_raw_code(learner, ahead, column, band);
@@ -30,6 +29,18 @@ static bool is_still(const hyc_learner *learner, uint32_t column, uint32_t band,
         }
     }
     return allowed;
+}
+
+/* A witness may be stuck itself, so there is a second pair. */
+static bool has_witnesses(const hyc_learner *learner, uint32_t band) {
+    const uint32_t column = learner->column, samples = learner->plan->samples;
+    for (uint32_t away = WITNESS_DISTANCE; away <= 2 * WITNESS_DISTANCE; away += WITNESS_DISTANCE) {
+        if (!is_still(learner, (column + away) % samples, band, true) &&
+            !is_still(learner, column, (band + away) % learner->plan->bands, true)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Stages the column's first clear pixel in `earlier`, and its last in `spectra`. Returns how many
@@ -62,10 +73,8 @@ static findings find_stuck(const hyc_desk *desk) {
     for (uint32_t band = 0; band < desk->bands; band++) {
         const bool is_known = known != end && (uint32_t)known->band == band;
         const int16_t code = is_known && !clear ? known->code : desk->earlier[band];
-        const bool is_likely =
-            is_known || (code == desk->spectra[band] && clear >= TRIAL_LINES &&
-                         !(is_still(learner, column + WITNESS_DISTANCE, band, true) &&
-                           is_still(learner, column + 2 * WITNESS_DISTANCE, band, true)));
+        const bool is_likely = is_known || (code == desk->spectra[band] && clear >= TRIAL_LINES &&
+                                            has_witnesses(learner, band));
         if (is_likely && is_still(learner, column, band, false)) {
             if (found.count == hyc_most_stuck(desk->bands)) {
                 /* The column is dead or saturated as a whole, which the basis describes better. */

@@ -21,11 +21,11 @@ uint32_t hyc_pattern_unit_room(uint32_t bands) {
     return HYC_PATTERN_HEAD + HYC_CHUNK * column + column_room(bands) + HYC_PACKET_TAIL;
 }
 
-static void put_word(hyc_learner *learner, int32_t word) {
+static void put_code_word(hyc_learner *learner, int32_t word) {
     hyc_put_bits(&learner->writer, (uint16_t)word, 16);
 }
 
-static void put_indices(const hyc_desk *desk, const int32_t *indices) {
+static void put_band_vector(const hyc_desk *desk, const int32_t *indices) {
     hyc_put_vector(&desk->learner->writer, desk->learner->tables, indices, desk->bands);
 }
 
@@ -70,7 +70,7 @@ static void put_changes(const hyc_desk *desk) {
     int32_t *indices = desk->vector, total = 0;
     if (!learner->has_spreads) {
         learner->has_spreads = true;
-        put_indices(desk, desk->spread_codes);
+        put_band_vector(desk, desk->spread_codes);
     }
     hyc_put_bits(&learner->writer, code, HYC_PATTERN_STEP_BITS);
     for (uint32_t band = 0; band < desk->bands; band++) {
@@ -78,7 +78,7 @@ static void put_changes(const hyc_desk *desk) {
         indices[band] = index_for(desk->gains[band] - desk->entry.gains[band], gain_step);
         hyc_change_gain(desk->entry.gains + band, indices[band], gain_step);
     }
-    put_indices(desk, indices);
+    put_band_vector(desk, indices);
     solve_offsets(desk);
     for (uint32_t band = 0; band < desk->bands; band++) {
         indices[band] = index_for(indices[band], step << HYC_PATTERN_FINE);
@@ -89,8 +89,8 @@ static void put_changes(const hyc_desk *desk) {
     for (uint32_t band = 0; band < desk->bands; band++) {
         indices[band] -= common;
     }
-    put_word(learner, common);
-    put_indices(desk, indices);
+    put_code_word(learner, common);
+    put_band_vector(desk, indices);
 }
 
 /* Half an octave of step saves about a bit an element. */
@@ -109,7 +109,7 @@ static void put_stuck(hyc_learner *learner, const hyc_column *entry) {
     hyc_put_bits(&learner->writer, (uint32_t)*entry->stuck_count, HYC_STUCK_COUNT_BITS);
     for (int32_t i = 0; i < *entry->stuck_count; i++) {
         hyc_put_bits(&learner->writer, (uint32_t)entry->stuck[i].band, HYC_STUCK_BAND_BITS);
-        put_word(learner, entry->stuck[i].code);
+        put_code_word(learner, entry->stuck[i].code);
     }
 }
 
@@ -171,8 +171,8 @@ bool hyc_send_step(hyc_desk *desk, hyc_link *link) {
         memset(desk->large, 0, HYC_PATTERN_HEAD);
         learner->writer = hyc_writer_at((uint8_t *)desk->large + HYC_PATTERN_HEAD);
         learner->has_spreads = false;
-        put_word(learner, desk->pattern->pivot);
-        put_word(learner, desk->pattern->ceiling);
+        put_code_word(learner, desk->pattern->pivot);
+        put_code_word(learner, desk->pattern->ceiling);
     }
     if (hyc_open_column(desk, learner->column)) {
         put_column(desk);

@@ -58,15 +58,16 @@ class Learner:
         self._spare = clamp(budget, 0, 2**31 - 1) - UNIT_OCTETS * ceil_div(plan.samples, CHUNK)
         self._age += segment_lines if self._age else 0
         self._wariness = clamp(self._wariness - segment_lines // CALMING_LINES, 0, MOST_WARINESS)
-        # With less than an octet an element, a fresh version would be worse than the old.
-        is_stale = self._age > self._refresh and len(held) >= FEWEST_LINES
-        is_stale &= self._spare > plan.samples * plan.bands
+        # A version waits for half an octet an element; one that replaces another, for a whole one.
+        elements = plan.samples * plan.bands
+        can_learn = len(held) >= FEWEST_LINES and self._spare > elements // 2
+        is_stale = can_learn and self._age > self._refresh and self._spare > elements
         is_whole, ceiling = is_stale or not pattern.is_active, pattern.ceiling
         if self._spare < 0:
             return
-        if len(held) >= FEWEST_LINES and line >= self._due:
+        if can_learn and line >= self._due:
             self._due = line + min(line // 2, ACTIVE_PAUSE if pattern.is_active else IDLE_PAUSE)
-            is_stale |= self._probe(lines, level, horizon)
+            is_stale |= self._probe(lines, line, level, horizon)
         if not (is_stale or pattern.is_active):
             return
         news = self._scan(RawLines(held.part(0, segment_lines)), is_whole)
@@ -87,12 +88,12 @@ class Learner:
     def record(self, held: Lines) -> bytes:
         """A whole pattern as a plan carries it; empty if none pays."""
         lines, self._spare = RawLines(held), 2**31 - 1
-        if len(held) < FEWEST_LINES or not self._probe(lines, None, self._refresh):
+        if len(held) < FEWEST_LINES or not self._probe(lines, 0, None, self._refresh):
             return b""
         version = self._version(lines, self._scan(lines, True), True, True, self._refresh)
         return version.code(range(self._plan.samples))
 
-    def _probe(self, lines: RawLines, level: int | None, horizon: int) -> bool:
+    def _probe(self, lines: RawLines, line: int, level: int | None, horizon: int) -> bool:
         """A second round repeats the test on other lines, since two may be alike by chance."""
         pattern = self._pattern
         for is_second in (False, True):
@@ -102,7 +103,7 @@ class Learner:
                 pattern.plateau = pattern.ceiling
             self._tolerance = probe.tolerance(level)
             wariness = self._wariness if pattern.is_active else None
-            if not probe.pays(wariness, self._tolerance, horizon):
+            if not probe.pays(line, wariness, self._tolerance, horizon):
                 return False
         return True
 

@@ -20,6 +20,7 @@ from hycube.protocol.format2.plan import Goal, Plan
 FIRST_EXCESS, LATER_EXCESS = 26, 18
 FIRST_NEARNESS, LATER_NEARNESS = 400, 200
 CHANCE = 1000
+EARLY_LINES = 32  # a first pattern that shows only later is more likely to be the ground
 NOISE_SHARE = -301  # log: from a squared mean magnitude to the variance of one sample's noise
 STEP_SHARE = -451  # log of a twelfth of a squared step
 LEAST_TOLERANCE = -256  # log of a quarter of a squared code
@@ -73,11 +74,11 @@ class Probe:
             tolerance = 2 * (log(self.signal) - log(self.pairs)) - (plan.snr * 10885 >> 16)
         return max(tolerance, LEAST_TOLERANCE)
 
-    def pays(self, wariness: int | None, tolerance: int, horizon: int) -> bool:
+    def pays(self, line: int, wariness: int | None, tolerance: int, horizon: int) -> bool:
         """Whether a new version is worth its bits. `wariness` is None before the first."""
         count = self.pairs * (self.plan.bands - 1)
         if wariness is None:
-            bar = FIRST_EXCESS + FIRST_NEARNESS // (self.gap + 1)
+            bar = FIRST_EXCESS + (FIRST_NEARNESS << (line >= EARLY_LINES)) // (self.gap + 1)
         else:
             bar = LATER_EXCESS + wariness + LATER_NEARNESS // (self.gap + 1)
         if log(self.together) - log(self.apart) <= bar + CHANCE // (math.isqrt(count) + 1):

@@ -1,7 +1,7 @@
 """Finds the elements that hold one code throughout a segment: the twin of learner/stuck.c.
 
 A band may also be constant everywhere, and a quiet one for a while by chance. So a new element
-counts only if its band is lively in one of two witness columns some way off.
+counts only if it has lively witnesses: an element of its band, and one of its column.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from hycube.encoder.twin.format2.learning.lines import RawLines
 from hycube.protocol.base import Array
 
 TRIAL_LINES = 8  # the fewest that can show a new element; and that a witness is seen on
-WITNESS_DISTANCE = 7  # columns: further than a cluster of dead elements is wide
+WITNESS_DISTANCE = 7  # elements: further than most clusters of dead ones reach
 LIVELY_MOVES = 3  # from one of those lines to the next, by more than so many codes:
 LEAST_MOVE, SHORT_MOVE = 1, 48  # the second over the segment's lines, since few are soon alike
 
@@ -30,7 +30,8 @@ def stuck_in(segment: RawLines, column: int, known: dict[int, int]) -> dict[int,
         return known
     counts = np.zeros(plan.bands, np.bool_)
     for distance in (WITNESS_DISTANCE, 2 * WITNESS_DISTANCE) if len(codes) >= TRIAL_LINES else ():
-        counts |= _is_lively(segment, column + distance)
+        beside = np.roll(_is_lively(segment, column), -distance)
+        counts |= _is_lively(segment, column + distance) & beside
     counts[list(known)] = True
     bands = np.flatnonzero(counts & (codes == codes[0]).all(axis=0))
     # A column with too many is dead or saturated as a whole, which the basis describes better.

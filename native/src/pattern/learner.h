@@ -1,1 +1,0 @@
-#include "../learner/learner.h"
