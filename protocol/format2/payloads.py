@@ -244,36 +244,31 @@ def _plain_model(plan: bytes) -> _Model:
     return _Model(plan, b"")
 
 
-def add_remainder(
-    plan: Plan,
-    line: int,
-    column: int,
-    count: int,
-    check: int,
-    payload: bytes,
-    cube: Array,
-    top: int,
-    placed: Array,
-    voids: Array | None = None,
-    unknown: Array | None = None,
-) -> bool:
-    """Correct the unit's pixels that lie in `cube`, full-width lines from `top`, and are `placed`.
+class Corrector:
+    """Adds remainders to the pixels that lie in `cube`, full-width lines from `top`, and are `placed`.
 
-    `voids` marks the placed pixels that are void or cloud. Returns False, having changed nothing,
-    if the unit is malformed or is not what the encoder meant; if it has a relative limit and needs
-    a pixel that is not there; or, in format 3, if the placed pixels are not those that it corrects.
-
-    A patch is placed whole or not at all, except for pixels that are marked `unknown`: they have
-    arrived, but their pattern has not. A patch with any such pixel is taken on trust.
+    `voids` marks the placed pixels that are void or cloud. A patch is placed whole or not at all,
+    except for pixels that are marked `unknown`: they have arrived, but their pattern has not. A
+    patch with any such pixel is taken on trust.
     """
-    if placed.shape != cube.shape[:2]:
-        raise TypeError("`placed` needs an entry for each pixel of the cube")
-    model, data = _plain_model(plan.encoded), ffi.from_buffer("uint8_t[]", payload)
-    presence = np.ascontiguousarray(placed, np.bool_).view(np.uint8)
-    if voids is not None:
-        presence = presence + (placed & voids)  # see hyg_presence
-    if unknown is not None:
-        presence = np.where(unknown, np.uint8(lib.HYG_UNKNOWN), presence)
-    flags = ffi.from_buffer("uint8_t[]", presence)
-    unit, window = _unit(line, column, count, 0, check, data), _window(plan, cube, top, 0)
-    return bool(lib.hyg_add_remainder(model.handle, unit, window, flags))
+
+    def __init__(
+        self, plan: Plan, cube: Array, top: int, placed: Array, voids: Array, unknown: Array
+    ) -> None:
+        if not placed.shape == voids.shape == unknown.shape == cube.shape[:2]:
+            raise TypeError("each mask needs an entry for each pixel of the cube")
+        presence = np.ascontiguousarray(placed, np.uint8) + (placed & voids)  # see hyg_presence
+        presence[unknown] = lib.HYG_UNKNOWN
+        self._model, self._presence = (
+            _plain_model(plan.encoded),
+            ffi.from_buffer("uint8_t[]", presence),
+        )
+        self._cube, self._window = cube, _window(plan, cube, top, 0)
+
+    def add(self, line: int, column: int, count: int, check: int, payload: bytes) -> bool:
+        """Returns False, having changed nothing, if the unit is malformed or is not what the encoder
+        meant; if it has a relative limit and needs a pixel that is not there; or, in format 3, if
+        the placed pixels are not those that it corrects."""
+        data = ffi.from_buffer("uint8_t[]", payload)
+        unit = _unit(line, column, count, 0, check, data)
+        return bool(lib.hyg_add_remainder(self._model.handle, unit, self._window, self._presence))

@@ -76,7 +76,6 @@ typedef struct hyc_coder {
     uint32_t basis_id;   /* of the basis in use */
     uint32_t closed;     /* patches already looked at, while all are being closed */
     uint32_t full_patch; /* the index, plus one, of a patch that is full and not yet queued */
-    bool defers;         /* unused */
     bool is_staged;      /* whether `chunk` is measured and waiting to be coded */
 } hyc_coder;
 
