@@ -29,7 +29,7 @@ class Budget:
     def __init__(self, plan: Plan, downlink: Downlink, rate: RateControl) -> None:
         self._downlink, self.rate = downlink, rate
         self.line_bits = plan.rate * plan.samples >> 8
-        self._last_used = 0  # bits that the line before took
+        self.last_used = 0  # bits that the line before took
         self._padding = 0  # running mean of the bits that flushes add to a line
         self._padded = 0  # all such bits so far
         self._loan = 0  # bits
@@ -87,7 +87,7 @@ class Budget:
         wanted = aim * weight >> LINE_WEIGHT_BITS
         usual = max(wanted, aim)
         # One odd line must not coarsen the next, so a great excess counts only as it repeats.
-        self._last_used = clamp(used, 0, 2 * max(self._last_used, usual))
-        rate.steer(self._last_used, wanted, usual, rate.lines_ahead(line, NEAREST))
+        self.last_used = clamp(used, 0, 2 * max(self.last_used, usual))
+        rate.steer(self.last_used, wanted, usual, rate.lines_ahead(line, NEAREST))
         if self.share == WHOLE_SHARE:
             self.usual_level = rate.level

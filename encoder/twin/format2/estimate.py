@@ -80,8 +80,8 @@ def estimate_level(
         if trial < LEVELS and downlink.cost(census.bits(trial)) >= aim:
             level = trial
     if census.is_noise:  # it gains nothing from a finer step than the rest of the scene has
-        budget.rate.set_level(max(level, budget.usual_level), SETTLED // 4)
+        budget.rate.set_level(max(level, budget.usual_level))
     elif level - FINER <= budget.usual_level <= level + COARSER:
-        budget.rate.set_level(budget.usual_level, SETTLED)
+        budget.rate.set_level(budget.usual_level, SETTLED if budget.last_used else 0)
     else:
-        budget.rate.set_level(level, SETTLED // 4)
+        budget.rate.set_level(level)

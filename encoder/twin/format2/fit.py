@@ -128,7 +128,8 @@ class Fitter:
         likely = max(lines, min(self._plan.segment, LIKELY_SERVED))
         if segment.ends_at_change:
             return likely if self._can_borrow() else lines
-        return lines if segment.first + lines == self._rate.expected_lines else lines + likely
+        after = self._rate.expected_lines - segment.first - lines
+        return lines + (min(likely, after) if after >= 0 else likely)
 
     def _model(self, segment: Segment, mean: Array) -> Model:
         """A model with as many components as the goal can use."""

@@ -5,6 +5,7 @@ fixed share of that step. So the rank follows from the level, and the level is f
 the coarsest that is fine enough for the goal.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 
 from hycube.encoder.twin.arithmetic import OCTAVE, clamp, log, power
@@ -26,6 +27,7 @@ from hycube.encoder.twin.format2.survey import Survey
 from hycube.protocol.coding.entropy import log_code
 from hycube.protocol.format2.gases import Filter
 from hycube.protocol.format2.plan import LEVELS, Goal, Plan
+from hycube.protocol.link.packets import FIELDS, Kind
 
 # A component is kept if its variance, in 1/1024 of a squared step, passes this, and more where few
 # pixels share the cost of its vector.
@@ -100,7 +102,10 @@ class Model:
             entry = self.vector_length(row, level) - (log(self.plan.bands) >> 1)
             entry_bits += 2 * OCTAVE + entry * 5 // 8  # strong vectors are smooth
         bits = entry_bits * self.plan.bands // OCTAVE + 24 * rank  # and each row's settings
-        return bits + bits // 4 + 8 * self.downlink.frame_data  # packets and parity
+        # Packets and parity add about a quarter, but more to a short record: see `header.Pieces`.
+        overhead = self.downlink.overhead + sum(FIELDS[Kind.BASIS])
+        wrapping = 16 * math.isqrt(overhead * (bits // 8))
+        return bits + max(bits // 4, wrapping) + 8 * self.downlink.frame_data
 
     def _line_bits(self, level: int) -> int:
         """What a line would take on the link, with its part of the record."""

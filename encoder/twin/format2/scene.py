@@ -127,7 +127,7 @@ class Format2Scene:
     def _end_line(self, lines_held: int) -> None:
         self.line += 1
         if self._plan.goal == Goal.RATE:
-            open_octets = self._coder.open_octets()
+            open_octets = self._coder.open_octets() + sum(map(len, self._times))
             weight = next(self._line_weights, 1 << LINE_WEIGHT_BITS)
             self._budget.end_line(weight, self.line, lines_held, open_octets)
             self._allowance.end_line(open_octets)

@@ -53,7 +53,8 @@ static uint32_t served_lines(const hyc_fit *fit) {
     if (HYC_WITH_LOOK_AHEAD && fit->ends_at_change) {
         return can_borrow(fit) ? likely : fit->lines;
     }
-    return fit->lines + (fit->input->line + fit->lines == fit->input->expected_lines ? 0 : likely);
+    const uint32_t end = fit->input->line + fit->lines, expected = fit->input->expected_lines;
+    return fit->lines + (expected >= end ? hyc_min(likely, expected - end) : likely);
 }
 
 static void reload(hyc_fit *fit, enum hyc_fit_stage stage) {

@@ -67,7 +67,10 @@ uint32_t hyc_record_bits(const hyc_fit *fit, uint32_t rank, uint32_t level) {
         entry_bits += 2 * HYC_OCTAVE + (uint32_t)entry * 5 / 8; /* strong vectors are smooth */
     }
     const uint32_t bits = entry_bits * fit->plan->bands / HYC_OCTAVE + 24 * rank;
-    return bits + bits / 4 + 8u * fit->link->data_size; /* packets and parity */
+    /* Packets and parity add about a quarter, but more to a short record: see hyc_message_cut. */
+    const uint32_t overhead = fit->link->overhead + (uint32_t)HYC_BASIS_ID + HYC_PIECE_FIELDS;
+    const uint32_t wrapping = 16 * hyc_sqrt((uint64_t)overhead * (bits / 8));
+    return bits + hyc_max(bits / 4, wrapping) + 8u * fit->link->data_size;
 }
 
 uint32_t hyc_pixel_bits(const hyc_fit *fit, uint32_t rank, uint32_t level, bool is_old) {

@@ -88,9 +88,10 @@ bool hyc_estimate_step(hyc_estimate *estimate, hyc_meter *meter, hyc_budget *bud
     }
     const uint32_t usual = budget->usual_level;
     const bool is_usual = !is_noise && usual + FINER >= level && usual <= level + COARSER;
-    /* Noise gains nothing from a finer step than the rest of the scene has. */
+    /* Noise gains nothing from a finer step than the rest of the scene has. Only a level that has
+     * been tried counts as settled. */
     hyc_set_level(budget->rate, is_usual || (is_noise && usual > level) ? usual : level,
-                  is_usual ? HYC_SETTLED : HYC_SETTLED / 4);
+                  is_usual && budget->last_used ? HYC_SETTLED : 0);
     memset(estimate, 0, sizeof *estimate);
     return true;
 }

@@ -124,7 +124,8 @@ static void end_line(hyc_format2 *self) {
     control->watched -= control->watched != 0;
     control->coder.is_staged = control->is_line_open = false;
     if (HYC_HOLDS_RATE(&self->plan)) {
-        const uint64_t open = hyc_patches_open_octets(&control->coder);
+        const uint64_t open =
+            hyc_patches_open_octets(&control->coder) + HYC_TIME_SIZE * control->times.count;
         hyc_budget_end_line(&control->budget, &scene->link, weight, lines_held(self), open);
         control->spent = (int64_t)hyc_link_cost(&scene->link, scene->link.sent + open);
     }
