@@ -22,7 +22,13 @@ from hycube.encoder.twin.format2.gas_filter import filter_for
 from hycube.encoder.twin.format2.limits import Limits
 from hycube.encoder.twin.format2.model import Model
 from hycube.encoder.twin.format2.record import share_rows, write_record
-from hycube.encoder.twin.format2.sample import Lines, clear_share_of, covariance_of, mean_of
+from hycube.encoder.twin.format2.sample import (
+    FILTER_PIXELS,
+    Lines,
+    clear_share_of,
+    covariance_of,
+    mean_of,
+)
 from hycube.encoder.twin.format2.survey import Survey
 from hycube.encoder.twin.rate import SETTLED
 from hycube.protocol.base import Array
@@ -137,10 +143,11 @@ class Fitter:
         covariance, gains = covariance_of(lines, mean), Gains(np.zeros_like(mean))
         distances = (mean + flip_of(plan) - plan.zero).clip(-FARTHEST_MEAN, FARTHEST_MEAN)
         signal = log(power(covariance.energy()) + int(distances @ distances))
+        for_gases = covariance_of(lines, mean, FILTER_PIXELS) if plan.gases else covariance
         filters = [
             filter_for(
                 gas,
-                covariance,
+                for_gases,
                 mean + flip_of(plan) - plan.zero,
                 is_raw=bool(segment.lines.pattern and segment.lines.pattern.is_active),
             )

@@ -21,7 +21,7 @@ from hycube.protocol.format2.plan import Plan
 RUN = 16  # pixels
 MEAN_RUNS = 64
 PIXELS_PER_RANK = 80  # in the covariance; more would gain under 0.05 dB
-FILTER_PIXELS = 3072  # with gases, whose filters lean on its weakest directions
+FILTER_PIXELS = 8192  # in the gases' own covariance: see gas_filter.h
 HOT_SHARE = 4  # a hot pixel has over a quarter of its batch's energy
 WIDEST_STRIDE = 4  # neighbours are alike, so a run gives only some of its pixels
 BATCH = 128  # pixels whose moments are added at once
@@ -100,9 +100,8 @@ def clear_share_of(segment: Lines) -> int:
     return ceil_div(WHOLE_SHARE * int((~voids).sum()), len(voids))
 
 
-def _batches(segment: Lines) -> Iterator[Array]:
+def _batches(segment: Lines, wanted: int) -> Iterator[Array]:
     plan = segment.plan
-    wanted = max(PIXELS_PER_RANK * max(plan.most_rank, 4), FILTER_PIXELS if plan.gases else 0)
     # Void pixels and clouds say nothing, so the sample grows with their share.
     wanted = wanted * WHOLE_SHARE // max(clear_share_of(segment), WHOLE_SHARE // 8)
     spare = len(segment) * plan.samples // wanted
@@ -169,8 +168,10 @@ def _without_hot_pixels(centred: Array) -> Array:
     return np.where(is_hot, 0, centred)
 
 
-def covariance_of(segment: Lines, mean: Array) -> Covariance:
+def covariance_of(segment: Lines, mean: Array, pixels: int = 0) -> Covariance:
+    """Of about so many pixels, or else of as many as a basis needs."""
+    wanted = pixels or PIXELS_PER_RANK * max(segment.plan.most_rank, 4)
     covariance = Covariance(np.zeros((len(mean), len(mean)), np.int64))
-    for batch in _batches(segment):
+    for batch in _batches(segment, wanted):
         covariance.add(_without_hot_pixels((batch - mean).clip(-HIGHEST, HIGHEST)))
     return covariance

@@ -30,7 +30,7 @@ uint64_t hyc_fit_size(const hyc_plan *plan) {
 }
 
 uint64_t hyc_fit_live_size(const hyc_fit *fit) {
-    const bool has_matrix = fit->stage >= HYC_FIT_COVARIANCE && fit->stage <= HYC_FIT_EXTRACT;
+    const bool has_matrix = fit->stage >= HYC_FIT_GAS_COVARIANCE && fit->stage <= HYC_FIT_EXTRACT;
     return has_matrix ? hyc_fit_size(fit->plan) : hyc_survey_size(fit->plan);
 }
 
@@ -220,17 +220,22 @@ void hyc_fit_step(hyc_fit *fit) {
         break;
     case HYC_FIT_MEAN:
         if (hyc_fit_mean(fit)) {
-            enter(fit, HYC_FIT_COVARIANCE);
+            enter(fit, HYC_WITH_GASES && fit->plan->gas_count ? HYC_FIT_GAS_COVARIANCE
+                                                              : HYC_FIT_COVARIANCE);
         }
         break;
+    case HYC_FIT_GAS_COVARIANCE:
     case HYC_FIT_COVARIANCE:
         if (hyc_fit_covariance(fit)) {
-            enter(fit, HYC_WITH_GASES && fit->plan->gas_count ? HYC_FIT_GASES : HYC_FIT_EXTRACT);
+            enter(fit, HYC_WITH_GASES && fit->stage == HYC_FIT_GAS_COVARIANCE ? HYC_FIT_GASES
+                                                                              : HYC_FIT_EXTRACT);
         }
         break;
     case HYC_FIT_GASES:
         if (!HYC_WITH_GASES || hyc_fit_gas_filters(fit)) {
-            enter(fit, HYC_FIT_EXTRACT);
+            fit->sampled = 0;
+            fit->exponent = 0;
+            enter(fit, HYC_FIT_COVARIANCE);
         }
         break;
     case HYC_FIT_EXTRACT:

@@ -48,8 +48,9 @@ bool hyc_fit_mean(hyc_fit *fit) {
 
 /* Void pixels and clouds say nothing, so the sample grows with their share. */
 static uint32_t wanted_pixels(const hyc_fit *fit) {
-    const uint32_t fewest = HYC_WITH_GASES && fit->plan->gas_count ? HYC_FILTER_PIXELS : 0;
-    const uint32_t clear = hyc_max(PIXELS_PER_RANK * hyc_max(fit->plan->most_rank, 4), fewest);
+    const uint32_t clear = HYC_WITH_GASES && fit->stage == HYC_FIT_GAS_COVARIANCE
+                               ? HYC_FILTER_PIXELS
+                               : PIXELS_PER_RANK * hyc_max(fit->plan->most_rank, 4);
     return clear * HYC_WHOLE_SHARE / hyc_max(fit->clear_share, HYC_WHOLE_SHARE / 8);
 }
 
