@@ -115,11 +115,10 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
     learner->age += learner->age ? lines : 0;
     learner->wariness =
         hyc_clamp32(learner->wariness - (int32_t)(lines / CALMING_LINES), 0, MOST_WARINESS);
-    /* A version waits for half an octet an element; one that replaces another, for a whole one. */
-    const int32_t elements = (int32_t)(plan->samples * plan->bands);
-    const bool can_learn = held >= FEWEST_LINES && learner->spare > elements / 2;
-    learner->is_stale =
-        can_learn && learner->age > hyc_refresh_lines(plan) && learner->spare > elements;
+    /* The first version waits for half an octet an element. Improving on it takes a whole one. */
+    const int32_t needed = (int32_t)(plan->samples * plan->bands >> !is_active);
+    const bool can_learn = held >= FEWEST_LINES && learner->spare > needed;
+    learner->is_stale = can_learn && learner->age > hyc_refresh_lines(plan);
     learner->is_whole = learner->is_stale || !is_active;
     learner->has_news = false;
     if (learner->spare < 0) {

@@ -58,10 +58,10 @@ class Learner:
         self._spare = clamp(budget, 0, 2**31 - 1) - UNIT_OCTETS * ceil_div(plan.samples, CHUNK)
         self._age += segment_lines if self._age else 0
         self._wariness = clamp(self._wariness - segment_lines // CALMING_LINES, 0, MOST_WARINESS)
-        # A version waits for half an octet an element; one that replaces another, for a whole one.
-        elements = plan.samples * plan.bands
-        can_learn = len(held) >= FEWEST_LINES and self._spare > elements // 2
-        is_stale = can_learn and self._age > self._refresh and self._spare > elements
+        # The first version waits for half an octet an element. Improving on it takes a whole one.
+        needed = plan.samples * plan.bands >> (not pattern.is_active)
+        can_learn = len(held) >= FEWEST_LINES and self._spare > needed
+        is_stale = can_learn and self._age > self._refresh
         is_whole, ceiling = is_stale or not pattern.is_active, pattern.ceiling
         if self._spare < 0:
             return
