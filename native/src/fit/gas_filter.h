@@ -4,9 +4,10 @@
 
 #include "state.h"
 
-/* In the covariance of a plan with gases. A filter leans on its weakest directions, and a smaller
- * sample would get them wrong. */
-enum { HYC_FILTER_PIXELS = 3072 };
+/* The filters have a covariance of their own, over this many pixels. They lean on its weakest
+ * directions, which a smaller sample gets wrong, and each odd pixel that it misses is a false
+ * plume. The basis keeps its own sample, so that keeping a gas does not change it. */
+enum { HYC_FILTER_PIXELS = 8192 };
 
 /* Octets of the work zone, with the matrix that it reads. */
 uint64_t hyc_gas_filter_size(const hyc_plan *plan);
