@@ -6,15 +6,17 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hycube.conditioning.budget import CodeLimits, limits_of_own_codes
 from hycube.conditioning.intake import Intake, sample_of
 from hycube.conditioning.ranges import is_own_code
+from hycube.conditioning.sample import take_patches
 from hycube.files.cube import Metadata
 from hycube.planning.allowance import with_fitting_frames
-from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_in_for
+from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_ins_for
 from hycube.planning.options import DEFAULT_RATE, MOST_RATE, Options
 from hycube.planning.science import science_of
 from hycube.planning.search import COARSEST
@@ -24,8 +26,12 @@ from hycube.planning.workspace import for_small_processor
 from hycube.protocol.base import HycubeError, require
 from hycube.protocol.bound import Bound
 from hycube.protocol.format2 import plan as format2
+from hycube.protocol.format2.clouds import marked_by_rules
 from hycube.protocol.plans import AnyPlan
 from hycube.unmixing.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from hycube.planning.format2.fixed import FixedDesigner
 
 FALLBACK_SNR = 40.0  # decibels, for cubes too small for the default rate
 LOSSLESS_LEVEL = 256  # a step of 4 codes; with a coarser one, lossless coding is surely larger
@@ -62,15 +68,35 @@ class Planner:
     cube: CodedCube  # planning may shorten its frames
     for_reuse: bool
     warnings: list[str] = field(default_factory=list)
+    pattern: bytes = b""  # that a plan for other scenes will carry; `cube` is then without it
 
     def plan(self, options: Options) -> AnyPlan:
         check_measurements(options, self.cube.shape[2])
         if options.is_format2 and not self.for_reuse:
             return self._plan(options)
         with one_blas_thread():
+            if options.has_pattern:
+                self._learn_pattern(options)
             plan = self._plan(options)
+        if self.pattern and isinstance(plan, format2.Plan):
+            plan = replace(plan, pattern=self.pattern)
         # Whoever fixes the measurements of a flight plan has a processor in mind.
         return for_small_processor(plan) if self.for_reuse and options.measurements else plan
+
+    def _learn_pattern(self, options: Options) -> None:
+        from hycube.planning.format2.fixed_pattern import learnt_pattern, without_pattern
+
+        blank = self._fitted_designer(options).fine_plan()
+        self.pattern = learnt_pattern(self.cube, blank)
+        if not self.pattern:
+            return
+        self.cube = without_pattern(self.cube, replace(blank, pattern=self.pattern))
+        cost = 8 * len(self.pattern) / math.prod(self.cube.shape)
+        if not (options.is_bounded or options.snr) and 2 * cost > (options.rate or DEFAULT_RATE):
+            self.warnings.append(
+                f"the plan carries the detector's pattern, whose {len(self.pattern):,} bytes go "
+                f"with every scene and take {cost:.2g} bit/sample in one as short as this cube"
+            )
 
     def _plan(self, options: Options) -> AnyPlan:
         if self.intake.limits:
@@ -127,28 +153,35 @@ class Planner:
         """The designers that take statistics are imported late, since they need numba."""
         if options.is_format2 and not self.for_reuse:
             fitted = self._fitted_designer(options)
-            stand_in = stand_in_for(self.cube, fitted.at_level(0).segment)
-            return Tuner(fitted, self.cube, stand_in, verify=True)
-        from hycube.planning.format1.designers import designer_for
-        from hycube.planning.format2.fixed import FixedDesigner
-
-        conditioner = self.intake.conditioner
-        sample = sample_of(conditioner)
+            return Tuner(fitted, self.cube, stand_ins_for(self.cube), verify=True)
         designer: Designer
         if options.is_format2:
-            designer = FixedDesigner(sample, self._fitted_designer(options))
+            fixed = self._fixed_designer(options)
+            designer, sample = fixed, fixed.sample
         else:
-            designer = designer_for(options, sample, conditioner.source.metadata, self.warnings)
-        return Tuner(designer, self.cube, self.cube.held(sample.mosaic), not self.for_reuse)
+            from hycube.planning.format1.designers import designer_for
 
-    def _bounded(self, options: Options, limits: CodeLimits) -> AnyPlan:
-        fitted = self._fitted_designer(options)
-        if not self.for_reuse:
-            return fitted.bounded(limits)
+            conditioner = self.intake.conditioner
+            sample = sample_of(conditioner)
+            designer = designer_for(options, sample, conditioner.source.metadata, self.warnings)
+        return Tuner(designer, self.cube, (self.cube.held(sample.mosaic),), not self.for_reuse)
+
+    def _fixed_designer(self, options: Options) -> FixedDesigner:
         from hycube.planning.format2.fixed import FixedDesigner
 
-        sample = sample_of(self.intake.conditioner)
-        return FixedDesigner(sample, fitted).bounded(limits, self.cube.held(sample.mosaic))
+        fitted, sample = self._fitted_designer(options), sample_of(self.intake.conditioner)
+        clear = sample.valid & ~marked_by_rules(fitted.science.cloud_rules, sample.codes)
+        if clear.any():
+            sample = replace(sample, valid=clear)
+        if self.pattern:
+            sample = replace(sample, codes=take_patches(self.cube.read, self.cube.shape))
+        return FixedDesigner(sample, fitted, is_raw=bool(self.pattern))
+
+    def _bounded(self, options: Options, limits: CodeLimits) -> AnyPlan:
+        if not self.for_reuse:
+            return self._fitted_designer(options).bounded(limits)
+        fixed = self._fixed_designer(options)
+        return fixed.bounded(limits, self.cube.held(fixed.sample.mosaic))
 
     def _blind(self, options: Options) -> AnyPlan:
         from hycube.planning.format1.blind import blind_plan, steered
@@ -167,7 +200,7 @@ class Planner:
         framed = tuner
         if not self.for_reuse:
             self._fit_frames(rate)
-            framed = Tuner(tuner.designer, self.cube, tuner.stand_in.on(self.cube.job.link), True)
+            framed = tuner.on(self.cube.job.link)
         plan = framed.for_rate(rate)
         if plan is None:
             raise too_small(rate, tuner.rate_of(tuner.designer.at_level(COARSEST), exactly=True))
@@ -185,7 +218,7 @@ class Planner:
 
     def _for_snr(self, tuner: Tuner, snr: float) -> AnyPlan:
         plan = self._nearest_to(tuner, snr)
-        reached = self._snr_of(tuner.stand_in if self.for_reuse else self.cube, plan)
+        reached = self._snr_of(tuner.stand_ins[-1] if self.for_reuse else self.cube, plan)
         if reached < snr:
             most = math.floor(10 * (reached - SNR_MARGIN)) / 10
             raise HycubeError(f"{snr:g} dB is out of reach with these options; the most is {most}")

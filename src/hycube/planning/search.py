@@ -13,22 +13,16 @@ COARSEST = LEVELS - 1  # the same in both formats
 MOST_TRIALS = 16
 PATIENCE = 6  # trials, after which a bracket is halved, since interpolation can creep
 GROWTH = 1.6  # of the stride, each time the target is still on the same side
-NEAR_LEVELS = 3  # so the best level is at most two away, and each is worth about 0.02 dB
+AIM = 0.45  # of the tolerance: how far under the target a trial is aimed
 SLOPE_BASE = 4  # levels; nearer trials differ more by chance than by the slope
 
 
 def find_level(
-    excess_at: Callable[[int], float],
-    start: int,
-    finest: int,
-    tolerance: float,
-    slope: float,
-    near_tolerance: float = 0,
+    excess_at: Callable[[int], float], start: int, finest: int, tolerance: float, slope: float
 ) -> int | None:
     """A level whose excess lies between -`tolerance` and 0, or else the best one below 0.
 
     The excess changes by about `slope` for each level. Returns None if it is positive everywhere.
-    The wider `near_tolerance` is enough for a level that lies near one that failed.
     """
     tried: dict[int, float] = {}
     level, stride = min(max(start, finest), COARSEST), 1.0
@@ -39,16 +33,16 @@ def find_level(
         # The latest trial on each side of the target; these lie within all earlier pairs.
         latest = {e > 0: (e, at) for at, e in tried.items()}
         over, under = latest.get(True), latest.get(False)
+        secant = _secant(tried, slope)
+        move = -(excess + AIM * tolerance) / (secant or slope / stride)
         if over and under:
             low, high = sorted((over[1], under[1]))
-            if high - low <= NEAR_LEVELS and under[0] >= -near_tolerance:
-                break
-            share = (over[0] + tolerance / 2) / (over[0] - under[0])
-            if len(tried) > PATIENCE:
-                share = 0.5
-            level = min(max(round(over[1] + share * (under[1] - over[1])), low + 1), high - 1)
+            share = (over[0] + AIM * tolerance) / (over[0] - under[0])
+            between = over[1] + (0.5 if len(tried) > PATIENCE else share) * (under[1] - over[1])
+            # The last two trials know the slope here better than the bracket's far end does.
+            wanted = level + move if secant and low < level + move < high else between
+            level = min(max(round(wanted), low + 1), high - 1)
         else:
-            move = -(excess + tolerance / 2) / (_secant(tried, slope) or slope / stride)
             level += round(move) or (1 if move > 0 else -1)
             level, stride = min(max(level, finest), COARSEST), GROWTH * stride
     passing = [(excess, at) for at, excess in tried.items() if excess <= 0]

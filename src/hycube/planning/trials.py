@@ -15,6 +15,7 @@ from hycube.planning.allowance import link_octets, packet_octets, packet_room
 from hycube.protocol.base import Array
 from hycube.protocol.format2 import plan as format2
 from hycube.protocol.link.frames import Link
+from hycube.protocol.link.packets import Kind, read_head, size_of
 from hycube.protocol.plans import AnyPlan
 
 SMALL_VALUES = 1 << 23  # a cube up to this size can be held in memory, and tried many times
@@ -148,9 +149,28 @@ class CodedCube:
 
     def octets(self, plan: AnyPlan, lines: int) -> int:
         """The packet octets that a scene of so many lines takes, judging by this cube."""
-        total = packet_octets(self.job.link, self.encode(self.narrowed(plan)))
         if (lines, plan.samples) == self.shape[:2]:
-            return total
+            return packet_octets(self.job.link, self.encode(plan))
+        # What is sent once, the header and the pattern, must not be multiplied with the rest.
+        link = replace(self.job.link, kind="packets", secondary_header=b"")
+        bare = replace(self, job=replace(self.job, link=link, lines=lines))
+        total = pattern = 0
+        for packet in _packets(bare.encode(self.narrowed(plan))):
+            total += len(packet)
+            pattern += len(packet) * (read_head(packet)[3] == Kind.PATTERN)
+        pattern += pattern * link.repair // 100
+        rest = max(total - pattern - bare._header_octets(self.narrowed(plan)), 0)
+        rest = rest * lines * plan.samples // (self.shape[0] * self.shape[1])
+        return self._header_octets(plan) + pattern + rest
+
+    def _header_octets(self, plan: AnyPlan) -> int:
         no_lines = open_backend(self.backend, replace(self.job, plan=plan.encoded)).finish()
-        header = packet_octets(self.job.link, [no_lines])
-        return header + (total - header) * lines * plan.samples // (self.shape[0] * self.shape[1])
+        return packet_octets(self.job.link, [no_lines])
+
+
+def _packets(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """A back end that is drained gives whole packets."""
+    for chunk in chunks:
+        start = 0
+        while start < len(chunk):
+            yield chunk[start : (start := start + size_of(chunk, start))]

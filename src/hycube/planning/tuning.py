@@ -9,17 +9,20 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from hycube.planning.options import DEFAULT_RATE
-from hycube.planning.search import COARSEST, find_level, slope_near
+from hycube.planning.search import AIM, COARSEST, find_level, slope_near
 from hycube.planning.trials import CodedCube
 from hycube.protocol.base import HycubeError
 from hycube.protocol.format2 import plan as format2
+from hycube.protocol.link.frames import Link
 from hycube.protocol.plans import AnyPlan
 
 SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
 SNR_SLOPE = 3.5 / 128  # decibels lost for each level
 # How far under the rate a search may stop. Every 1% costs about 0.05 dB.
 ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
-SHORT_GAP, LONG_GAP = 0.007, 0.025  # a search that must stop further under tries a second way
+SHORT_GAP, LONG_GAP = 0.007, 0.028  # a search that must stop further under tries a second way
+LONG_LEVELS = 5  # each about 0.02 dB; sizes scatter so much that fewer would need a third pass
+STAND_IN_LEEWAY = 0.08  # of the size: near enough for the slope to give the level
 STAND_IN_ERROR = 0.2  # the most that a stand-in is taken to overstate a size by
 SNR_MARGIN, SNR_TOLERANCE = 0.001, 0.2  # decibels above the target
 
@@ -40,32 +43,40 @@ class Designer(Protocol):
 
 @dataclass
 class Tuner:
-    """Each search runs first on the `stand_in`, and then, with `verify`, on the whole cube."""
+    """Each search starts on the `stand_ins`, and then, with `verify`, goes to the whole cube."""
 
     designer: Designer
     cube: CodedCube
-    stand_in: CodedCube
+    stand_ins: tuple[CodedCube, ...]  # smallest first
     verify: bool
-    _sizes: dict[tuple[bytes, bool], int] = field(default_factory=dict)
+    _sizes: dict[tuple[bytes, tuple[int, ...]], int] = field(default_factory=dict)
 
     @property
     def _is_whole(self) -> bool:
-        return self.stand_in.shape == self.cube.shape
+        return self.stand_ins[-1].shape == self.cube.shape
+
+    def on(self, link: Link) -> Tuner:
+        stand_ins = tuple(each.on(link) for each in self.stand_ins)
+        return Tuner(self.designer, self.cube.on(link), stand_ins, self.verify)
+
+    def _octets_by(self, cube: CodedCube, plan: AnyPlan) -> int:
+        key = (plan.encoded, cube.shape)
+        if key not in self._sizes:
+            self._sizes[key] = cube.octets(plan, self.cube.shape[0])
+        return self._sizes[key]
 
     def octets(self, plan: AnyPlan, *, exactly: bool = False) -> int:
         """The packet octets of the whole cube."""
-        key = (plan.encoded, exactly and not self._is_whole)
-        if key not in self._sizes:
-            cube = self.cube if key[1] else self.stand_in
-            self._sizes[key] = cube.octets(plan, self.cube.shape[0])
-        return self._sizes[key]
+        is_estimate = self._is_whole or not exactly
+        return self._octets_by(self.stand_ins[-1] if is_estimate else self.cube, plan)
 
     def rate_of(self, plan: AnyPlan, *, exactly: bool = False) -> float:
         return self.cube.rate_of(self.octets(plan, exactly=exactly))
 
     def least_rate(self) -> float:
-        """What the plan, the metadata and the packets' headers take, judging by the stand-in."""
-        return self.rate_of(self.designer.at_level(COARSEST))
+        """What the plan, the metadata and the packets' headers take, whatever the content."""
+        coarsest = self.designer.at_level(COARSEST)
+        return self.cube.rate_of(self._octets_by(self.stand_ins[0], coarsest))
 
     def fits(self, plan: AnyPlan, room: int) -> bool:
         """Whether the whole cube takes at most so many packet octets."""
@@ -76,23 +87,25 @@ class Tuner:
         """None if even the coarsest level takes more."""
         designer, room, plans, tried = self.designer, self.cube.room(rate), {}, {}
         finest = designer.finest_level
+        # If larger cubes are tried next, the first need only come near, from either side.
+        leeway = STAND_IN_LEEWAY if self.verify and not self._is_whole else 0
 
         def rough_excess(level: int) -> float:
             plans[level] = designer.at_level(level)
-            tried[level] = math.log(self.octets(plans[level]) / room)
-            return tried[level]
+            tried[level] = math.log(self._octets_by(self.stand_ins[0], plans[level]) / room)
+            return tried[level] - leeway
 
         start = designer.first_level(rate * self.cube.shape[2])
-        level = find_level(rough_excess, start, finest, ROUGH_TOLERANCE, SIZE_SLOPE)
+        level = find_level(rough_excess, start, finest, 2 * leeway or ROUGH_TOLERANCE, SIZE_SLOPE)
         plan = designer.at_level(COARSEST) if level is None else plans[level]
         if not self.verify:
             return None if level is None else plan
 
         slope = SIZE_SLOPE if level is None else slope_near(tried, level, SIZE_SLOPE)
-        if level is not None and not self._is_whole:
-            # The stand-in stopped anywhere in its wide tolerance; aim at the narrow one.
-            finer = round((tried[level] + self._tolerance(slope) / 2) / slope)
-            plan = replace(plan, level=min(max(level - finer, finest), COARSEST))
+        for stand_in in self.stand_ins if leeway else ():
+            excess = math.log(self._octets_by(stand_in, plan) / room)
+            move = -round((excess + AIM * self._tolerance(slope)) / slope)
+            plan = replace(plan, level=min(max(plan.level + move, finest), COARSEST))
         best = self._settled(plan, room, slope)
         if best is None or best.level == finest:
             return best
@@ -103,10 +116,10 @@ class Tuner:
         return best
 
     def _tolerance(self, slope: float) -> float:
-        """A pass over a long cube is dear, so its tolerance holds two levels at least."""
+        """A pass over a long cube is dear, so its tolerance holds a few levels at least."""
         if self.cube.is_small:
             return SHORT_TOLERANCE
-        return min(max(LONG_TOLERANCE, -2 * slope), LONG_GAP)
+        return min(max(LONG_TOLERANCE, -LONG_LEVELS * slope), LONG_GAP)
 
     def _settled(self, plan: AnyPlan, room: int, slope: float) -> AnyPlan | None:
         """The plan with the level at which the whole cube just fits the room."""
@@ -114,8 +127,8 @@ class Tuner:
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
-        finest, near = self.designer.finest_level, 0 if self.cube.is_small else LONG_GAP
-        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope, near)
+        finest = self.designer.finest_level
+        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope)
         return None if level is None else replace(plan, level=level)
 
     def _with_fewer_components(
@@ -136,9 +149,9 @@ class Tuner:
         """None if even the finest level falls short."""
         designer, plans = self.designer, {}
         level = designer.first_level(DEFAULT_RATE * self.cube.shape[2]) if start is None else start
-        cubes = [self.stand_in]
-        if self.verify and self.stand_in.is_stand_in:
-            cubes = [self.cube] if self._is_whole else [self.stand_in, self.cube]
+        cubes = [self.stand_ins[-1]]
+        if self.verify and cubes[0].is_stand_in:
+            cubes = [self.cube] if self._is_whole else [*cubes, self.cube]
         for cube in cubes:
 
             def shortfall(level: int, cube: CodedCube = cube) -> float:

@@ -14,11 +14,13 @@ from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube, Reader
 from hycube.protocol.base import Array, ceil_div, require
 from hycube.protocol.bound import Bound
-from hycube.protocol.format2.plan import MOST_RANK, SEGMENT_PIXELS, Goal, Plan, design
+from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan, design
 from hycube.protocol.scaling import Scaling
 
-# A longer cube's level is first sought on one run of segments in eight, and at most twelve.
-STAND_IN_SHARE, MOST_RUNS = 8, 12
+# A longer cube's level is first sought on one run of lines in eight. Many short runs meet every
+# kind of ground in a changing strip, where a few whole segments would miss some.
+STAND_IN_SHARE, FEWEST_RUNS, MOST_RUNS = 8, 3, 32
+RUN_LINES, RUN_PIXELS = 16, 4096  # at least, so that most pixels follow their true neighbours
 FIRST_STEP = 1 / 400  # of the codes' range: where a search starts, at one bit a sample
 BITS_PER_MIXTURE = 3  # where more subspace measurements pay about as well as a finer step
 # Components for each subspace measurement. A pixel's mixtures confuse any more than its neighbours
@@ -134,16 +136,23 @@ class FittedDesigner:
         return self.plan(Goal.RATE, rate=rate_field((options.rate or DEFAULT_RATE) * self.bands))
 
 
-def stand_in_for(cube: CodedCube, segment: int) -> CodedCube:
-    """What a search tries first: a small cube in memory, or runs of segments from a long one."""
-    lines, samples, _ = cube.shape
+def stand_ins_for(cube: CodedCube) -> tuple[CodedCube, ...]:
+    """Smallest first: a small cube in memory, or two samples of a long one."""
     if cube.is_small:
-        return cube.in_memory()
-    run = segment * max(SEGMENT_PIXELS // (segment * samples), 1)
+        return (cube.in_memory(),)
+    sample = _sample_of(cube)
+    sketch = _sample_of(sample)
+    return (sample,) if sketch is sample else (sketch, sample)
+
+
+def _sample_of(cube: CodedCube) -> CodedCube:
+    """Runs of lines, evenly spread; or the cube itself, if they would save little."""
+    lines, samples, _ = cube.shape
+    run = max(RUN_LINES, RUN_PIXELS // samples)
     runs = lines // run
-    if runs < 3:  # a stand-in would save nothing
+    if runs < 2 * FEWEST_RUNS:
         return cube
-    count = min(ceil_div(runs, STAND_IN_SHARE), MOST_RUNS)
+    count = min(max(ceil_div(runs, STAND_IN_SHARE), FEWEST_RUNS), MOST_RUNS)
 
     def sampled(read: Reader) -> Reader:
         def read_runs(start: int, stop: int) -> Array:

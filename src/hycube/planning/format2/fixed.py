@@ -1,6 +1,5 @@
 """Plans with one basis, fitted on the ground to an earlier scene."""
 
-from dataclasses import replace
 from typing import Any
 
 from hycube.conditioning.budget import CodeLimits
@@ -11,7 +10,6 @@ from hycube.planning.format2.gas_filters import fixed_filters
 from hycube.planning.prediction import BIT_PRICE, Neighbourhoods
 from hycube.planning.sharing import SharingChooser
 from hycube.planning.trials import CodedCube
-from hycube.protocol.format2.clouds import marked_by_rules
 from hycube.protocol.format2.payloads import UNITS_PER_CODE
 from hycube.protocol.format2.plan import MOST_RANK, Goal, Plan
 from hycube.protocol.format2.records import write_basis
@@ -28,14 +26,13 @@ BASE_RATES = (0.03, 0.1, 0.25, 0.6, 1.5)  # bits a sample: the base layers tried
 class FixedDesigner:
     finest_level = 0
 
-    def __init__(self, sample: Sample, fitted: FittedDesigner) -> None:
-        """`fitted` supplies all of a plan but its basis."""
-        clear = sample.valid & ~marked_by_rules(fitted.science.cloud_rules, sample.codes)
-        sample = replace(sample, valid=clear) if clear.any() else sample
-        self._sample, self._fitted, options = sample, fitted, fitted.options
+    def __init__(self, sample: Sample, fitted: FittedDesigner, *, is_raw: bool) -> None:
+        """`fitted` supplies all of a plan but its basis. `is_raw` says that the sample is of raw
+        counts, whose pattern has been undone."""
+        self.sample, self._fitted, options = sample, fitted, fitted.options
         self._statistics = SpectralStatistics(sample)
         gases = fitted.science.gases
-        self._filters = fixed_filters(gases, sample.spectra) if gases else []
+        self._filters = fixed_filters(gases, sample.spectra, is_raw=is_raw) if gases else []
         self._window = (options.window or 2) if options.measurements else 1
         self._chooser = SharingChooser(self._statistics, options, self._window, keeps_all=False)
 
@@ -55,9 +52,9 @@ class FixedDesigner:
         The basis that the encoder would fit is a little better on this scene, but has no reserve:
         on others it can take three times the bytes.
         """
-        levels = {self.first_level(rate * self._sample.bands) for rate in BASE_RATES}
+        levels = {self.first_level(rate * self.sample.bands) for rate in BASE_RATES}
         plans = [self._fitted.bounded(limits, **self._basis_fields(at)) for at in sorted(levels)]
-        return min(plans, key=lambda plan: stand_in.octets(plan, self._sample.lines))
+        return min(plans, key=lambda plan: stand_in.octets(plan, self.sample.lines))
 
     def _rows(self, step: float) -> tuple[int, int, int, int]:
         """The rank, the shared rows, the other rows that each pixel measures, and the window."""
@@ -71,7 +68,7 @@ class FixedDesigner:
         if measurements:
             window = self._window if sharing.multiplexed else window
             return sharing.rank, sharing.shared, sharing.multiplexed, window
-        rank = min(round((1 + RESERVE) * sharing.rank), self._sample.bands, MOST_RANK)
+        rank = min(round((1 + RESERVE) * sharing.rank), self.sample.bands, MOST_RANK)
         return rank, rank, 0, window
 
     def _basis_fields(self, level: int) -> dict[str, Any]:
@@ -80,7 +77,7 @@ class FixedDesigner:
         has_reserve = not self._fitted.measuring()[0]
         basis = statistics.coded_basis(rank, step, for_reuse=has_reserve)
         images, reach = statistics.components(basis), options.pitch(window)
-        near = Neighbourhoods(images, self._sample.valid, reach, for_reuse=has_reserve)
+        near = Neighbourhoods(images, self.sample.valid, reach, for_reuse=has_reserve)
         record = write_basis(
             settings=near.settings(step, UNITS_PER_CODE, dead_zone=options.has_target),
             mean=basis.mean,
