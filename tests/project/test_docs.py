@@ -8,7 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tutorial
 from support import ROOT, cli, code_blocks, landscape, need_tools
 
 import hycube
@@ -22,11 +24,14 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     hycube.write_cube("scene.hdr", landscape((96, 90, 120)))
+    np.savetxt("methane.txt", -np.hanning(120) * (np.arange(120) > 90))
     shutil.copytree(ROOT / "native", "native")
 
 
 def with_blocks(language):
-    return [pytest.param(page, id=page.stem) for page in PAGES if code_blocks(page, language)]
+    """The tutorial has a test of its own."""
+    pages = [page for page in PAGES if page != tutorial.PAGE and code_blocks(page, language)]
+    return [pytest.param(page, id=page.stem) for page in pages]
 
 
 @pytest.mark.parametrize("page", with_blocks("sh"))
@@ -43,6 +48,13 @@ def test_the_commands_run(page):
         else:
             need_tools([tool for tool in TOOLS if program == "cmake" and not shutil.which(tool)])
             subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path_factory):
+    shown = tutorial.PAGE.read_text()
+    assert shown.count("```text") == sum(bool(step[2]) for step in tutorial.STEP.finditer(shown))
+    printed = tutorial.with_fresh_results(tmp_path_factory.mktemp("tutorial"))
+    assert printed == shown, "if the change is meant, run python tests/project/tutorial.py"
 
 
 def test_the_programs_run():
@@ -65,4 +77,6 @@ def test_the_links_lead_somewhere(page):
         assert target.is_file(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ]
