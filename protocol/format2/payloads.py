@@ -245,7 +245,7 @@ def _plain_model(plan: bytes) -> _Model:
 
 
 class Corrector:
-    """Adds remainders to the pixels that lie in `cube`, full-width lines from `top`, and are `placed`.
+    """Adds remainders to the `placed` pixels of `cube`, which holds full-width lines from `top`.
 
     `voids` marks the placed pixels that are void or cloud. A patch is placed whole or not at all,
     except for pixels that are marked `unknown`: they have arrived, but their pattern has not. A
@@ -259,16 +259,22 @@ class Corrector:
             raise TypeError("each mask needs an entry for each pixel of the cube")
         presence = np.ascontiguousarray(placed, np.uint8) + (placed & voids)  # see hyg_presence
         presence[unknown] = lib.HYG_UNKNOWN
-        self._model, self._presence = (
-            _plain_model(plan.encoded),
-            ffi.from_buffer("uint8_t[]", presence),
-        )
+        self._model = _plain_model(plan.encoded)
+        self._presence = ffi.from_buffer("uint8_t[]", presence)
         self._cube, self._window = cube, _window(plan, cube, top, 0)
 
     def add(self, line: int, column: int, count: int, check: int, payload: bytes) -> bool:
-        """Returns False, having changed nothing, if the unit is malformed or is not what the encoder
-        meant; if it has a relative limit and needs a pixel that is not there; or, in format 3, if
-        the placed pixels are not those that it corrects."""
+        """Return False, having changed nothing, if the unit cannot be used.
+
+        That is if it is malformed or not what the encoder meant; if it has a relative limit and
+        needs a pixel that is not there; or, in format 3, if it was made for other pixels.
+        """
         data = ffi.from_buffer("uint8_t[]", payload)
         unit = _unit(line, column, count, 0, check, data)
         return bool(lib.hyg_add_remainder(self._model.handle, unit, self._window, self._presence))
+
+
+def add_remainder(plan: Plan, *arguments: Any, unknown: Array | None = None) -> bool:
+    cube, top, placed, voids, *more = arguments[5:]
+    unknown = more[0] if more else np.zeros_like(placed) if unknown is None else unknown
+    return Corrector(plan, cube, top, placed, voids, unknown).add(*arguments[:5])

@@ -232,8 +232,9 @@ def ground_cube(plan, dump, lines):
         patch.place(cube, 0, 0)
         voids[patch.lines, patch.columns] = patch.status >= payloads.VOID
     placed = np.ones(cube.shape[:2], np.bool_)
+    corrector = payloads.Corrector(plan, cube, 0, placed, voids, unknown=~placed)
     for (_, *fields), payload in of_kind(dump, REMAINDER):
-        assert payloads.add_remainder(plan, *fields, payload, cube, 0, placed, voids)
+        assert corrector.add(*fields, payload)
     return cube
 
 

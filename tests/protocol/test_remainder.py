@@ -86,11 +86,10 @@ class Parts:
             self.patches[-1].place(self.codes, 0, 0)
         (((_, *self._fields), self._payload),) = of_kind(dump, REMAINDER)
 
-    def correct(self, codes, placed=None, **given):
-        placed = np.ones(codes.shape[:2], np.bool_) if placed is None else placed
-        return payloads.add_remainder(
-            self.plan, *self._fields, self._payload, codes, 0, placed, **given
-        )
+    def correct(self, codes, **given):
+        nowhere = np.zeros(codes.shape[:2], np.bool_)
+        masks = {"placed": ~nowhere, "voids": nowhere, "unknown": nowhere} | given
+        return payloads.Corrector(self.plan, codes, 0, **masks).add(*self._fields, self._payload)
 
 
 @pytest.fixture(scope="module", params=[{}, {"max_error": 3, "spread": True}], ids=str)
@@ -123,7 +122,7 @@ def test_a_lost_patch_harms_no_other_pixel(scene):
     for patch in parts.patches:
         codes, placed = parts.codes.copy(), np.ones(cube.shape[:2], np.bool_)
         codes[patch.lines, patch.columns] = placed[patch.lines, patch.columns] = 0
-        assert parts.correct(codes, placed)
+        assert parts.correct(codes, placed=placed)
         assert abs(codes.astype(int) - cube)[placed].max() == parts.plan.max_error
         assert not codes[~placed].any()
 
@@ -132,8 +131,8 @@ def test_part_of_a_patch_is_corrected_only_if_the_rest_is_known_to_have_arrived(
     cube, parts = scene
     codes, placed = parts.codes.copy(), np.ones(cube.shape[:2], np.bool_)
     placed[:, 2] = False
-    assert not parts.correct(codes, placed)
-    assert parts.correct(codes, placed, unknown=~placed)
+    assert not parts.correct(codes, placed=placed)
+    assert parts.correct(codes, placed=placed, unknown=~placed)
     assert abs(codes.astype(int) - cube)[placed].max() == parts.plan.max_error
 
 
