@@ -1,1 +1,1 @@
-"""Format 2: the encoder's own integer rebuild, and solving for what that leaves open."""
+"""Formats 2 and 3: the encoder's own integer rebuild, and solving for what that leaves open."""

@@ -144,14 +144,15 @@ class Canvas:
         placed, has_no_remainder = self.placed[lines], self._is_void_or_cloud[lines]
         lacks_pattern = placed & (mask[lines] == masks.MISSING)
         is_rebuilt = placed & ~lacks_pattern
-        window = (self.codes[lines], held.top, is_rebuilt, has_no_remainder, lacks_pattern)
+        corrector = payloads.Corrector(
+            self.plan, self.codes[lines], held.top, is_rebuilt, has_no_remainder, lacks_pattern
+        )
         outcome = np.full(placed.size, masks.QUICK_LOOK, np.uint8)
         for unit in self._strip.remainders:
             start = (unit.line - held.top) * self.plan.samples + unit.column
             run = slice(start, start + unit.count)
             if self.plan.relative and not is_rebuilt.ravel()[run].all():
                 continue  # its steps follow from the rebuild of every one of its pixels
-            fields = (unit.line, unit.column, unit.count, unit.check, unit.payload)
-            added = payloads.add_remainder(self.plan, *fields, *window)
+            added = corrector.add(unit.line, unit.column, unit.count, unit.check, unit.payload)
             outcome[run] = masks.ARRIVED if added else masks.CORRUPT
         np.copyto(mask[lines], outcome.reshape(held.shape), where=is_rebuilt & ~has_no_remainder)

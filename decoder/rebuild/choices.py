@@ -6,7 +6,7 @@ from hycube.protocol.format2.payloads import Basis
 
 
 @dataclass(frozen=True)
-class Choices:
+class SolverChoices:
     solver: str | None = None  # "c-hyca", "hyca" or "linear"; None is C-HYCA where it can help
     prior: str | None = None  # the kind of total variation; None tries them on the data
     weight: float | None = None  # of the variation, for "hyca"; None derives it

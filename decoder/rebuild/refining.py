@@ -18,7 +18,7 @@ from hycube.decoder.hyca.solver import Prior, solve_hyca
 from hycube.decoder.hyca.synthesis import synthesise
 from hycube.decoder.rebuild.basis_view import BasisView
 from hycube.decoder.rebuild.canvas import NO_BASIS, Canvas
-from hycube.decoder.rebuild.choices import Choices
+from hycube.decoder.rebuild.choices import SolverChoices
 from hycube.decoder.rebuild.strips import Strip
 from hycube.decoder.solvers.inpaint import filled
 from hycube.protocol.base import Array
@@ -69,7 +69,7 @@ def _smoothed_inside_losses(solution: Array, solved_from: Array, smooth: Array) 
     return np.asarray(smooth + (around / 8).astype(np.float32) * (solution - smooth))
 
 
-def _prior(view: BasisView, trial: Box, choices: Choices) -> Prior:
+def _prior(view: BasisView, trial: Box, choices: SolverChoices) -> Prior:
     measured = view.measured(trial, view.anchored(trial, view.read(trial)))
     start, is_weighted = Prior(weight=choices.weight), choices.solver == "hyca"
     return choose_prior(view.model, measured, start, choices.prior, is_weighted=is_weighted)
@@ -91,7 +91,7 @@ def _solve(view: BasisView, prior: Prior, box: Box) -> tuple[Array, Effort]:
 
 
 def _solve_view(
-    view: BasisView, wanted: Array, choices: Choices
+    view: BasisView, wanted: Array, choices: SolverChoices
 ) -> Iterator[tuple[Box, Array, Effort]]:
     """Each box, the codes of its wanted pixels, and what they took."""
     basis, scaling = view.basis, Scaling(view.basis.plan.signed)
@@ -111,7 +111,7 @@ def _solve_view(
         yield box, codes, replace(effort, pixels=len(codes))
 
 
-def refine(canvas: Canvas, strip: Strip, unsettled: Array, choices: Choices) -> Effort:
+def refine(canvas: Canvas, strip: Strip, unsettled: Array, choices: SolverChoices) -> Effort:
     """Replace the codes of the core's `unsettled` pixels, and of no others."""
     everywhere = np.zeros(canvas.box.shape, np.bool_)
     everywhere[strip.core.within(canvas.box)] = unsettled

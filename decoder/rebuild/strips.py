@@ -1,4 +1,4 @@
-"""Cuts a format-2 scene into full-width strips, each with all that is needed to rebuild it."""
+"""Cuts a scene of format 2 or 3 into full-width strips, each with all that its rebuild needs."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -93,7 +93,7 @@ def cores(scene: Scene, lines: range) -> Iterator[Box]:
         top = bottom
 
 
-class _Finder:
+class _UnitIndex:
     """Finds the units that reach into some lines, without going through them all."""
 
     def __init__(self, units: Array) -> None:
@@ -106,12 +106,12 @@ class _Finder:
         return np.asarray(near[near["last_line"] >= box.top])
 
 
-class Cutter:
+class StripCutter:
     """Gives each strip its units."""
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self._whole = scene, Box(0, 0, scene.lines, scene.plan.samples)
-        self._patches, self._remainders = _Finder(scene.patches), _Finder(scene.remainders)
+        self._patches, self._remainders = _UnitIndex(scene.patches), _UnitIndex(scene.remainders)
         usable = scene.received[np.isin(scene.received["basis"], list(scene.basis_sizes))]
         require(len(usable), "none of its image data arrived with the basis that it needs")
         self._usable_lines, self._usable_bases = usable["line"].copy(), usable["basis"].copy()

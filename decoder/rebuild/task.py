@@ -6,7 +6,7 @@ from hycube.decoder.boxes import Box
 from hycube.decoder.effort import Effort
 from hycube.decoder.line_errors import LineErrors
 from hycube.decoder.rebuild.canvas import Canvas
-from hycube.decoder.rebuild.choices import Choices
+from hycube.decoder.rebuild.choices import SolverChoices
 from hycube.decoder.rebuild.expected_error import line_errors
 from hycube.decoder.rebuild.gases import Plumes
 from hycube.decoder.rebuild.strips import Strip
@@ -34,7 +34,7 @@ class StripTask:
     """Rebuilds strips. The solvers are loaded only for one that leaves them something to do."""
 
     plan: Plan
-    choices: Choices
+    choices: SolverChoices
 
     def _solve(self, canvas: Canvas, strip: Strip, lines: slice) -> Effort:
         """Fill the pixels that did not arrive, and improve those that the choices ask for."""

@@ -34,7 +34,9 @@ def test_a_real_sample_never_becomes_the_ignore_value(design):
 def test_only_a_lossless_scene_keeps_samples_that_equal_the_ignore_value(bound, expected):
     metadata = SceneMetadata(fields={"data ignore value": "0"})
     cube = np.array([[[0, 5]]], np.uint16)
-    Restorer(Scaling(False), metadata, 1, bound).complete(Box(0, 0, 1, 1), cube, cube[..., 0] > 9)
+    Restorer(Scaling(False), metadata, 1, bound).put_special_values(
+        Box(0, 0, 1, 1), cube, cube[..., 0] > 9
+    )
     assert cube.ravel().tolist() == [expected, 5]
 
 

@@ -117,7 +117,7 @@ def test_a_clean_scene_says_so_and_has_no_empty_map(tmp_path, design):
     dump = dump_of("packets", **design)
     shown = page_of(tmp_path, dump)
     assert (shown.verdict, shown.good) == ("Complete: all the data arrived.", True)
-    assert not any("mask" in caption for caption in shown.pictures)
+    assert not any("Map of the mask" in caption for caption in shown.pictures)
     assert shown.rows["0 arrived"] == "8,640 pixels (100%)"
     assert {"1 missing", "2 corrupt", "3 quick look", "4 dropped"} <= set(shown.rows)
     assert not {"Error bound of a sample", "First time", "Missing", "Losses in"} & set(shown.rows)

@@ -80,7 +80,7 @@ class Format1Method:
         cube = synthesise(
             solved.coefficients, setup.origin, setup.synthesis, restorer.scaling, restorer.dtype
         ).reshape(*core.shape, -1)
-        empty, shares = restorer.complete(core, cube, solved.void), None
+        empty, shares = restorer.put_special_values(core, cube, solved.void), None
         if with_abundances and setup.endmembers is not None:
             shares = _abundances(solved, setup.synthesis, setup.endmembers)
             shares[empty] = np.nan

@@ -1,4 +1,4 @@
-"""Decoding a format-2 scene: strips are rebuilt as codes, which need only their scaling."""
+"""Decoding formats 2 and 3: strips are rebuilt as codes, which need only their scaling."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from hycube.decoder.assembly.format2 import Scene
 from hycube.decoder.boxes import Box
 from hycube.decoder.rebuild import strips
-from hycube.decoder.rebuild.choices import Choices
+from hycube.decoder.rebuild.choices import SolverChoices
 from hycube.decoder.rebuild.task import RebuiltStrip, StripTask
 from hycube.decoding.detector import DetectorPattern, in_cube_units
 from hycube.decoding.limits import Limits
@@ -32,10 +32,12 @@ class Format2Method:
         self._scene, self._restorer = scene, restorer
         units = scene.received
         lost = set(units["basis"].tolist()) - set(scene.basis_sizes)
-        self._cutter, lines = strips.Cutter(scene), options.lines_of(scene.lines)
+        self._cutter, lines = strips.StripCutter(scene), options.lines_of(scene.lines)
         self.boxes = limits.listed_tiles(strips.cores(scene, lines), len(units))
         limits.check_work(self._cutter.excesses(self.boxes))
-        self.solve = StripTask(scene.plan, Choices(options.solver, options.prior, options.weight))
+        self.solve = StripTask(
+            scene.plan, SolverChoices(options.solver, options.prior, options.weight)
+        )
         self.names: tuple[str, ...] = ()
         self.solver: dict[str, Any] = {"name": solver}
         if solver != "linear":
@@ -64,7 +66,7 @@ class Format2Method:
 
     def finish(self, solved: RebuiltStrip, *, with_abundances: bool) -> DecodedTile:
         cube = self._restorer.values(solved.codes)
-        self._restorer.complete(solved.core, cube, solved.void)
+        self._restorer.put_special_values(solved.core, cube, solved.void)
         errors = solved.errors and solved.errors.scaled(self._scene.plan.gain)
         return DecodedTile(
             solved.core,

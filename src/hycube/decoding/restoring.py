@@ -66,7 +66,7 @@ class Restorer:
         height = max(_BATCH_VALUES // cube[0].size, 1) if cube.shape[1] == self.samples else 1
         return [slice(top, top + height) for top in range(0, len(cube), height)]
 
-    def complete(self, box: Box, cube: Array, void: Array) -> Array:
+    def put_special_values(self, box: Box, cube: Array, void: Array) -> Array:
         """Write the special values into a tile, and return its pixels that hold no data."""
         metadata, dtype = self.metadata, self.dtype
         ignore = ignore_value(metadata.fields, dtype)

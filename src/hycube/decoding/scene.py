@@ -153,7 +153,9 @@ class SceneDecoder:
             return scene.complete and not flagged
         may_be_cut = not scene.length_known and self._options.reaches_past(scene.lines)
         lacks_header = scene.metadata is None or self._method.losses["pilot_pairs"]
-        return not (flagged or may_be_cut or lacks_header)
+        # With no packet missing, only a mix of two scenes leaves the ties without their proof.
+        is_mixed = scene.arrivals.is_tied and not (scene.arrivals.gaps or scene.proved)
+        return not (flagged or may_be_cut or lacks_header or is_mixed)
 
     def report(self) -> dict[str, Any]:
         scene, tally, method, lines = self._scene, self._tally, self._method, self.lines

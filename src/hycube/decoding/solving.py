@@ -25,7 +25,7 @@ ABUNDANCE_STOPPING = Stopping(3e-4, 1000)
 
 
 @dataclass(frozen=True)
-class Setup:
+class SolverSetup:
     solve: Callable[[tiling.Tile], tiling.SolvedTile]
     origin: Array  # a spectrum in codes is this, plus the solved coefficients times `synthesis`
     synthesis: Array
@@ -36,7 +36,7 @@ class Setup:
 
 def choose_solver(
     scene: Scene, metadata: SceneMetadata, options: DecodeOptions, warnings: list[str]
-) -> Setup:
+) -> SolverSetup:
     scheme = "uniform" if scene.plan.family == Family.UNIFORM else "hyca"
     solver = options.solver_for(scheme, has_endmembers=bool(scene.plan.notes.names))
     if scheme == "uniform":
@@ -50,7 +50,7 @@ def _uniform(
     options: DecodeOptions,
     solver: str,
     warnings: list[str],
-) -> Setup:
+) -> SolverSetup:
     plan, names = scene.plan, scene.plan.notes.names
     require(names, "the plan names no endmembers")
     spectra = plan.notes.endmembers
@@ -71,7 +71,7 @@ def _uniform(
     summary = {"name": solver} | ({"prior": options.prior} if options.prior else {})
     variation = Variation[options.prior.upper()] if options.prior else None
     task = UniformTask(plan, spectra, own, solver, variation)
-    return Setup(task, np.full(plan.bands, zero_code(plan)), spectra, spectra, names, summary)
+    return SolverSetup(task, np.full(plan.bands, zero_code(plan)), spectra, spectra, names, summary)
 
 
 def _busiest_tile(scene: Scene) -> tiling.Tile:
@@ -83,7 +83,7 @@ def _busiest_tile(scene: Scene) -> tiling.Tile:
     return next(tiling.cut(scene, [box]))
 
 
-def _hyca(scene: Scene, options: DecodeOptions, solver: str) -> Setup:
+def _hyca(scene: Scene, options: DecodeOptions, solver: str) -> SolverSetup:
     model, prior = hyca_tiles.scene_model(scene), None
     summary: dict[str, Any] = {"name": solver}
     if solver != "linear":
@@ -97,4 +97,4 @@ def _hyca(scene: Scene, options: DecodeOptions, solver: str) -> Setup:
     task = hyca_tiles.HycaTask(scene.plan, model, prior)
     notes = scene.plan.notes
     endmembers = notes.endmembers if notes.names else None
-    return Setup(task, model.origin, model.synthesis, endmembers, notes.names, summary)
+    return SolverSetup(task, model.origin, model.synthesis, endmembers, notes.names, summary)

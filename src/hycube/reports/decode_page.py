@@ -26,9 +26,9 @@ _MASK_MEANINGS = {
     masks.DROPPED: "the sensor skipped its line, so it was never measured",
     masks.CLOUD: "it was marked as cloud, and sent only coarsely",
 }
-# A reduced map shows the gravest pixel of each cell. These are in rising order; None is a rare
+# A reduced map shows the most severe pixel of each cell. These are in rising order; None is a rare
 # pixel that arrived.
-_GRAVITY = (
+_SEVERITY = (
     masks.ARRIVED,
     masks.CLOUD,
     None,
@@ -37,9 +37,9 @@ _GRAVITY = (
     masks.MISSING,
     masks.CORRUPT,
 )
-_GRAVITY_OF_MASK = np.array([_GRAVITY.index(value) for value in _MASK_MEANINGS])
+_SEVERITY_OF_MASK = np.array([_SEVERITY.index(value) for value in _MASK_MEANINGS])
 _MAP_COLOURS = np.array(
-    [RARE_COLOUR if value is None else MASK_COLOURS[value] for value in _GRAVITY], np.uint8
+    [RARE_COLOUR if value is None else MASK_COLOURS[value] for value in _SEVERITY], np.uint8
 )
 
 
@@ -49,7 +49,7 @@ class DecodePage:
         self._names, self._dtype = decoder.names[:MOST_MAPS], decoder.dtype
         self._on_its_side = decoder.shape[0] > STRIP_SHAPE * decoder.shape[1]
         self._colour = FalseColour(decoder.shape, decoder.metadata)
-        self._gravity = Overview(decoder.shape, 1, worst=True)
+        self._severity = Overview(decoder.shape, 1, worst=True)
         self._abundances = Overview(decoder.shape, len(self._names))
         self._gas_names, self._pattern = decoder.gas_names, decoder.pattern
         self._gases = Overview(decoder.shape, len(self._gas_names), worst=True)
@@ -58,7 +58,7 @@ class DecodePage:
     def add(self, tile: DecodedTile) -> None:
         corner = tile.core[:2]
         self._colour.add(*corner, tile.cube)
-        self._gravity.add(*corner, np.maximum(_GRAVITY_OF_MASK[tile.mask], tile.rare))
+        self._severity.add(*corner, np.maximum(_SEVERITY_OF_MASK[tile.mask], tile.rare))
         self._pixels += np.bincount(tile.mask.ravel(), minlength=len(self._pixels))
         if tile.abundances is not None:
             self._abundances.add(*corner, tile.abundances[..., :MOST_MAPS])
@@ -74,7 +74,7 @@ class DecodePage:
         return page.picture(pixels, caption)
 
     def _mask_section(self, report: Report) -> str:
-        gravity = self._gravity.image[..., 0].astype(int)
+        severity = self._severity.image[..., 0].astype(int)
         rows = [
             (
                 MASK_COLOURS[value],
@@ -88,10 +88,10 @@ class DecodePage:
             meaning = "it lies outside the basis, so it may be far off"
             rows.append((RARE_COLOUR, "0 rare", counted(missed, "pixel"), meaning))
         else:  # a rare pixel that was sent in full is no fault
-            gravity[gravity == _GRAVITY.index(None)] = 0
+            severity[severity == _SEVERITY.index(None)] = 0
         parts = [page.column([page.colour_key(rows), page.table(figures.loss_rows(report))])]
-        if gravity.any():
-            parts.insert(0, self._picture(_MAP_COLOURS[gravity], "Map of the mask"))
+        if severity.any():
+            parts.insert(0, self._picture(_MAP_COLOURS[severity], "Map of the mask"))
         return page.section("What the mask says of each pixel", parts)
 
     def _abundance_section(self) -> str:
