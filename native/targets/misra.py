@@ -1,7 +1,7 @@
 """Checks the portable C against MISRA C:2012 with cppcheck's add-on.
 
 It fails if a mandatory rule is broken, or if the required rules that are broken are not exactly
-those that the flight guide lists as departures. Advisory rules are only counted.
+those that the flight guide lists as departures. Advisory rules are only shown.
 """
 
 import re
@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 NATIVE = Path(__file__).resolve().parent.parent
@@ -29,8 +29,8 @@ ADVISORY = {
 OWN_CHECKS = {"uninitvar": "9.1", "missingReturn": "17.4", "overlappingWriteUnion": "19.1"}
 
 
-def findings() -> Counter[str]:
-    """How often each rule is broken. With no processor named, only the portable code is seen."""
+def findings() -> dict[str, list[str]]:
+    """The places at which each rule is broken. With no processor named, only the portable code is seen."""
     with tempfile.TemporaryDirectory() as folder:  # the add-on writes files beside the sources
         for part in ("src", "include"):
             shutil.copytree(NATIVE / part, Path(folder, part))
@@ -43,9 +43,10 @@ def findings() -> Counter[str]:
         )
     if "Bailing out" in done.stdout + done.stderr or "misra-c2012" not in done.stderr:
         raise RuntimeError(f"the add-on did not run:\n{done.stdout}{done.stderr}")
-    names = (line.split()[-1] for line in set(done.stderr.splitlines()) if line)
-    rules = (OWN_CHECKS.get(name, name.removeprefix("misra-c2012-")) for name in names)
-    return Counter(rule for rule in rules if rule[0].isdigit())
+    places = defaultdict(list)
+    for place, name in sorted(set(re.findall(r"(src/\S+|include/\S+) (\S+)", done.stderr))):
+        places[OWN_CHECKS.get(name, name.removeprefix("misra-c2012-"))].append(place)
+    return {rule: found for rule, found in places.items() if rule[0].isdigit()}
 
 
 def departures() -> set[str]:
@@ -65,7 +66,8 @@ def faults(broken: set[str], listed: set[str]) -> list[str]:
 
 def main() -> int:
     found = findings()
-    print("findings by rule:", ", ".join(f"{rule}: {n}" for rule, n in sorted(found.items())))
+    for rule, places in sorted(found.items()):
+        print(f"rule {rule}: {len(places)}, such as", *places[:5])
     failed = faults(set(found), departures())
     print("\n".join(failed) or "no mandatory rule is broken, and every departure is listed")
     return bool(failed)

@@ -78,7 +78,7 @@ class Plan:
     segment: int  # lines
     most_rank: int  # components that a basis may have; it sizes the workspace
     measurements: int = 0  # components sent for each pixel; 0 leaves that to the encoder
-    window: int = 1  # pixels: the side of the pattern over which components are shared out
+    window: int = 1  # pixels: the side of the square over which components are shared out
     subspace: bool = False  # whether the rows are seeded mixtures of the components
     spread: bool = False  # whether neighbours travel in different units
     seed: int = 0

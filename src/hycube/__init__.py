@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hycube.protocol.link.frames import Link
     from hycube.protocol.link.framing import Framing
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Cube",

@@ -30,7 +30,7 @@ typedef struct hyc_plan {
             uint32_t segment;      /* lines */
             uint32_t most_rank;    /* components that a basis may have */
             uint32_t measurements; /* for each pixel; 0 leaves it to the fit */
-            uint32_t window;       /* pixels: the side of the pattern that shares out rows */
+            uint32_t window;       /* pixels: the side of the square that shares out rows */
             uint32_t block;        /* columns that share a patch */
             uint32_t unit_bytes;   /* the payload at which a patch is closed */
             uint32_t rate;         /* bits a pixel, in 1/256 */
