@@ -188,6 +188,13 @@ class Oracle:
         has_length = bool(arrived[END]) or (has_header and any(self.header[:3]))
         return Outcome(has_header, has_length, not lost[PILOTS], mask)
 
+    def columns_without_pattern(self, packets: set[int]) -> list[int]:
+        """Those that lack a piece of the detector's pattern, which any of their lines may need."""
+        lost = [
+            unit.fields for unit in self.units if unit.kind == PATTERN and unit.packets - packets
+        ]
+        return [each["column"] + at for each in lost for at in range(each["count"])]
+
     def share_of_pilots(self, packets: set[int]) -> float:
         pilots = [unit for unit in self.units if unit.kind == PILOTS]
         arrived = sum(unit.fields["count"] for unit in pilots if unit.packets <= packets)

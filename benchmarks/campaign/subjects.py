@@ -81,6 +81,12 @@ def _changing(lines: int = LINES, samples: int = SAMPLES) -> Array:
     return cube
 
 
+def _raw() -> Array:
+    """Through a detector whose elements each have an offset of their own."""
+    offsets = np.random.default_rng(0).integers(0, 300, (SAMPLES, BANDS), np.uint16)
+    return _steady(2 * LINES) + offsets
+
+
 def _floats_with_voids() -> Array:
     cube = (_changing() / 1e4).astype(np.float32)
     cube[10:14, 20:50] = cube[30, ::5] = np.nan
@@ -163,6 +169,8 @@ SUBJECTS: dict[str, Callable[[], Subject]] = {
         _floats_with_voids(), 0.001, max_error=0.001, segment=8
     ),
     "relative": _relative,
+    "raw counts": lambda: _coded(_raw(), rate=3, segment=32),
+    "raw counts, bounded": lambda: _coded(_raw(), 2, max_error=2, segment=32),
     "format 2, fitted": lambda: _coded(_changing(), rate=2, segment=8, format=2),
     "format 2, bounded, own APID, fragments": lambda: _coded(
         _changing(24, 48),

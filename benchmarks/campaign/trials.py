@@ -166,6 +166,7 @@ def _check_result(trial: Case, scene: Subject, result: hycube.Decoded, *, exact:
         least.mask[:] = MISSING
     if not scene.oracle.share_of_pilots(trial.possible):
         most.mask[:] = MISSING
+    least.mask[:, scene.oracle.columns_without_pattern(trial.certain)] = MISSING
     assert result.data.shape == (*result.mask.shape, scene.cube.shape[2])
     _check_mask(result.mask, least, most)
     _check_values(scene, result, exact=exact, has_pilots=least.has_pilots)

@@ -184,7 +184,7 @@ class _Sorting:
 
     def _candidates(self, strand: _Strand) -> list[int]:
         unrefuted = np.flatnonzero(self._unrefuted(strand.marks)).tolist()
-        self._spend(len(unrefuted) // 8)
+        self._spend(len(unrefuted) // 2)
         return [
             number
             for number in unrefuted
