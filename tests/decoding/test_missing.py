@@ -95,6 +95,15 @@ def test_a_lost_start_of_the_remainders_is_listed(version, packets, open_end):
     assert (run["packets"], run["open_end"]) == (packets, open_end)
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_remainders_of_which_none_arrived_are_listed_or_warned_of(version):
+    sent = sent_packets(version, 16, REMAINDER)
+    summary = hycube.inspect([packet for packet in sent if apid_of(packet) == MAIN])
+    wanted = [packet for packet in sent if apid_of(packet) == REMAINDER] if version == 3 else []
+    assert resent(sent, summary["missing"]) == wanted
+    assert any("leaves them out" in text for text in summary["warnings"]) == (version == 2)
+
+
 def test_the_command_writes_the_list_as_csv_or_json(tmp_path):
     sent, dump = sent_packets(3, 16), tmp_path / "pass.bin"
     dump.write_bytes(b"".join(sent[:50] + sent[57:]))

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, TypeAlias
 from hycube.decoder.assembly import format2
 from hycube.decoder.assembly.arrivals import Arrivals, Gap
 from hycube.decoder.assembly.scenes import AnyScene, Catalogue
-from hycube.decoding.missing import gaps_of, request_for
+from hycube.decoding.missing import gaps_of, list_warnings, request_for
 from hycube.protocol.base import FORMAT_VERSION, HycubeError, counted, require
 from hycube.protocol.format2.plan import MAGIC, MOST_BYTES
 from hycube.protocol.link.dump import CHUNK
@@ -226,7 +226,8 @@ def inspect(dump: Dump, *, framing: Framing | None = None) -> dict[str, Any]:
                 )
             else:
                 scenes.append(scene_summary(scene, gaps))
-                warnings += [f"scene {len(scenes)}: {text}" for text in scene.warnings]
+                texts = [*scene.warnings, *list_warnings(scene)]
+                warnings += [f"scene {len(scenes)}: {text}" for text in texts]
         return {
             "link": link_summary(catalogue),
             "scenes": scenes,

@@ -75,6 +75,18 @@ def gaps_of(arrivals: Arrivals, scene: AnyScene | None) -> list[Gap]:
     return arrivals.gaps if arrivals.is_tied else list(_worked_out(arrivals, scene))
 
 
+def list_warnings(scene: AnyScene) -> list[str]:
+    """What the scene's list may lack. Only the end of a format-3 scene names the second APID."""
+    if not isinstance(scene, format2.Scene) or (scene.arrivals.is_tied and scene.arrivals.end):
+        return []
+    if scene.remainder_completeness or len(scene.arrivals.by_apid) > 1:
+        return []
+    return [
+        "none of its remainders arrived; if they have an APID of their own, "
+        "the list of missing packets leaves them out"
+    ]
+
+
 def request_for(gap: Gap, scene_id: int) -> dict[str, Any]:
     """A row of `inspect --missing`."""
     return {

@@ -67,7 +67,9 @@ def verdict(report: Report) -> Verdict:
     bound, cautions = report["bound"], list(_cautions(report))
     pixels = decoded_lines(report) * report["scene"]["samples"]
     if not report["complete"]:
-        faults = list(_faults(report)) or ["part of what describes the scene was lost"]
+        is_tied = report["scene"]["format"] > 2
+        other = "it could not be proved whole" if is_tied else "part of its description was lost"
+        faults = list(_faults(report)) or [f"every pixel arrived, but {other}"]
         text = f"Incomplete: {listed(faults + cautions)}"
         if bound and bound["pixels_outside"] < pixels:
             text += f"; where the mask is 0, every sample is {bound_words(bound)}"
