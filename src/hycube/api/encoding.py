@@ -8,6 +8,7 @@ from typing import TypedDict, Unpack
 from numpy.typing import DTypeLike
 
 from hycube.api.cubes import CubeLike, as_source, warn_of
+from hycube.api.trials import decode_trial
 from hycube.encoding.preparing import plan_from, write_dump
 from hycube.files.limits import Limits
 from hycube.planning.geometry import plan_for_geometry
@@ -61,6 +62,7 @@ def encode(
         source,
         options,
         as_link(link),
+        decode=decode_trial,
         plan=plan,
         scene=scene,
         cloud_mask=cloud_mask,
@@ -89,6 +91,6 @@ def make_plan(
         plan, warnings = plan_for_geometry(geometry, dtype, options, link)
     else:
         allow(dtype is None, "dtype goes with a geometry; a cube has its own")
-        plan, warnings = plan_from(as_source(cube), options, link)
+        plan, warnings = plan_from(as_source(cube), options, link, decode_trial)
     warn_of(warnings)
     return plan.encoded

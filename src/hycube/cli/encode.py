@@ -6,6 +6,7 @@ import time
 from argparse import Namespace
 from typing import IO, Any
 
+from hycube.api.trials import decode_trial
 from hycube.cli import DONE
 from hycube.cli.arguments import design_options, link_of, plan_of, side_inputs
 from hycube.cli.console import Console
@@ -55,7 +56,9 @@ def run(arguments: Namespace, console: Console) -> int:
         settings = {"plan": plan_of(arguments), "scene": arguments.scene}
         settings |= {"backend": arguments.backend, "cloud_mask": arguments.cloud_mask}
         if source:
-            written = write_dump(file, source, options, link, progress=progress, **settings)
+            written = write_dump(
+                file, source, options, link, decode=decode_trial, progress=progress, **settings
+            )
         else:
             written = _from_standard_input(file, arguments, link=link, **settings)
         size = file.tell()

@@ -4,6 +4,7 @@ import re
 from argparse import Namespace
 from dataclasses import fields
 
+from hycube.api.trials import decode_trial
 from hycube.cli import DONE
 from hycube.cli.arguments import design_options, link_of, side_inputs
 from hycube.cli.console import Console, table_text
@@ -82,7 +83,7 @@ def run(arguments: Namespace, console: Console) -> int:
     with Outputs(inputs) as outputs:
         outputs.check(path)
         if source:
-            plan, warnings = plan_from(source, options, link)
+            plan, warnings = plan_from(source, options, link, decode_trial)
         else:
             plan, warnings = plan_for_geometry(geometry, arguments.dtype, options, link)
         workspace = workspace_of(plan, link) if has_native_encoder() else None

@@ -20,6 +20,7 @@ from hycube.files.envi import scene_fields
 from hycube.files.origin import fingerprint
 from hycube.planning.options import Options, check_link, given, require_format3
 from hycube.planning.planner import Planner, bound_of
+from hycube.planning.quality import TrialDecoder
 from hycube.planning.trials import CodedCube, DumpFile, block_lines, version_of
 from hycube.planning.workspace import has_native_encoder
 from hycube.protocol.base import allow
@@ -73,6 +74,7 @@ def prepare(
     options: Options,
     link: Link,
     *,
+    decode: TrialDecoder | None = None,
     plan: bytes | None = None,
     scene: int | None = None,
     cloud_mask: Any = None,
@@ -82,7 +84,10 @@ def prepare(
     output: DumpFile | None = None,
     progress: Callable[[int, int], None] = lambda _done, _total: None,
 ) -> Encoding:
-    """With `one_pass`, a `plan` takes the cube in one pass, or raises NeedsFullScanError."""
+    """With `one_pass`, a `plan` takes the cube in one pass, or raises NeedsFullScanError.
+
+    Without a `plan`, `decode` is needed for an SNR, and for a small cube at the default rate.
+    """
     chosen = None if plan is None else read_any_plan(plan)
     version = options.version if chosen is None else version_of(chosen)
     check_link(link, version)
@@ -112,7 +117,7 @@ def prepare(
     if scene is None:
         cube = replace(cube, content=_content(conditioner, clouds))
     if chosen is None:
-        planner = Planner(intake, cube, for_reuse, remarks)
+        planner = Planner(intake, cube, for_reuse, decode, remarks)
         chosen, cube = planner.plan(options), planner.cube
     conditioner.guard = _guard(chosen, intake)
     if conditioner.guard and output:  # no trial has been through it
@@ -179,10 +184,12 @@ def write_dump(
     return written(one_pass=False)
 
 
-def plan_from(source: Source, options: Options, link: Link) -> tuple[AnyPlan, list[str]]:
+def plan_from(
+    source: Source, options: Options, link: Link, decode: TrialDecoder
+) -> tuple[AnyPlan, list[str]]:
     """A plan for other scenes like this one, and the warnings."""
     backend = "native" if has_native_encoder() else "numba"
-    encoding = prepare(source, options, link, backend=backend, for_reuse=True)
+    encoding = prepare(source, options, link, decode=decode, backend=backend, for_reuse=True)
     if encoding.conditioner.guard:  # a bound that fails even on this cube is refused now
         for start, stop in line_ranges(source.shape):
             encoding.conditioner.read(start, stop)

@@ -113,8 +113,8 @@ class Encoder:
         if not len(values):
             return b""
         check_size((self._lines + len(values), plan.samples, plan.bands))
-        values = self._unmasked(values if bip else values.transpose(0, 2, 1))
-        codes, clipped = self._conditioner.codes(values)
+        pixels = self._unmasked(values if bip else values.transpose(0, 2, 1))
+        codes, clipped = self._conditioner.codes(pixels)
         self.clipped += clipped
         self._lines, self._has_pixels = self._lines + len(values), True
         part = Part(codes if bip else codes.transpose(0, 2, 1), stamps, marks)

@@ -129,7 +129,7 @@ class Options:
     def _check_format(self) -> None:
         allow(self.format in (None, 2, 3), "the format must be 2 or 3")
         allow(self.pattern in (None, True, False), "pattern must be True or False")
-        newest = [name for name in ("cloud_above", "keep_gas") if name in given(self)]
+        newest: list[str] = [name for name in ("cloud_above", "keep_gas") if name in given(self)]
         newest += ["pattern"] * bool(self.pattern) + ["format 3"] * (self.format == 3)
         for name in newest:
             require_format3(name, self.version)

@@ -18,6 +18,7 @@ from hycube.files.cube import Metadata
 from hycube.planning.allowance import with_fitting_frames
 from hycube.planning.format2.fitted import FittedDesigner, rate_field, stand_ins_for
 from hycube.planning.options import DEFAULT_RATE, MOST_RATE, Options
+from hycube.planning.quality import SnrMeter, TrialDecoder
 from hycube.planning.science import science_of
 from hycube.planning.search import COARSEST
 from hycube.planning.trials import CodedCube
@@ -67,6 +68,7 @@ class Planner:
     intake: Intake
     cube: CodedCube  # planning may shorten its frames
     for_reuse: bool
+    decode: TrialDecoder | None
     warnings: list[str] = field(default_factory=list)
     pattern: bytes = b""  # that a plan for other scenes will carry; `cube` is then without it
 
@@ -114,9 +116,8 @@ class Planner:
 
     @cached_property
     def _snr_of(self) -> Judge:
-        from hycube.planning.quality import SnrMeter  # the decoder is slow to import
-
-        return SnrMeter(self.intake.conditioner)
+        assert self.decode is not None, "a quality can only be measured with a decoder"
+        return SnrMeter(self.intake.conditioner, self.decode)
 
     def _by_default(self, options: Options) -> AnyPlan:
         """The default rate, unless the plan and the packets' headers would take half of it."""

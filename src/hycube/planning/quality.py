@@ -1,21 +1,31 @@
 """The quality that a plan gives, found by decoding its dump as the ground will."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from tempfile import TemporaryFile
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from hycube.conditioning.conditioner import Conditioner
-from hycube.decoding.dumps import open_dump
-from hycube.decoding.settings import DecodeOptions
 from hycube.files.cube import line_ranges
 from hycube.planning.trials import CodedCube
 from hycube.protocol import masks
 from hycube.protocol.base import Array
 from hycube.protocol.metadata import SceneMetadata
 from hycube.protocol.plans import AnyPlan
+
+
+class DecodedArea(NamedTuple):
+    top: int  # line
+    left: int  # column
+    values: Array  # lines x samples x bands
+    mask: Array
+
+
+# Encoding does not depend on decoding, so whoever calls both hands this down.
+TrialDecoder = Callable[[BinaryIO], Iterator[DecodedArea]]
 
 
 @dataclass
@@ -27,6 +37,7 @@ class SnrMeter:
     """
 
     conditioner: Conditioner
+    decode: TrialDecoder
     _measured: dict[tuple[bytes, bool], float] = field(default_factory=dict)
 
     def __call__(self, cube: CodedCube, plan: AnyPlan) -> float:
@@ -43,7 +54,7 @@ class SnrMeter:
             values = original.astype(np.float64)
             lost = (values - decoded) / gain
             values /= gain
-            signal, error = signal + values @ values, error + lost @ lost
+            signal, error = signal + float(values @ values), error + float(lost @ lost)
         return 10 * math.log10((signal + 1e-9) / (error + 1e-18))
 
     def _pairs(self, cube: CodedCube, plan: AnyPlan) -> Iterator[tuple[Array, Array]]:
@@ -54,16 +65,12 @@ class SnrMeter:
         with TemporaryFile() as dump:
             dump.writelines(cube.encode(cube.narrowed(plan)))
             dump.seek(0)
-            with open_dump(dump, DecodeOptions(), math.inf) as opened:
-                for tile in opened.decoders[0].tiles(with_abundances=False):
-                    core = tile.core
-                    for start, stop in line_ranges((core.shape[0], *cube.shape[1:])):
-                        original, counts = (
-                            each[:, core.left : core.right]
-                            for each in self._original(cube, core.top + start, core.top + stop)
-                        )
-                        counts = counts & (tile.mask[start:stop, :, None] != masks.CLOUD)
-                        yield original[counts], tile.cube[start:stop][counts]
+            for top, left, values, mask in self.decode(dump):
+                columns = slice(left, left + values.shape[1])
+                for start, stop in line_ranges((len(values), *cube.shape[1:])):
+                    original, counts = self._original(cube, top + start, top + stop)
+                    counts = counts[:, columns] & (mask[start:stop, :, None] != masks.CLOUD)
+                    yield original[:, columns][counts], values[start:stop][counts]
 
     def _original(self, cube: CodedCube, start: int, stop: int) -> tuple[Array, Array]:
         """The values of some lines, and which of them count."""
