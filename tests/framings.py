@@ -4,6 +4,7 @@ Every builder takes a `Framed` and gives one, so they stack: `kiss(tm(bare(packe
 """
 
 import binascii
+import hashlib
 import struct
 from collections.abc import Callable
 from functools import partial, reduce
@@ -29,6 +30,25 @@ class Framed(NamedTuple):
     def each(self, change: Callable[[int, bytes], bytes]) -> "Framed":
         """With every block changed by a function of its number and its octets."""
         return Framed([change(*pair) for pair in enumerate(self.blocks)], self.carried)
+
+
+class Security(NamedTuple):
+    """The octets of a security header and trailer (CCSDS 355.0-B) that only authenticate."""
+
+    header: int
+    trailer: int
+
+    @property
+    def size(self) -> int:
+        return self.header + self.trailer
+
+    def around(self, number: int, data: bytes) -> bytes:
+        """An index of the security parameters and a sequence number; and a message's code."""
+        header = (b"\0\5" + number.to_bytes(64)[66 - self.header :])[: self.header]
+        return header + data + hashlib.sha512(header + data).digest()[: self.trailer]
+
+
+NO_SECURITY = Security(0, 0)
 
 
 def bare(packets: list[bytes]) -> Framed:
@@ -63,7 +83,7 @@ def in_reports(source: Framed) -> Framed:
     return source.each(_report)
 
 
-def _cut(source: Framed, room: int) -> tuple[Framed, list[int | None]]:
+def cut(source: Framed, room: int) -> tuple[Framed, list[int | None]]:
     """The stream in equal parts, and where in each the first of the source's blocks starts."""
     stream, starts = source.dump, list(accumulate(map(len, source.blocks), initial=0))
     parts = [stream[at : at + room] for at in range(0, len(stream), room)]
@@ -79,7 +99,7 @@ def _cut(source: Framed, room: int) -> tuple[Framed, list[int | None]]:
 
 def tunnelled(source: Framed, room: int = 400) -> Framed:
     """Cut anywhere and put in reports, as a file transfer does."""
-    return in_reports(_cut(source, room)[0])
+    return in_reports(cut(source, room)[0])
 
 
 def encapsulated(source: Framed) -> Framed:
@@ -95,14 +115,14 @@ def encapsulated(source: Framed) -> Framed:
     return source.each(wrap)
 
 
-def _data_fields(source: Framed, room: int, fill: bool) -> tuple[Framed, list[int]]:
+def data_fields(source: Framed, room: int, fill: bool) -> tuple[Framed, list[int]]:
     """The last is completed by an idle packet, or with `fill` by one-octet idle packets."""
     spare = -len(source.dump) % room
     if fill:
         idle = [b"\xe0"] * spare
     else:
         idle = [space_packet(0x7FF, 0, b"\x55" * ((spare - 7) % room + 1))] if spare else []
-    fields, firsts = _cut(Framed(source.blocks + idle, source.carried + [set()] * len(idle)), room)
+    fields, firsts = cut(Framed(source.blocks + idle, source.carried + [set()] * len(idle)), room)
     return fields, [0x7FF if first is None else first for first in firsts]
 
 
@@ -115,15 +135,20 @@ def tm(
     crc: bool = True,
     channel: int = 1,
     fill: bool = False,
+    security: Security = NO_SECURITY,
+    count: Callable[[int], int] = int,
 ) -> Framed:
-    fields, pointers = _data_fields(source, length - 6 - secondary - 4 * control - 2 * crc, fill)
+    """`count` gives the virtual channel's count of each frame, by its number."""
+    room = length - 6 - secondary - security.size - 4 * control - 2 * crc
+    fields, pointers = data_fields(source, room, fill)
 
     def frame(number: int, data: bytes) -> bytes:
         status = (secondary > 0) << 15 | 0x1800 | pointers[number]
-        head = struct.pack(">HBBH", 0x2A50 | channel << 1 | control, *[number % 256] * 2, status)
+        counts = number % 256, count(number) % 256
+        head = struct.pack(">HBBH", 0x2A50 | channel << 1 | control, *counts, status)
         if secondary:
             head += bytes([secondary - 1]) + (number >> 8).to_bytes(secondary - 1)
-        content = head + data + CONTROL_WORD * control
+        content = head + security.around(number, data) + CONTROL_WORD * control
         return with_crc(content) if crc else content
 
     return fields.each(frame)
@@ -139,14 +164,20 @@ def aos(
     channel: int = 5,
     fill: bool = False,
     no_header: int = 0x7FF,
+    security: Security = NO_SECURITY,
+    count: Callable[[int], int] = lambda number: number + 65500,
 ) -> Framed:
     """`insert` stands for the header error control and the insert zone."""
-    fields, pointers = _data_fields(source, length - 8 - len(insert) - 4 * control - 2 * crc, fill)
+    room = length - 8 - len(insert) - security.size - 4 * control - 2 * crc
+    fields, pointers = data_fields(source, room, fill)
 
     def frame(number: int, data: bytes) -> bytes:
-        head = (1 << 14 | 157 << 6 | channel).to_bytes(2) + (number + 65500).to_bytes(3) + b"\0"
+        head = (
+            (1 << 14 | 157 << 6 | channel).to_bytes(2) + (count(number) % 2**24).to_bytes(3) + b"\0"
+        )
         pointer = no_header if pointers[number] == 0x7FF else pointers[number]
-        content = head + insert + pointer.to_bytes(2) + data + CONTROL_WORD * control
+        field = security.around(number, pointer.to_bytes(2) + data)
+        content = head + insert + field + CONTROL_WORD * control
         return with_crc(content) if crc else content
 
     return fields.each(frame)
@@ -164,7 +195,7 @@ def coded(source: Framed, depth: int) -> Framed:
 
 
 def randomised(source: Framed, name: str) -> Framed:
-    noise = randomiser(name)
+    noise = randomiser(name, 1 << 14)
     return source.each(lambda _, x: (np.frombuffer(x, np.uint8) ^ noise[: len(x)]).tobytes())
 
 
@@ -188,9 +219,11 @@ class Framing(NamedTuple):
     searches_bits: bool  # whether the reader finds it at any bit offset and in either polarity
     rewrites_packets: bool = False  # if so, it is for packets of version 2 only
     options: dict[str, object] = {}  # noqa: RUF012 - for `decode`; no framing here needs any
+    # What a station makes of the stream, without loss, once the link has damaged it.
+    record: Callable[[bytes, np.random.Generator], bytes] = lambda stream, _: stream
 
 
-def _stack(*steps: Callable[[Framed], Framed]) -> Callable[[list[bytes]], Framed]:
+def stack(*steps: Callable[[Framed], Framed]) -> Callable[[list[bytes]], Framed]:
     return lambda packets: reduce(lambda framed, step: step(framed), steps, bare(packets))
 
 
@@ -202,34 +235,34 @@ _AOS_ALL = partial(aos, insert=bytes.fromhex("9c31000000000000"), control=True)
 _AOS_BARE = partial(aos, crc=False, no_header=0xFFFF)
 
 FRAMINGS: dict[str, Framing] = {
-    "packets": Framing(_stack(), True),
-    "packets renumbered": Framing(_stack(renumbered), True, True),
-    "packets with a time header": Framing(_stack(partial(renumbered, secondary=10)), True, True),
-    "packets in reports": Framing(_stack(in_reports), True),
-    "packets encapsulated": Framing(_stack(encapsulated), True),
-    "TM": Framing(_stack(tm, marked), True),
-    "TM with every option": Framing(_stack(_TM_ALL, marked), True),
-    "TM without CRC": Framing(_stack(_TM_BARE, marked), True),
-    "TM randomised without CRC": Framing(_stack(_TM_BARE, _LONG, marked), True),
-    "TM coded": Framing(_stack(_TM_ALL, _DEPTH_5, _LONG, marked), True),
-    "TM coded without CRC": Framing(_stack(_TM_BARE, _DEPTH_4, _SHORT, marked), True),
-    "TM without markers": Framing(_stack(tm), False),
-    "TM without markers or CRC": Framing(_stack(_TM_BARE), False),
-    "TM coded without markers": Framing(_stack(tm, _DEPTH_5, _SHORT), False),
-    "TM with a station's records": Framing(_stack(tm, annotated), False),
-    "TM of reports": Framing(_stack(in_reports, tm, marked), True),
+    "packets": Framing(stack(), True),
+    "packets renumbered": Framing(stack(renumbered), True, True),
+    "packets with a time header": Framing(stack(partial(renumbered, secondary=10)), True, True),
+    "packets in reports": Framing(stack(in_reports), True),
+    "packets encapsulated": Framing(stack(encapsulated), True),
+    "TM": Framing(stack(tm, marked), True),
+    "TM with every option": Framing(stack(_TM_ALL, marked), True),
+    "TM without CRC": Framing(stack(_TM_BARE, marked), True),
+    "TM randomised without CRC": Framing(stack(_TM_BARE, _LONG, marked), True),
+    "TM coded": Framing(stack(_TM_ALL, _DEPTH_5, _LONG, marked), True),
+    "TM coded without CRC": Framing(stack(_TM_BARE, _DEPTH_4, _SHORT, marked), True),
+    "TM without markers": Framing(stack(tm), False),
+    "TM without markers or CRC": Framing(stack(_TM_BARE), False),
+    "TM coded without markers": Framing(stack(tm, _DEPTH_5, _SHORT), False),
+    "TM with a station's records": Framing(stack(tm, annotated), False),
+    "TM of reports": Framing(stack(in_reports, tm, marked), True),
     "TM of renumbered packets": Framing(
-        _stack(partial(renumbered, secondary=64), tm, marked), True, True
+        stack(partial(renumbered, secondary=64), tm, marked), True, True
     ),
-    "AOS": Framing(_stack(aos, marked), True),
-    "AOS with every option": Framing(_stack(_AOS_ALL, marked), True),
-    "AOS without CRC": Framing(_stack(_AOS_BARE, marked), True),
-    "AOS coded without CRC": Framing(_stack(_AOS_BARE, _DEPTH_4, _SHORT, marked), True),
-    "AOS without markers": Framing(_stack(_AOS_ALL), False),
-    "AOS without markers or CRC": Framing(_stack(_AOS_BARE), False),
+    "AOS": Framing(stack(aos, marked), True),
+    "AOS with every option": Framing(stack(_AOS_ALL, marked), True),
+    "AOS without CRC": Framing(stack(_AOS_BARE, marked), True),
+    "AOS coded without CRC": Framing(stack(_AOS_BARE, _DEPTH_4, _SHORT, marked), True),
+    "AOS without markers": Framing(stack(_AOS_ALL), False),
+    "AOS without markers or CRC": Framing(stack(_AOS_BARE), False),
     "AOS of encapsulation packets": Framing(
-        _stack(encapsulated, partial(aos, fill=True), marked), True
+        stack(encapsulated, partial(aos, fill=True), marked), True
     ),
-    "KISS": Framing(_stack(kiss), False),
-    "KISS of TM": Framing(_stack(partial(tm, length=223), kiss), False),
+    "KISS": Framing(stack(kiss), False),
+    "KISS of TM": Framing(stack(partial(tm, length=223), kiss), False),
 }

@@ -41,17 +41,17 @@ FROM_DUAL = np.argsort(TO_DUAL)
 
 
 @cache
-def randomiser(name: str | None) -> Array:
+def randomiser(name: str | None, size: int = LONGEST_BLOCK) -> Array:
     """The `long` or `short` sequence; zeros for None."""
     if name is None:
-        return np.zeros(LONGEST_BLOCK, np.uint8)
+        return np.zeros(size, np.uint8)
     seed, lags = _RANDOMISERS[name]
     bits = [int(bit) for bit in seed]
     while len(bits) < 8 * len(seed):
         bits.append(sum(bits[-lag] for lag in lags) & 1)
     # The eighth power of the polynomial has the same terms, so octets obey the same recurrence.
     octets = np.packbits(bits).tolist()
-    while len(octets) < LONGEST_BLOCK:
+    while len(octets) < size:
         octet = 0
         for lag in lags:
             octet ^= octets[-lag]
@@ -59,19 +59,27 @@ def randomiser(name: str | None) -> Array:
     return np.array(octets, np.uint8)
 
 
+def derandomised(frame: bytes, name: str | None) -> bytes:
+    if name is None:
+        return frame
+    noise = randomiser(name, max(1 << len(frame).bit_length(), LONGEST_BLOCK))
+    return bytes((np.frombuffer(frame, np.uint8) ^ noise[: len(frame)]).tobytes())
+
+
 def fits_depth(size: int, depth: int) -> bool:
     """Whether a code block of so many octets can have this interleaving depth."""
     return size % depth == 0 and size <= CODEWORD * depth
 
 
-def are_code_blocks(blocks: Array, depth: int) -> Array:
+def are_code_blocks(blocks: Array, depth: int, *, is_dual: bool = True) -> Array:
     """For each row, whether all of its codewords are free of errors."""
+    logarithms = LOG[FROM_DUAL] if is_dual else LOG
     words = blocks.reshape(len(blocks), -1, depth).transpose(0, 2, 1)
     sound, degrees = np.ones(len(blocks), np.bool_), np.arange(words.shape[2])[::-1]
     # Most blocks that are tried have another depth, and the first codeword shows that.
     for chosen in (words[:, :1], words):
         for root in range(FIRST_ROOT, FIRST_ROOT + _ROOTS_TRIED):
-            terms = EXP[LOG[FROM_DUAL[chosen]] + degrees * root % 255]
+            terms = EXP[logarithms[chosen] + degrees * root % 255]
             sound &= ~np.bitwise_xor.reduce(terms, axis=2).any(axis=1)
             if not sound.any():
                 return sound

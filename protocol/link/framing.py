@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hycube.protocol.base import allow
 
-STANDARDS = ("tm", "aos")
+STANDARDS = ("tm", "aos", "uslp")
 RANDOMISERS = ("long", "short")  # in the order of the C enumeration
 DEPTHS = (1, 2, 3, 4, 5, 8)  # of Reed-Solomon interleaving
 SHORTEST_FRAME = 32
@@ -16,13 +16,15 @@ LONGEST_INSERT = 256  # octets; bounds the search for an AOS frame's first heade
 class Framing:
     """Settles what a dump leaves open. The reader works out every field that is None.
 
-    `frames` is "tm", "aos", or "none" to look for packets only. `frame_length` is in octets,
-    without marker and parity. `frame_crc` says whether frames end in a CRC. `rs_depth` is the
-    Reed-Solomon interleaving depth, or 0 for no parity. `randomiser` is "long", "short" or "none".
+    `frames` is "tm", "aos", "uslp", or "none" to look for packets only. `frame_length` is in
+    octets, without marker and parity; USLP frames state their own. `frame_crc` says whether frames
+    end in a CRC. `rs_depth` is the Reed-Solomon interleaving depth, or 0 for no parity.
+    `randomiser` is "long", "short" or "none".
 
-    For AOS frames, `insert_zone` is the octets between the six of the primary header and the first
-    header pointer, header error control included, and `control_field` says whether the data field
-    is followed by an operational control field. `kiss` says whether the stream is in KISS frames.
+    For AOS and USLP frames, `insert_zone` is the octets between the primary header and the data
+    field, with any header error control and security header. For AOS frames, `control_field` says
+    whether an operational control field follows the data field. `kiss` says whether the stream is
+    in KISS frames.
     """
 
     frames: str | None = None
@@ -35,7 +37,7 @@ class Framing:
     kiss: bool | None = None
 
     def __post_init__(self) -> None:
-        allow(self.frames in (None, "none", *STANDARDS), "the frames must be tm, aos or none")
+        allow(self.frames in (None, "none", *STANDARDS), "the frames must be tm, aos, uslp or none")
         allow(
             self.frame_length in (None, *range(SHORTEST_FRAME, LONGEST_FRAME + 1)),
             f"the frame length must be {SHORTEST_FRAME} to {LONGEST_FRAME}",
@@ -50,6 +52,14 @@ class Framing:
             f"the insert zone must be 0 to {LONGEST_INSERT} octets",
         )
         allow(
-            self.frames in (None, "aos") or (self.insert_zone, self.control_field) == (None, None),
-            "the insert zone and the control field are settings of AOS frames",
+            self.insert_zone is None or self.frames in (None, "aos", "uslp"),
+            "the insert zone is a setting of AOS and USLP frames",
         )
+        allow(
+            self.control_field is None or self.frames in (None, "aos"),
+            "the control field is a setting of AOS frames; others say whether they have one",
+        )
+
+
+def randomisers_to_try(framing: Framing) -> list[str | None]:
+    return [name for name in (None, *RANDOMISERS) if framing.randomiser in (None, name or "none")]

@@ -1,142 +1,128 @@
-"""Joins packets that span frames, also when the frames come twice or out of order."""
+"""Cuts packets from the data fields of a virtual channel, and joins those that span frames.
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from copy import deepcopy
-from itertools import islice, pairwise, product
-from typing import Any, NamedTuple, TypeAlias
+The packets' lengths and the first header pointers must agree, and the frame numbers need not: a
+count may be shared with another channel. A packet is checked only if its frames are in doubt. What
+does not make a packet in order of arrival is left to `strays`.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.link.frames import NO_HEADER
+from hycube.protocol.link.carriers.sorter import FromDamagedFrame
+from hycube.protocol.link.channels.strays import Check, Portion, Strays, stated_size
 from hycube.protocol.link.packets import PRIMARY_SIZE, SHORTEST
-from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, header_size, size_at
+from hycube.protocol.link.scraps import LONGEST_SCRAP
+from hycube.protocol.link.transfer.data_field import NO_START
+from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, size_at
 
-MOST_SCRAPS = 8192  # bounds memory, and how far a frame may stray from its place
-MOST_TRIALS = 512  # for one packet, since frame counts repeat every 256
-_RECENT_SCRAPS = 128  # of each sort, that a copy keeps
 _FILL = bytes([FILL])
-_MOST_STEPS = 4096  # of one search; the longest space packet in the shortest frames takes fewer
-_MOST_OPEN = 1 << 20  # frames of one packet, which idle frames would otherwise prolong for ever
+# Frames of one packet, which idle frames would otherwise prolong for ever; by `_has_opening`.
+_MOST_OPEN = {False: 1 << 8, True: 1 << 20}
 
 
-class _Scrap(NamedTuple):
-    """The part of a packet that lies in one frame."""
+class DataFields(NamedTuple):
+    """Of frames that are laid out alike, with a row or an entry for each."""
 
-    arrival: int
-    frame: int  # the frame count
+    numbers: Array
+    pointers: Array
+    data: Array
+    intact: Array
+
+
+class _Run(NamedTuple):
+    """Data fields that are all intact or all damaged, end to end."""
+
     data: bytes
-    is_last: bool  # a packet header follows it in its frame
-
-
-# Scraps by frame count, then by their size and whether they are last, and then without copies.
-_Shelves: TypeAlias = dict[int, dict[tuple[int, bool], dict[bytes, _Scrap]]]
+    room: int  # octets in each
+    numbers: list[int]
+    jumps: list[int]  # how many times the number has not gone up by one, up to each frame
+    next_starts: list[int]  # where the next pointer after each frame says that a packet starts
+    is_intact: bool
 
 
 class Reassembler:
-    """The packets of one virtual channel.
-
-    Frames in order take the direct path. What that leaves over is kept, and joined later by frame
-    count; `is_broken` checks our packets' CRC, so that nothing is ever joined across a gap.
-    """
-
-    def __init__(self, is_broken: Callable[[bytes], bool]) -> None:
-        self._is_broken = is_broken
-        self._is_wary = False
-        self._arrivals = 0
-        self._open: list[_Scrap] = []
+    def __init__(self, check: Check, modulus: int, *, is_checked: bool, is_live: bool) -> None:
+        """`is_checked` says whether a frame that is called intact has passed a CRC or parity."""
+        self.bridged: list[tuple[int, int]] = []  # frames of proven packets that span a jump
+        self.scraps: list[bytes] = []  # like `bridged`, for the caller to take away
+        self._check, self._is_checked = check, is_checked
+        self._strays = Strays(check, modulus, is_live=is_live)
+        self._last: int | None = None  # frame number
+        self._open: list[Portion] = []
         self._open_size = 0  # octets in `_open`
-        self._openings: list[_Scrap] = []
-        self._continuations: list[_Scrap] = []
+        self._has_opening = False  # whether `_open` starts with its packet's header
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Reassembler":
-        """A copy serves to look ahead on a live link, so it leaves out the older strays."""
-        copy = Reassembler(deepcopy(self._is_broken, memo))
-        copy._arrivals, copy._open, copy._open_size = self._arrivals, self._open[:], self._open_size
-        copy._openings = self._openings[-_RECENT_SCRAPS:]
-        copy._continuations = self._continuations[-_RECENT_SCRAPS:]
-        return copy
-
-    def add(self, counts: Array, pointers: Array, fields: Array, *, wary: bool) -> list[bytes]:
-        """Take frames' counts, pointers and data fields; return the packets that they complete.
-
-        With `wary`, some frame may be damaged. A broken packet's scraps are then kept, since a
-        better copy of that frame may still come.
-        """
+    def add(self, fields: DataFields) -> list[bytes]:
+        """The packets that these frames complete."""
         found: list[bytes] = []
-        self._is_wary = wary
-        breaks = (np.flatnonzero(np.diff(counts) != 1) + 1).tolist()  # 8 bits, so they wrap
-        for start, end in pairwise([0, *breaks, len(counts)]):
-            self._add_unbroken(int(counts[start]), pointers[start:end], fields[start:end], found)
-        if len(self._openings) + len(self._continuations) > MOST_SCRAPS:
-            found += self._join_strays()
-            del self._openings[: -MOST_SCRAPS // 4], self._continuations[: -MOST_SCRAPS // 2]
-        return found
+        changes = (np.flatnonzero(np.diff(fields.intact)) + 1).tolist()
+        for start, end in pairwise([0, *changes, len(fields.numbers)]):
+            self._add_run(DataFields(*(each[start:end] for each in fields)), found)
+        return found + self._strays.make_room()
 
     def add_if(
-        self,
-        accept: Callable[[list[bytes]], bool],
-        counts: Array,
-        pointers: Array,
-        fields: Array,
-        most_open: int,
+        self, accept: Callable[[list[bytes]], bool], fields: DataFields, most_open: int
     ) -> bool:
         """Take frames only if they leave no strays, and `accept` takes the packets in them.
 
         The packet that they leave open may span `most_open` of them.
         """
-        trial = Reassembler(lambda _: False)
-        trial._arrivals, trial._open, trial._open_size = (
-            self._arrivals,
-            self._open[:],
-            self._open_size,
-        )
-        found = trial.add(counts, pointers, fields, wary=False)
-        if (
-            trial._openings
-            or trial._continuations
-            or len(trial._open) > most_open
-            or not accept(found)
-        ):
+        trial = Reassembler(lambda _: None, 1, is_checked=True, is_live=False)
+        trial._open, trial._open_size = self._open[:], self._open_size
+        trial._has_opening = self._has_opening
+        found = trial.add(fields)
+        if trial._strays or len(trial._open) > most_open or not accept(found):
             return False
-        self._arrivals, self._open, self._open_size = trial._arrivals, trial._open, trial._open_size
+        self._last, self._open, self._open_size = trial._last, trial._open, trial._open_size
+        self._has_opening = trial._has_opening
         return True
 
     def finish(self) -> list[bytes]:
         self._set_aside()
-        return list(self._join_strays())
+        return self._strays.join()
 
-    def _add_unbroken(self, first: int, column: Array, fields: Array, found: list[bytes]) -> None:
-        """Cut packets straight from the joined data fields, for as long as the pointers agree."""
-        data, room, pointers = fields.tobytes(), fields.shape[1], column.tolist()
-        next_starts = _next_starts(column, room)
-        if self._open and first != (self._open[-1].frame + 1) % 256:
-            self._set_aside()
-        frame = 0
+    def _add_run(self, fields: DataFields, found: list[bytes]) -> None:
+        room, pointers, numbers = fields.data.shape[1], fields.pointers.tolist(), fields.numbers
+        steps = numbers - np.append(
+            numbers[0] - 1 if self._last is None else self._last, numbers[:-1]
+        )
+        self._strays.has_disorder |= bool(steps.min() < 0)
+        run = _Run(
+            fields.data.tobytes(),
+            room,
+            numbers.tolist(),
+            np.cumsum(steps != 1).tolist(),
+            _next_starts(fields.pointers, room),
+            bool(fields.intact[0]),
+        )
+        self._last, frame = run.numbers[-1], 0
         while frame < len(pointers):
             pointer, start = pointers[frame], frame * room
             if pointer:
-                rest = data[start : start + min(pointer, room)]
-                self._continue(self._scrap(first, frame, rest, pointer != NO_HEADER), found)
+                rest = run.data[start : start + min(pointer, room)]
+                portion = Portion(run.numbers[frame], rest, pointer != NO_START, run.is_intact)
+                self._continue(portion, found)
             else:
                 self._set_aside()
             if pointer < room:
-                at, frame = self._cut(data, start + pointer, room, next_starts, found)
-                rest = data[at : (frame + 1) * room]
-                if rest and _size_of(rest) != 0:
-                    self._open, self._open_size = (
-                        [self._scrap(first, frame, rest, False)],
-                        len(rest),
-                    )
+                before = len(found)
+                at, frame = self._cut(run, start + pointer, found)
+                if not run.is_intact:
+                    found[before:] = map(FromDamagedFrame, found[before:])
+                rest = run.data[at : (frame + 1) * room]
+                if rest and stated_size(rest) != 0:
+                    self._open = [Portion(run.numbers[frame], rest, False, run.is_intact)]
+                    self._open_size, self._has_opening = len(rest), True
             frame += 1
-        self._arrivals += len(pointers)
 
-    def _cut(
-        self, data: bytes, at: int, room: int, next_starts: list[int], found: list[bytes]
-    ) -> tuple[int, int]:
+    def _cut(self, run: _Run, at: int, found: list[bytes]) -> tuple[int, int]:
         """Cut packets from `at` on. Returns where the first that is left starts, and its frame."""
-        frame, last_header, is_wary = at // room, len(data) - PRIMARY_SIZE, self._is_wary
+        data, room, _, jumps, next_starts, is_intact = run
+        frame, last_header = at // room, len(data) - PRIMARY_SIZE
         while True:
             if at <= last_header and data[at] < 32:
                 end = at + (data[at + 4] << 8 | data[at + 5]) + SHORTEST
@@ -144,94 +130,76 @@ class Reassembler:
                 end = fill_end(data, at, (frame + 1) * room)
             else:
                 end = at + size_at(data, at)
-            if end == next_starts[frame] and not (is_wary and self._is_broken(data[at:end])):
+            packet = data[at:end]
+            if (
+                end == next_starts[frame]
+                and is_intact
+                and jumps[frame] == jumps[end // room]
+                and (self._is_checked or self._check(packet) is not False)
+            ):
                 frame = end // room
             elif not at < end <= (frame + 1) * room:
                 return at, frame
-            found.append(data[at:end])
+            found.append(packet)
             at = end
 
-    def _scrap(self, first: int, frame: int, data: bytes, is_last: bool) -> _Scrap:
-        return _Scrap(self._arrivals + frame, (first + frame) % 256, data, is_last)
-
-    def _continue(self, scrap: _Scrap, found: list[bytes]) -> None:
+    def _continue(self, portion: Portion, found: list[bytes]) -> None:
         if not self._open:
-            self._continuations.append(scrap)
-            return
-        self._open.append(scrap)
-        self._open_size += len(scrap.data)
-        size = _size_of(
-            b"".join(each.data[:LONGEST_HEADER] for each in self._open[:LONGEST_HEADER])
-        )
+            self._open_size, self._has_opening = 0, False
+        self._open.append(portion)
+        self._open_size += len(portion.data)
+        size, head = None, self._open[0].data
+        if self._has_opening:
+            if len(head) < LONGEST_HEADER:
+                head = b"".join(each.data[:LONGEST_HEADER] for each in self._open[:LONGEST_HEADER])
+            size = stated_size(head)
         if size == self._open_size:
-            found.append(b"".join(each.data for each in self._open))
-            if not self._is_broken(found[-1]):
-                self._open = []
+            self._close(found)
         is_over = size is not None and size <= self._open_size
-        if is_over or scrap.is_last or len(self._open) > _MOST_OPEN:
+        if is_over or portion.is_last or len(self._open) > _MOST_OPEN[self._has_opening]:
             self._set_aside()
 
-    def _set_aside(self) -> None:
-        self._openings += self._open[:1]
-        self._continuations += self._open[1:]
-        self._open = []
+    def _close(self, found: list[bytes]) -> None:
+        """The open packet has its size. If it may be wrong, it stays open, to be set aside."""
+        portions = self._open
+        packet = b"".join(each.data for each in portions)
+        is_in_order = all(after.number == each.number + 1 for each, after in pairwise(portions))
+        is_intact = all(each.is_intact for each in portions)
+        is_sure = is_in_order and is_intact
+        is_right = True if is_sure and self._is_checked else self._check(packet)
+        if is_in_order or is_right is not False:
+            found.append(packet if is_intact else FromDamagedFrame(packet))
+        if is_right or (is_right is None and is_sure):
+            self._open = []
+            if not is_in_order and portions[0].number < portions[-1].number:
+                self.bridged.append((portions[0].number, portions[-1].number))
+        elif is_right is None and is_intact:
+            portions[0] = portions[0]._replace(given=hash(packet))
 
-    def _join_strays(self) -> Iterator[bytes]:
-        shelves: _Shelves = defaultdict(lambda: defaultdict(dict))
-        for scrap in self._continuations:
-            shelves[scrap.frame][len(scrap.data), scrap.is_last][scrap.data] = scrap
-        openings, self._openings = self._openings, []
-        for opening in {(each.frame, each.data): each for each in openings}.values():
-            trials = islice(_completions(opening, shelves), MOST_TRIALS)
-            if packet := next((each for each in trials if not self._is_broken(each)), None):
-                yield packet
-            else:
-                self._openings.append(opening)
+    def _set_aside(self) -> None:
+        portions, self._open = self._open, []
+        if not portions:
+            return
+        self._strays.keep(portions[: self._has_opening], portions[self._has_opening :])
+        head, tail = _unbroken(portions, 1), _unbroken(portions[::-1], -1)[::-1]
+        ends = [head] * self._has_opening + [tail] * (
+            len(tail) < len(portions) or not self._has_opening
+        )
+        for end in ends:
+            if 0 < sum(len(each.data) for each in end) <= LONGEST_SCRAP:
+                self.scraps.append(b"".join(each.data for each in end))
+
+
+def _unbroken(portions: list[Portion], step: int) -> list[Portion]:
+    """The first ones, for as long as their frames are intact and their numbers go by this step."""
+    for index, each in enumerate(portions):
+        if not each.is_intact or each.number != portions[0].number + step * index:
+            return portions[:index]
+    return portions
 
 
 def _next_starts(pointers: Array, room: int) -> list[int]:
     """For each frame, where the next pointer says that a packet starts; -1 after the last."""
-    with_header = np.flatnonzero(pointers != NO_HEADER)
+    with_header = np.flatnonzero(pointers != NO_START)
     starts = np.append(with_header * room + pointers[with_header], -1)
-    return list(starts[np.cumsum(pointers != NO_HEADER)].tolist())
-
-
-def _size_of(start: bytes) -> int | None:
-    """A packet's size, from its first octets; None while too few have come, 0 if it is none."""
-    return size_at(start, 0) if len(start) >= header_size(start[0]) else None
-
-
-def _completions(opening: _Scrap, shelves: _Shelves) -> Iterator[bytes]:
-    """Every packet of the right size that later frames could make, nearest arrivals first."""
-    if (size := _size_of(opening.data)) is None:
-        shelf = shelves[(opening.frame + 1) % 256]
-        for scrap in _nearest_first(opening, [x for each in shelf.values() for x in each.values()]):
-            longer = scrap._replace(data=opening.data + scrap.data)
-            if _size_of(longer.data) == len(longer.data):
-                yield longer.data
-            elif not scrap.is_last and _size_of(longer.data):
-                yield from _completions(longer, shelves)
-        return
-    for path in _paths(opening.frame, size - len(opening.data), shelves):
-        for scraps in product(*(_nearest_first(opening, list(each.values())) for each in path)):
-            yield b"".join([opening.data, *(scrap.data for scrap in scraps)])
-
-
-def _nearest_first(opening: _Scrap, scraps: list[_Scrap]) -> list[_Scrap]:
-    return sorted(scraps, key=lambda scrap: abs(scrap.arrival - opening.arrival))
-
-
-def _paths(frame: int, lacking: int, shelves: _Shelves) -> Iterator[list[dict[bytes, _Scrap]]]:
-    """Search by size alone, which rules out nearly every gap before any octets are joined."""
-    path: list[dict[bytes, _Scrap]] = []
-    stack: list[tuple[int, int, dict[bytes, _Scrap]]] = [(0, lacking, {})]
-    for _ in range(_MOST_STEPS):
-        if not stack:
-            return
-        depth, lacking, scraps = stack.pop()
-        path[depth:] = [scraps]
-        for (size, is_last), each in shelves[(frame + depth + 1) % 256].items():
-            if size == lacking:
-                yield [*path[1:], each]
-            elif size < lacking and not is_last:
-                stack.append((depth + 1, lacking - size, each))
+    return list(starts[np.cumsum(pointers != NO_START)].tolist())

@@ -1,1 +1,1 @@
-"""Walks through a stream of bytes, and hands each stretch to the layer that can read it."""
+"""Walks through a stream of bytes, and hands each part to the layer that can read it."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hycube.protocol.link.packets import SHORTEST
+from hycube.protocol.link.packets import SHORTEST, is_untouched
 from hycube.protocol.link.unwrapping import size_at
 
 DELIMITER = b"\xc0"
@@ -27,7 +27,7 @@ class Frames(NamedTuple):
 
 
 def first_frame(data: bytes) -> int | None:
-    """Where KISS frames start in a stretch of data, if it clearly has some."""
+    """Where KISS frames start in a window of data, if it clearly has some."""
     octets = np.frombuffer(data, np.uint8)
     escapes = np.flatnonzero(octets[:-1] == _ESCAPE[0])
     is_pair = octets[escapes + 1] | 1 == 0xDD
@@ -43,15 +43,23 @@ def delimiters(data: bytes) -> list[int]:
     return list(np.flatnonzero(np.frombuffer(data, np.uint8) == DELIMITER[0]).tolist())
 
 
-def _content(body: bytes) -> bytes | None:
-    """A frame's data; empty for a command, and None for what is no KISS frame."""
+def _unescaped(body: bytes) -> bytes:
     for pair, octet in _PAIRS.items():
         body = body.replace(pair, octet)
-    if size_at(body, 0) == len(body) and size_at(body, 1) != len(body) - 1:
-        return body  # a whole packet: some modems leave the command out
+    return body
+
+
+def _lacks_command(body: bytes, *, after_command: bool) -> bool:
+    """Some modems leave it out, before whole packets. Other data can look like one by chance."""
+    is_packet = SHORTEST < size_at(body, 0) == len(body) and size_at(body, 1) != len(body) - 1
+    return is_packet and (not after_command or is_untouched(body))
+
+
+def _data(body: bytes) -> bytes | None:
+    """What follows the command octet; empty for a frame without data, and None for no frame."""
     if body[0] & 15:
         return b"" if len(body) <= _LONGEST_COMMAND else None
-    return body[1:] if len(body) > SHORTEST else None
+    return body[1:]
 
 
 def read_frames(buffer: bytes, start: int, limit: int) -> Frames:
@@ -62,15 +70,20 @@ def read_frames(buffer: bytes, start: int, limit: int) -> Frames:
     """
     contents: list[bytes] = []
     at = sure = start
+    after_command = False  # whether the last frame with data had one
     while at < limit and (end := buffer.find(DELIMITER, at + 1, at + _LONGEST_FRAME)) > 0:
         if end > at + 1:
             body = buffer[at + 1 : end]
-            content, pairs = _content(body), sum(map(body.count, _PAIRS))
+            plain, pairs = _unescaped(body), sum(map(body.count, _PAIRS))
+            is_bare = _lacks_command(plain, after_command=after_command)
+            content = plain if is_bare else _data(plain)
             is_clean = pairs == body.count(_ESCAPE)
             is_followed = buffer[end + 1 : end + 2] in (b"", DELIMITER)
             if content is None or not (is_clean or is_followed):
                 break
-            contents += [content] * bool(content)
+            if content:
+                contents.append(content)
+                after_command = not is_bare
             if not (is_followed or pairs > 1 or buffer.startswith(_DATA_STARTS, end)):
                 break
         at = sure = end

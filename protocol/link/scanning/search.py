@@ -1,4 +1,4 @@
-"""Looks through a stretch of a stream for places where a frame or one of our packets may start."""
+"""Looks through a window of a stream for places where a frame or one of our packets may start."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from hycube.protocol.base import Array
 from hycube.protocol.link import channel
 from hycube.protocol.link.bits import Place, octets_at
-from hycube.protocol.link.frames import FRAME_HEAD, MARKER, MARKER_SIZE
+from hycube.protocol.link.frames import FRAME_HEAD, MARKER_SIZE
 from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SHORTEST, SIGNATURE
 from hycube.protocol.link.transfer import layouts
 from hycube.protocol.link.unwrapping import (
@@ -21,9 +21,9 @@ from hycube.protocol.link.unwrapping import (
 
 SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eight million
 FOREIGN_CHAIN = 6  # headers in a row that show packets rather than noise
-_MARKER_OCTETS = np.frombuffer(MARKER.to_bytes(MARKER_SIZE), np.uint8)
+_MARKER_OCTETS = np.frombuffer(layouts.MARKER_OCTETS, np.uint8)
 _IS_TAG = np.isin(np.arange(256), list(TAGS))
-# Octets read beyond a stretch, so that a packet that starts within it shows its signature.
+# Octets read beyond a window, so that a packet that starts within it shows its signature.
 _OVERLAP = LONGEST_SECONDARY + HEAD_SIZES[2]
 
 
@@ -62,7 +62,9 @@ def _packets(data: Array, origin: Place) -> Iterator[int]:
     yield from (tags[follows_header & (is_known | origin.is_plain)] - PRIMARY_SIZE).tolist()
     # Version 2 has five spare bits where it repeats the APID and the count.
     spare = (data[tags + 8] & 0x38) | (data[tags + 10] & 0xC0)
-    is_likely = is_known & np.where(data[tags + 1] >> 4 == 2, spare == 0, origin.is_plain)
+    # In version 3 they count the count's wraps, so they are zero in most scenes.
+    version = data[tags + 1] >> 4
+    is_likely = is_known & (((version > 1) & (spare == 0)) | ((version != 2) & origin.is_plain))
     if is_likely.any():
         octets = data.tobytes()
         for tag in tags[is_likely].tolist():

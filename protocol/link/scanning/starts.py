@@ -1,4 +1,4 @@
-"""Lists, a stretch of the stream at a time, the places at which reading may be able to resume."""
+"""Lists, a window of the stream at a time, the places at which reading may be able to resume."""
 
 from bisect import bisect_left, insort
 from enum import IntEnum
@@ -8,10 +8,11 @@ from hycube.protocol.link.bits import Place
 from hycube.protocol.link.carriers.sorter import PacketSorter
 from hycube.protocol.link.framing import LONGEST_FRAME, Framing
 from hycube.protocol.link.scanning import kiss, search
-from hycube.protocol.link.transfer.sync import Synchroniser
+from hycube.protocol.link.scanning.sync import Synchroniser
+from hycube.protocol.link.transfer import uslp
 
-_STRETCH = 1 << 16  # octets that are searched at once
-_MARGIN = 1 << 14  # octets beyond, so that frames near its end show their rhythm
+_WINDOW = 1 << 16  # octets that are searched at once
+_MARGIN = 1 << 14  # octets beyond, so that frames near its end show their spacing
 
 
 class Start(IntEnum):
@@ -25,7 +26,7 @@ class Start(IntEnum):
 
 class Starts:
     def __init__(self, framing: Framing, frames: Synchroniser, sorter: PacketSorter) -> None:
-        self.end = 0  # in bits, of the stretch that is listed
+        self.end = 0  # in bits, of the window that is listed
         self.in_kiss = bool(framing.kiss)  # once true, every delimiter is worth a try
         self._framing, self._frames, self._sorter = framing, frames, sorter
         self._listed: list[tuple[Place, Start]] = []
@@ -37,7 +38,7 @@ class Starts:
         insort(self._listed, (place, start))
 
     def next(self, bit: int, tried: list[tuple[Place, Start]]) -> tuple[Place, list[Start]]:
-        """The first start from `bit` on that has not been tried; else the stretch's end."""
+        """The first start from `bit` on that has not been tried; else the window's end."""
         index = bisect_left(self._listed, (Place(bit), Start.FRAME))
         while index < len(self._listed):
             place, start = self._listed.pop(index)
@@ -46,13 +47,15 @@ class Starts:
         return Place(self.end), []
 
     def list_from(self, buffer: bytes, first: int, past_bit: int, limit: int) -> None:
-        """List a stretch from the octet `first`, which reaches `past_bit` but not past `limit`."""
-        end = min(first + _STRETCH, limit)
+        """List a window from the octet `first`, which reaches `past_bit` but not past `limit`."""
+        end = min(first + _WINDOW, limit)
         markers, heads = search.find_starts(buffer, first, end)
         data = buffer[first : end + _MARGIN]
-        # Where bare packets resume, in a chain that no frame could hold, the stretch can end.
+        # Where bare packets resume, in a chain that no frame could hold, the window can end.
         for place in sorted(heads)[: search.FOREIGN_CHAIN]:
             if place.bit >= past_bit and search.opens_chain(buffer, place, LONGEST_FRAME):
+                if uslp.sight(data, None, self._framing):  # whose frames can be far longer
+                    break
                 end = place.bit // 8 + 1
                 data, markers = data[: end - first], [each for each in markers if each < place]
                 break

@@ -4,11 +4,14 @@ Frames are assumed to start at given places: behind sync markers, or where the s
 equal distances. Every layout that fits their distance is then tried, from the best attested to the
 least: a CRC or parity that is right as it stands; one that is right after correction; and, for
 frames with no check at all, headers that agree and packets that chain from frame to frame.
+USLP frames state their length, so only their parity needs trials.
 """
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -16,7 +19,16 @@ import numpy as np
 
 from hycube.protocol.base import Array
 from hycube.protocol.link import channel
-from hycube.protocol.link.channels.data_field import (
+from hycube.protocol.link.frames import FRAME_TAIL, MARKER_SIZE
+from hycube.protocol.link.framing import (
+    DEPTHS,
+    LONGEST_FRAME,
+    SHORTEST_FRAME,
+    Framing,
+    randomisers_to_try,
+)
+from hycube.protocol.link.transfer import crc16, headers, layouts, uslp
+from hycube.protocol.link.transfer.data_field import (
     DECISIVE_VOTES,
     USUAL_VOTE,
     find_margins,
@@ -24,17 +36,8 @@ from hycube.protocol.link.channels.data_field import (
     points_to_intact_packet,
     usual_trailers,
 )
-from hycube.protocol.link.frames import FRAME_TAIL, MARKER, MARKER_SIZE
-from hycube.protocol.link.framing import (
-    DEPTHS,
-    LONGEST_FRAME,
-    RANDOMISERS,
-    SHORTEST_FRAME,
-    STANDARDS,
-    Framing,
-)
-from hycube.protocol.link.transfer import crc16, layouts
-from hycube.protocol.link.transfer.layouts import TM, Layout
+from hycube.protocol.link.transfer.headers import AOS, TM
+from hycube.protocol.link.transfer.layouts import MARKER_OCTETS, Layout
 from hycube.protocol.link.transfer.markerless import (
     LONGEST_STRIDE,
     MOST_INTERLEAVED,
@@ -78,18 +81,15 @@ class _Sample:
 
     def kinds(self) -> Iterator[Layout]:
         """Each standard and randomiser under which many of the headers make sense."""
-        for name, standard in product((None, *RANDOMISERS), STANDARDS):
+        for name, standard in product(randomisers_to_try(self.framing), (TM, AOS)):
             kind = Layout(SHORTEST_FRAME, 0, name, standard)
-            if self.framing.frames in (None, standard) and self.framing.randomiser in (
-                None,
-                name or "none",
-            ):
+            if self.framing.frames in (None, standard):
                 heads = self.derandomised(kind)
-                fitting = heads[layouts.has_version(heads, standard)]
+                fitting = heads[headers.has_version(heads, standard)]
                 if standard == TM and not self.marked:  # else a packet's header would do as well
-                    fitting = fitting[layouts.says_packets(fitting)]
+                    fitting = fitting[_has_tm_status(fitting)]
                 if len(fitting) and 2 * len(fitting) >= len(heads):
-                    identity = Counter(layouts.identities(fitting, standard).tolist()).most_common()
+                    identity = Counter(headers.identities(fitting, standard).tolist()).most_common()
                     yield kind._replace(identity=None if self.marked else identity[0][0])
 
     def shapes(self, kind: Layout) -> Iterator[Layout]:
@@ -107,13 +107,17 @@ class _Sample:
                     yield layout
 
 
+def _has_tm_status(frames: Array) -> Array:
+    return np.asarray(headers.says_packets(frames) | headers.says_bytes(frames))
+
+
 def _by_parity(sample: _Sample, layout: Layout, *, correct: bool) -> Layout | None:
     blocks = sample.derandomised(layout, WITNESSES)
     if correct:
         sound = layouts.decode_blocks(blocks, layout._replace(has_crc=False))[0]
     else:
-        sound = layouts.has_version(blocks, layout.standard)
-        sound &= channel.are_code_blocks(blocks, layout.depth)
+        sound = headers.has_version(blocks, layout.standard)
+        sound &= channel.are_code_blocks(blocks, layout.depth, is_dual=layout.is_dual)
     if not sound.any() or not (sound := sound & ~channel.are_trivial(blocks)).any():
         return None
     has_crc = sample.framing.frame_crc
@@ -132,7 +136,7 @@ def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
         return None
     longest = kind._replace(length=min(sample.framing.frame_length or LONGEST_FRAME, sample.size))
     frames = sample.derandomised(longest, WITNESSES)
-    frames = frames[layouts.has_version(frames, kind.standard)]
+    frames = frames[headers.has_version(frames, kind.standard)]
     needed = sample.needed
     if frames[:, -1].any() and crc16.are_sound(frames).all() and len(frames) >= 2 - sample.marked:
         return longest  # they fill the distance exactly
@@ -146,7 +150,7 @@ def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
     first = max(int(np.flatnonzero(~best[:last]).max(initial=0)) + 1, SHORTEST_FRAME)
     if last == sample.size and last - first <= FRAME_TAIL * (votes[last] == 1):
         return longest  # more likely a CRC that ends in zero than a gap so short
-    if votes[last] == 1 and not (kind.standard == TM and layouts.says_packets(frames).all()):
+    if votes[last] == 1 and not (kind.standard == TM and headers.says_packets(frames).all()):
         return None  # one frame's CRC at a length of its own choosing is too little
     return kind._replace(length=first)
 
@@ -154,18 +158,21 @@ def _by_crc(sample: _Sample, kind: Layout) -> Layout | None:
 def _by_chain(sample: _Sample, layout: Layout) -> tuple[int, Finding] | None:
     """For frames without a check: the weight of the evidence, if it is enough."""
     frames = sample.derandomised(layout)
-    sensible = layouts.has_version(frames, layout.standard)
+    sensible = headers.has_version(frames, layout.standard)
     if layout.standard == TM:
-        sensible &= layouts.says_packets(frames)
+        sensible &= _has_tm_status(frames)
     best = None
-    for name, _ in Counter(layouts.words(frames[sensible], 0).tolist()).most_common(
+    for name, _ in Counter(headers.field(frames[sensible], 0).tolist()).most_common(
         MOST_INTERLEAVED
     ):
-        own = frames[sensible & (layouts.words(frames, 0) == name)]
-        counts = layouts.counts_of(own, layout.standard)
-        if len(set(counts.tolist())) <= len(own) // 2 or len(own) < sample.needed:
+        own = frames[sensible & (headers.field(frames, 0) == name)]
+        counts = headers.short_counts(own, layout.standard)
+        distinct = len(set(counts.tolist()))
+        if 1 < distinct <= len(own) // 2 or len(own) < sample.needed:
             continue
-        margins, lead = find_margins(own, layout, sample.framing)
+        margins, lead, _ = find_margins(own, layout, sample.framing)
+        if distinct == 1 < len(own) and lead < DECISIVE_VOTES:  # a stuck count is no evidence
+            continue
         in_order = int(np.count_nonzero(np.diff(counts) == 1))
         is_shown = lead >= (USUAL_VOTE if in_order >= _AGREEING_HEADERS else DECISIVE_VOTES)
         is_shown |= bool(sample.framing.frame_length and in_order)
@@ -219,14 +226,49 @@ def _examine(sample: _Sample) -> Finding | None:
 
 
 def _has_counts(sample: _Sample, kinds: list[Layout]) -> bool:
-    steps = (np.diff(layouts.counts_of(sample.derandomised(x), x.standard)) for x in kinds)
+    steps = (np.diff(headers.short_counts(sample.derandomised(x), x.standard)) for x in kinds)
     return any(np.count_nonzero(each == 1) >= 2 for each in steps)
 
 
 def _best_coded(sample: _Sample, coded: list[Layout], *, correct: bool) -> Layout | None:
     """Parity may hold both with and without the short randomiser; a CRC then decides."""
-    found = list(filter(None, (_by_parity(sample, each, correct=correct) for each in coded)))
-    return max(found, key=lambda layout: layout.has_crc, default=None)
+    for is_dual in (True, False):
+        trials = (_by_parity(sample, x._replace(is_dual=is_dual), correct=correct) for x in coded)
+        if found := list(filter(None, trials)):
+            return max(found, key=lambda layout: layout.has_crc)
+    return None
+
+
+def _with_parity(data: bytes, seen: uslp.Sighting, framing: Framing) -> Finding:
+    """The layout of USLP frames, with the parity that the room behind them may hold."""
+    depths = DEPTHS if framing.rs_depth is None else (framing.rs_depth,)
+    shapes = (seen.layout._replace(length=seen.length, depth=depth) for depth in depths if depth)
+    coded = [
+        each
+        for each in shapes
+        if each.block_size <= seen.length + seen.room
+        and channel.fits_depth(each.block_size, each.depth)
+    ]
+    if coded:
+        sample = _Sample(data, seen.starts, coded[-1].block_size, 0, framing)
+        for correct in (False, True):
+            if found := _best_coded(sample, coded, correct=correct):
+                return Finding(found)
+    return Finding(seen.layout, is_sure=not coded)
+
+
+def _or_uslp(
+    others: Callable[[Framing], Finding | None],
+    data: bytes,
+    markers: list[int] | None,
+    framing: Framing,
+) -> Finding | None:
+    """Under a wrong randomiser, frames of one standard may pass for another's, but not by CRC."""
+    if not (seen := uslp.sight(data, markers, framing)):
+        return others(framing)
+    if not seen.layout.has_crc and (found := others(replace(framing, frame_crc=True, rs_depth=0))):
+        return found
+    return _with_parity(data, seen, framing)
 
 
 def find_marked(
@@ -237,15 +279,22 @@ def find_marked(
     One frame's word is taken only if there is hardly another to ask, and no layout is known yet:
     `is_first`. Otherwise it is more likely a damaged frame of the known layout.
     """
-    fallback, needed = None, 1 if is_first and len(markers) <= 2 else 2
-    for starts, size in _spacings(
-        data, [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]]
-    ):
-        found = _examine(_Sample(data, starts, size, len(markers), framing, needed))
-        if found and found.is_sure:
-            return found
-        fallback = fallback or found
-    return fallback
+    needed = 1 if is_first and len(markers) <= 2 else 2
+    return _or_uslp(partial(_try_marked, data, markers, needed), data, markers, framing)
+
+
+def _try_marked(data: bytes, markers: list[int], needed: int, framing: Framing) -> Finding | None:
+    """Frames may carry a file of frames. Then the first marker's own CRC says which are meant."""
+    starts, unproven = [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]], []
+    for group, size in _spacings(data, starts):
+        if found := _examine(_Sample(data, group, size, len(markers), framing, needed)):
+            layout = found.layout
+            first = channel.derandomised(data[starts[0] :][: layout.length], layout.randomiser)
+            is_first = crc16.is_sound(first) if layout.has_crc else not unproven
+            if found.is_sure and (layout.depth or is_first):
+                return found
+            unproven.append(found)
+    return max(unproven, key=lambda each: each.is_sure, default=None)
 
 
 def _spacings(data: bytes, starts: list[int]) -> Iterator[tuple[list[int], int]]:
@@ -264,19 +313,23 @@ def _spacings(data: bytes, starts: list[int]) -> Iterator[tuple[list[int], int]]
 
 def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
     """The layout of frames that stand in the data without markers, at whole octets."""
+    return _or_uslp(partial(_try_unmarked, data), data, None, framing)
+
+
+def _try_unmarked(data: bytes, framing: Framing) -> Finding | None:
     if SHORTEST_FRAME <= len(data) <= LONGEST_FRAME:  # it may be a single one
         sample = _Sample(data, [0], len(data), 0, framing)
         coded = [each for kind in sample.kinds() for each in sample.shapes(kind) if each.depth]
         if layout := _best_coded(sample, coded, correct=False):
             return Finding(layout)
     for starts, distance in find_recurrences(data):
-        if data.endswith(MARKER.to_bytes(MARKER_SIZE), 0, starts[0]):
+        if data.endswith(MARKER_OCTETS, 0, starts[0]):
             continue
         for stride in _strides(data, starts[0], distance):
             turns = range(0, distance + 1, stride)
             every = sorted({at + turn for at in starts for turn in turns})
             padded = data
-            if len(every) < WITNESSES:  # then those out of rhythm count, and the last, cut short
+            if len(every) < WITNESSES:  # then those out of step count, and the last, cut short
                 name = re.escape(data[starts[0] : starts[0] + 2])
                 others = (match.start() for match in re.finditer(name, data))
                 every += [at for at in others if at not in every][: WITNESSES - len(every)]

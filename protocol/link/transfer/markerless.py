@@ -1,4 +1,4 @@
-"""Finds frames that have no sync markers by the rhythm of their headers.
+"""Finds frames that have no sync markers by the even spacing of their headers.
 
 Most of a header is the same in every frame of a channel, while its count changes. Sorting all
 places by those constant bits brings each header next to the following one. A randomiser restarts
@@ -13,12 +13,10 @@ from hycube.protocol.link.framing import LONGEST_FRAME, SHORTEST_FRAME
 from hycube.protocol.link.transfer.layouts import LONGEST_GAP
 
 LONGEST_STRIDE = LONGEST_FRAME + LONGEST_GAP  # octets from one frame's start to the next's
-MOST_INTERLEAVED = (
-    8  # virtual channels that take turns, and so multiply the distance between headers
-)
-_MOST_RECURRENCES = 64  # that are worth trying in one stretch of data
-# For TM and for AOS: the bits of a header that recur, and the octet of its count, which does not.
-_HEADERS = (((255, 255, 0, 0, 0xF8), 3), ((255, 255, 255), 4))
+MOST_INTERLEAVED = 8  # virtual channels that take turns, which puts like headers further apart
+_MOST_RECURRENCES = 64  # that are worth trying in one window of data
+# For TM and for AOS: the bits of a header that recur, and the octets of its counts, which do not.
+_HEADERS = (((255, 255, 0, 0, 0xF8), (3, 2)), ((255, 255, 255), (4,)))
 _LOW = 2**32  # a sorting key has the header's bits above this, and a place or a distance below
 
 
@@ -27,13 +25,13 @@ def find_recurrences(data: bytes) -> list[tuple[list[int], int]]:
     octets = np.frombuffer(data, np.uint8)
     if len(octets) < FRAME_HEAD + SHORTEST_FRAME:
         return []
-    found = [each for masks, counter in _HEADERS for each in _recurrences(octets, masks, counter)]
+    found = [each for header in _HEADERS for each in _recurrences(octets, *header)]
     found.sort(key=lambda each: (-each[0], each[1][0]))
     return [(places, distance) for _, places, distance in found[:_MOST_RECURRENCES]]
 
 
 def _recurrences(
-    octets: Array, masks: tuple[int, ...], counter: int
+    octets: Array, masks: tuple[int, ...], counters: tuple[int, ...]
 ) -> list[tuple[float, list[int], int]]:
     """Each recurrence's support, places and distance."""
     count = len(octets) - FRAME_HEAD
@@ -46,8 +44,10 @@ def _recurrences(
     near = (distances >= SHORTEST_FRAME) & (distances <= MOST_INTERLEAVED * LONGEST_STRIDE)
     keys, distances = keys[:-1][near], distances[near]
     places = keys % _LOW
-    changed = octets[places + counter] ^ octets[places + distances + counter]
-    # Chance gives many pairs. One counts alone only in a short stretch, or if its count steps by
+    changed = np.zeros(len(places), np.uint8)
+    for at in counters:  # where a virtual channel's count is stuck, the master channel's serves
+        changed = np.where(changed, changed, octets[places + at] ^ octets[places + distances + at])
+    # Chance gives many pairs. One counts alone only in a short window, or if its count steps by
     # one, which changes a run of low bits under any randomiser.
     is_step = (changed & (changed + 1) == 0) & (distances <= LONGEST_STRIDE)
     weights = 1 + is_step + (count < 3 * LONGEST_STRIDE)

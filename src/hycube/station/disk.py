@@ -8,7 +8,7 @@ from pathlib import Path
 from hycube.station.receiver import LEAST_FREE
 from hycube.station.settings import GIB
 
-SURVEY_SECONDS = 5.0  # how soon it is noticed that files were taken away
+RECOUNT_SECONDS = 5.0  # how soon it is noticed that files were taken away
 # A cube can be made again from its packets, and a pass cannot: cubes leave the recording a quarter
 # of the limit, but no more than this, which is about three minutes at 100 Mbit/s.
 MOST_HEADROOM = 4 * GIB
@@ -27,16 +27,16 @@ class Disk:
         self._folder, self._raw = folder, raw
         self._limit = None if limit_gib is None else int(limit_gib * GIB)
         self._scenes = 0  # bytes in the folder, outside the recording
-        self._surveyed = -SURVEY_SECONDS - time.monotonic()
+        self._counted = -RECOUNT_SECONDS - time.monotonic()
 
     def room(self, unnamed: int) -> int:
         """Bytes that may still be written, given that open scenes hold `unnamed`."""
         free = shutil.disk_usage(self._folder).free - LEAST_FREE
         if self._limit is None:
             return free
-        if time.monotonic() - self._surveyed >= SURVEY_SECONDS:
+        if time.monotonic() - self._counted >= RECOUNT_SECONDS:
             others = (path for path in self._folder.iterdir() if path != self._raw)
-            self._scenes, self._surveyed = sum(map(size_of, others)), time.monotonic()
+            self._scenes, self._counted = sum(map(size_of, others)), time.monotonic()
         return min(free, self._limit - self._scenes - size_of(self._raw) - unnamed)
 
     def note_written(self, size: int) -> None:

@@ -236,10 +236,8 @@ def test_other_missions_packets_are_counted_and_passed_over(kind):
 def test_interleaved_scenes_on_two_channels_become_numbered_files(tmp_path):
     links = [Link(frame_length=200), Link(frame_length=200, virtual_channel=3)]
     dumps = [hycube.encode(landscape(seed=n), link=link, rate=1) for n, link in enumerate(links)]
-    interleaved = [
-        unit for pair in zip_longest(*map(split_units, dumps), fillvalue=b"") for unit in pair
-    ]
-    (tmp_path / "pass").write_bytes(b"".join(interleaved))
+    mixed = [unit for pair in zip_longest(*map(split_units, dumps), fillvalue=b"") for unit in pair]
+    (tmp_path / "pass").write_bytes(b"".join(mixed))
     assert cli("decode", tmp_path / "pass", "-o", tmp_path / "out.hdr") == 0
     for number, dump in enumerate(dumps, 1):
         written = hycube.read_cube(tmp_path / f"out-{number}.hdr").data
@@ -278,10 +276,10 @@ def test_a_pass_cut_into_files_and_standard_input(tmp_path):
         (lambda rng: b"".join(foreign_packet(rng) for _ in range(9)), "9 foreign packets (APID 7)"),
         (
             lambda rng: b"".join(
-                resealed(each[:7] + bytes([each[7] % 16 + 48]) + each[8:])
+                resealed(each[:7] + bytes([each[7] % 16 + 64]) + each[8:])
                 for each in split_packets(dump_of("packets"))
             ),
-            "newer format version 3",
+            "newer format version 4",
         ),
     ],
 )

@@ -1,7 +1,6 @@
 """Other people's frames and packets around ours: each is read with no settings."""
 
 import binascii
-from functools import cache
 from itertools import chain, zip_longest
 
 import framings
@@ -9,33 +8,15 @@ import numpy as np
 import pytest
 from framings import FRAMINGS, MARKER, Framed, aos, bare, kiss, marked, space_packet, tm
 from link_faults import inverted, shifted
+from link_reading import KEY, made, read
 
 from hycube import HycubeError
 from hycube.protocol.link import packets
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.live import LiveReader
-from hycube.protocol.link.packets import Kind, SceneKey
+from hycube.protocol.link.packets import Kind
 from hycube.protocol.link.transfer import crc16
-
-KEY = SceneKey(100, 7, 0xBEEF)
-
-
-@cache
-def made(count=24, longest=1500, key=KEY):
-    """Packets with random payloads. The first four have one size, as a header's pieces do."""
-    rng = np.random.default_rng(count)
-    sizes = [30] * 4 + rng.integers(1, longest, count - 4).tolist()
-    return [
-        packets.write_unit(key, index, Kind.PATCH, (index, 0, 1, 0, 0, 0), rng.bytes(size))[0]
-        for index, size in enumerate(sizes)
-    ]
-
-
-def read(dump, **options):
-    reader = DumpReader(Framing(**options))
-    found = [*reader.read([dump]), *reader.finish()]
-    return [packet for packet, intact in found if intact], reader.statistics
 
 
 @pytest.mark.parametrize("name", FRAMINGS)
@@ -274,7 +255,7 @@ def test_an_option_rules_out_the_other_choices(wrong):
 
 @pytest.mark.parametrize(
     "options",
-    [{"frames": "uslp"}, {"frame_length": 31}, {"rs_depth": 6}, {"frames": "tm", "insert_zone": 2}],
+    [{"frames": "tc"}, {"frame_length": 31}, {"rs_depth": 6}, {"frames": "tm", "insert_zone": 2}],
     ids=str,
 )
 def test_impossible_options_are_refused(options):
@@ -355,7 +336,7 @@ def test_a_live_reader_gives_each_packet_once_as_soon_as_its_blocks_are_there(na
     for count in range(6, len(blocks) + 6, 6):
         data = b"".join(blocks[count - 6 : count])
         for part in (data[:1001], data[1001:]):
-            given += [each.packet for each in reader.feed(part) + reader.flush()]
+            given += [each.packet for each in reader.feed(part) + reader.flush() if each.key]
         assert given == made()[: min(set().union(*carried[count:]), default=len(made()))]
     assert reader.flush() == reader.finish() == []
 
@@ -366,10 +347,7 @@ def test_a_live_reader_names_each_packets_scene_and_its_end():
     sent += packets.write_unit(KEY, 0, Kind.END, (1, 0))
     reader = LiveReader()
     arrivals = reader.feed(b"".join(sent)) + reader.flush()
-    assert [(each.key, each.is_remainder, each.ends) for each in arrivals] == [
-        *[(KEY, True, False)] * 3,
-        (KEY, False, True),
-    ]
+    assert [(each.key, each.ends) for each in arrivals] == [*[(KEY, False)] * 3, (KEY, True)]
 
 
 def test_a_long_live_stream_loses_and_repeats_nothing():

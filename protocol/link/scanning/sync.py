@@ -3,9 +3,9 @@
 Once a frame has been read, the next is expected right behind it, and a marker with several wrong
 bits will do there. When that fails, the reader searches for a nearly exact marker at any bit and in
 either polarity, or for the header of a known layout that has no markers. There the known layouts
-are tried, latest first; if none fits, `layout_trials` works out a new one from the frames ahead. A frame
-takes its octets out of the search only if its own check, or the next frame's start, shows it whole.
-So a slip or a cut costs the frame that it hits and no other, and noise yields no frames.
+are tried, latest first; if none fits, `layout_trials` works out a new one from the frames ahead. A
+frame takes its octets out of the search only if its own check, or the next frame's start, shows it
+whole. So a slip or a cut costs the frame that it hits and no other, and noise yields no frames.
 """
 
 import re
@@ -20,11 +20,12 @@ from hycube.protocol.link.frames import MARKER, MARKER_SIZE
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.scanning.search import SEARCH_ERRORS, find_headers, find_markers
 from hycube.protocol.link.statistics import LinkStatistics
-from hycube.protocol.link.transfer import layout_trials
-from hycube.protocol.link.transfer.layouts import Layout, Run, read_run
+from hycube.protocol.link.transfer import headers, layout_trials
+from hycube.protocol.link.transfer.layouts import Layout
 from hycube.protocol.link.transfer.markerless import LONGEST_STRIDE
+from hycube.protocol.link.transfer.runs import Run, read_run
 
-TRIAL_SPAN = 1 << 16  # octets ahead from which a layout is learned
+TRIAL_SPAN = 66_000  # octets ahead from which a layout is learned; any one frame fits
 _MOST_LAYOUTS = 4
 _FIRST_BATCH = 16  # frames; a run that has just begun may soon end
 _GROWTH = 32  # each batch may have so many times the frames of the last
@@ -32,6 +33,7 @@ _CHECKED_TAIL = 20  # frames; as many as a long packet spans
 _LEAST_TRUSTED = 200  # frames; for fewer, leaving out their checks saves too little
 _STREAK = 4  # damaged frames in a row that suggest another layout
 _TRIAL_COST = TRIAL_SPAN // 16  # octets of the stream that pay for one trial in vain
+_PARITY_STEP = 16  # octets; the parity of either of the standard's codes is a multiple of this
 _MOST_CREDIT = 16 * _TRIAL_COST
 
 
@@ -51,6 +53,7 @@ class Synchroniser:
         self.layouts: deque[Layout] = deque(maxlen=_MOST_LAYOUTS)  # the latest first
         self._framing, self._statistics, self._channels = framing, statistics, channels
         self._unsure: dict[Layout, int] = {}  # the frames left until it is questioned again
+        self._stated_lengths: dict[Layout, int] = {}  # of USLP frames; 0 once they have differed
         self._framed = 0  # in bits, where the last whole frame ended
         self._passed_over: Place | None = None  # the first marker met before any layout was known
         self._last_run = 0  # frames
@@ -73,7 +76,7 @@ class Synchroniser:
         return place
 
     def find_unmarked(self, data: bytes, unmarked_span: int) -> list[int]:
-        """The octets of a stretch at which frames without markers may start.
+        """The octets of a window at which frames without markers may start.
 
         `unmarked_span` is the most octets in a row that have no marker.
         """
@@ -82,7 +85,8 @@ class Synchroniser:
         is_explained = unmarked_span < min(len(data), 2 * LONGEST_STRIDE)
         is_explained &= not self._statistics.barren_markers
         for layout, places in zip(unmarked, found, strict=True):
-            is_explained |= int(np.sum(np.diff(places) % layout.unit_size == 0)) >= _STREAK
+            in_step = np.diff(places) % (1 if layout.length_varies else layout.unit_size) == 0
+            is_explained |= int(in_step.sum()) >= _STREAK
         if not is_explained and self._framing.frames != "none":
             finding = layout_trials.find_unmarked(data, self._framing)
             if finding and finding.layout not in unmarked:
@@ -125,7 +129,7 @@ class Synchroniser:
         """
         most, statistics = self._batch(place, layout, limit), self._statistics
         is_promising = layout.has_crc and not statistics.corrected_frames and most >= _LEAST_TRUSTED
-        if not is_promising or statistics.frames < self._trust_from:
+        if not is_promising or layout.length_varies or statistics.frames < self._trust_from:
             return None
         run = read_run(buffer, place, layout, most, trusted=most - _CHECKED_TAIL)
         is_sound = run.whole == most and run.intact.all() and not run.corrections.any()
@@ -145,13 +149,13 @@ class Synchroniser:
         self._last_run = run.whole
         if not run.whole:
             return None
-        gaps = (run.whole - 1) * (run.stride - layout.unit_size)
-        self._framed = place.bit + 8 * (run.whole * layout.unit_size + gaps)
+        self._framed = place.bit + 8 * int(run.ends[run.whole - 1])
+        gaps = (run.whole - 1) * run.gap
         return Taken(place.bit, self._framed, gaps, layout.block_size - layout.content_size)
 
     def _walk_back(self, buffer: bytes, place: Place, layout: Layout) -> Place:
         """The search passes over a marker with a few errors; its frame lies before this one."""
-        while (before := place.after(-layout.unit_size)).bit >= self._framed:
+        while layout.length and (before := place.after(-layout.unit_size)).bit >= self._framed:
             if not _is_intact(buffer, before, layout):
                 break
             place = before
@@ -159,13 +163,15 @@ class Synchroniser:
 
     def _batch(self, place: Place, layout: Layout, limit: int) -> int:
         """How many frames to read at once."""
-        before_limit = -((place.bit - limit) // (8 * layout.unit_size))
+        before_limit = -((place.bit - limit) // (8 * max(layout.unit_size, 1)))
         most = min(before_limit, _GROWTH * self._last_run + _FIRST_BATCH)
         return max(min(most, self._unsure.get(layout, most)), 1)
 
     def _read(self, buffer: bytes, place: Place, layout: Layout, limit: int) -> Run:
         most = self._batch(place, layout, limit)
-        return read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
+        run = read_run(buffer, place, layout, most, wary=self._statistics.corrected_frames > 0)
+        # What follows a frame that starts beyond the limit may not have come yet.
+        return run.first(1 + int(np.sum(place.bit + 8 * (run.ends + run.gap) < limit)))
 
     def _is_credible(self, buffer: bytes, place: Place, layout: Layout, run: Run) -> bool:
         """A header matches by chance far more often than a marker, so it needs support."""
@@ -173,7 +179,9 @@ class Synchroniser:
             return True
         if (run.whole and place.bit == self._framed) or self._channels.knows(run.frames, layout):
             return True
-        # A channel's first frame may stand alone, and its rhythm show only later.
+        if layout.length_varies:
+            return run.whole > 0
+        # A channel's first frame may stand alone, and its spacing show only later.
         ahead = octets_at(buffer, place, TRIAL_SPAN)
         channel = re.escape(ahead[:2])
         pair = b"%b.{%d}%b" % (channel, layout.unit_size - 2, channel)
@@ -189,16 +197,30 @@ class Synchroniser:
         statistics.corrected_frames += int(np.count_nonzero(run.corrections[run.intact]))
         statistics.corrected_octets += int(run.corrections[run.intact].sum())
         if good:
-            statistics.layouts[layout] += good
+            statistics.layouts[self._as_reported(run, layout)] += good
+        if good < len(intact) and run.gap and run.gap % _PARITY_STEP == 0 and not layout.depth:
+            statistics.unused_parity = run.gap
         if layout in self._unsure:
             self._unsure[layout] -= len(run.frames)
+
+    def _as_reported(self, run: Run, layout: Layout) -> Layout:
+        """USLP frames are reported with their length for as long as they all have the same."""
+        if not layout.length_varies:
+            return layout
+        lengths = headers.field(run.frames[run.intact], 4) + 1
+        length = self._stated_lengths.setdefault(layout, int(lengths[0]))
+        if length and (lengths != length).any():
+            counts = self._statistics.layouts
+            counts[layout] += counts.pop(layout._replace(length=length), 0)
+            length = self._stated_lengths[layout] = 0
+        return layout._replace(length=length)
 
     def _learn(self, found: layout_trials.Finding) -> None:
         self._prefer(found.layout)
         self._unsure = {key: left for key, left in self._unsure.items() if key in self.layouts}
         self._unsure.pop(found.layout, None)
         if not found.is_sure:  # ask again, ever less often
-            self._unsure[found.layout] = _STREAK + self._statistics.layouts[found.layout] // 4
+            self._unsure[found.layout] = _STREAK + self._statistics.frames // 4
 
     def _prefer(self, layout: Layout) -> None:
         if layout in self.layouts:
