@@ -72,13 +72,12 @@ class ScenePattern:
     @cached_property
     def is_complete(self) -> bool:
         """Whether every piece that a patch needs has arrived."""
-        return not any(self.versions.lacks(self._needed))
+        return next(self.versions.lacking(self._needed), None) is None
 
     def lost_columns(self) -> list[range]:
         """Each run of columns that lacks a piece."""
-        firsts = sorted({column for _, column in self.versions.lacks(self._needed)})
         runs: list[range] = []
-        for first in firsts:
+        for first in self.versions.lacking(self._needed):
             start = runs.pop().start if runs and runs[-1].stop == first else first
             runs.append(range(start, first + self.versions.width_at(first)))
         return runs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hycube.protocol.base import Array
-from hycube.protocol.format2.pattern import Stamp, Versions, check_of, stamp_of
+from hycube.protocol.format2.pattern import PIECE_COLUMNS, Stamp, Versions, check_of, stamp_of
 
 NONE = -1  # in place of a version or a stamp; as an index, the entry after the stamps'
 
@@ -38,30 +38,27 @@ class Stamps:
     def apply(self, codes: Array, chosen: Array, fallback: int | None = None) -> Array:
         """Apply the pattern to the chosen pixels, in place. Returns those for which it is only a
         guess. `fallback` is the version to use if the canvas has no patch at all."""
-        guessed = np.zeros(chosen.shape, np.bool_)
         if not self._places and fallback is None:
-            return guessed
+            return np.zeros(chosen.shape, np.bool_)
         version_of = np.where(chosen, self._version_of(fallback), NONE)
+        guessed, versions = version_of != NONE, set(np.unique(version_of).tolist()) - {NONE}
         starts: dict[int, tuple[int, int]] = {}  # by version: its pivot and ceiling
         seals: dict[tuple[int, int], int] = {}  # by version and column, where they are known
         for first in self._versions.columns:
-            columns = slice(first, first + self._versions.width_at(first))
-            here = version_of[:, columns]
-            for version, table in self._versions.tables(
-                first, set(np.unique(here).tolist()) - {NONE}
-            ):
-                table.apply(codes, first, here == version)
+            columns = slice(first, first + PIECE_COLUMNS)
+            for version, table in self._versions.tables(first, versions):
+                here = version_of[:, columns] == version
+                table.apply(codes, first, here)
                 if table.is_known:
+                    guessed[:, columns] &= ~here
                     starts[version] = table.pivot, table.ceiling
                     seals |= {(version, first + at): seal for at, seal in enumerate(table.seals)}
-                else:
-                    guessed[:, columns] |= here == version
         # A stamp can be tested only if its whole block is known. One that fails means that these
         # pieces are not the ones that the patch was made with.
         fails = np.zeros(len(self._places) + 1, np.bool_)
         for (stamp, left), place in self._places.items():
             block = range(left, min(left + self._plan.block, self._plan.samples))
-            known = [seals[key] for column in block if (key := (stamp.version, column)) in seals]
-            if len(known) == len(block):
+            if all((stamp.version, column) in seals for column in block):
+                known = (seals[stamp.version, column] for column in block)
                 fails[place] = check_of(*starts[stamp.version], known) >> 1 != stamp.check
         return np.asarray(guessed | (fails[self._place_of] & chosen))

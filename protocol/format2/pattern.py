@@ -8,12 +8,12 @@ different columns never depend on each other, so everything here works on 16 col
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hycube.protocol.base import Array, require
+from hycube.protocol.base import Array, HycubeError, require
 from hycube.protocol.format2._ground import ffi, lib
 from hycube.protocol.format2.plan import Plan
 
@@ -23,6 +23,8 @@ GAIN_ONE = 1 << 15
 HIGHEST = 32767  # signed code
 STAMP_OCTETS = 7
 LONGEST_CHAIN = 1024  # versions that rest on each other; an encoder makes at most 257
+
+KEPT_TABLES = 256  # so that the strips of a scene need not each read the same pieces again
 
 _WORD = 0xFFFFFFFF
 
@@ -72,7 +74,7 @@ def check_of(pivot: int, ceiling: int, seals: Iterable[int]) -> int:
     return check
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """One version of some neighbouring columns, laid out as in native/src/pattern/pattern.h."""
 
@@ -80,6 +82,7 @@ class Table:
     entries: Array  # columns x 16-bit words
     pivot: int = 0
     ceiling: int = HIGHEST
+    version: int = PLAN_PATTERN
     is_known: bool = True  # if not, a piece was lost, and this is the best guess
 
     @classmethod
@@ -137,14 +140,35 @@ class Table:
         )
 
 
-def plan_table(plan: Plan) -> Table:
-    """All columns of the plan's own pattern."""
+@lru_cache(maxsize=2)
+def plan_table(record: bytes, samples: int, bands: int) -> Table:
+    """All columns of a plan's own pattern."""
     # Each column takes two bits at least, so a small dump cannot ask for a large table.
-    require(4 * len(plan.pattern) >= plan.samples, "the plan's pattern is cut short")
-    table = Table.neutral(plan.bands, plan.samples).changed(plan.pattern)
-    require(table, "the plan's pattern is malformed")
-    assert table
+    require(4 * len(record) >= samples, "the plan's pattern is cut short")
+    table = Table.neutral(bands, samples).changed(record)
+    if table is None:
+        raise HycubeError("the plan's pattern is malformed")
     return table
+
+
+@lru_cache(maxsize=KEPT_TABLES)
+def _start(record: bytes, samples: int, bands: int, column: int) -> Table:
+    """A piece's columns of a plan's pattern; or zeros, if the record is empty."""
+    if not record:
+        return Table.neutral(bands, min(PIECE_COLUMNS, samples - column))
+    table = plan_table(record, samples, bands)
+    return replace(table, entries=table.entries[column : column + PIECE_COLUMNS].copy())
+
+
+@lru_cache(maxsize=KEPT_TABLES)
+def _follow(table: Table, piece: Piece) -> Table:
+    """The next version. After a gap in the chain, the changes still improve the guess."""
+    changed = table.changed(piece.payload)
+    if changed is None:
+        return table
+    follows = table.is_known and piece.base in (piece.line, table.version)
+    is_sound = check_of(changed.pivot, changed.ceiling, changed.seals) == piece.check
+    return replace(changed, version=piece.line, is_known=follows and is_sound)
 
 
 class Versions:
@@ -163,9 +187,9 @@ class Versions:
             self._pieces.setdefault(column, []).append(piece)
 
     @property
-    def columns(self) -> range:
-        """The first column of each piece."""
-        return range(0, self.plan.samples, PIECE_COLUMNS)
+    def columns(self) -> Iterable[int]:
+        """The first of each 16 columns of which anything is known."""
+        return range(0, self.plan.samples, PIECE_COLUMNS) if self.plan.pattern else self._pieces
 
     def width_at(self, column: int) -> int:
         return min(PIECE_COLUMNS, self.plan.samples - column)
@@ -190,38 +214,26 @@ class Versions:
         chains = (self._chain(column, min(lines), max(lines)) for column in self._pieces if lines)
         return Versions(self.plan, (piece for chain in chains for piece in chain))
 
-    def lacks(self, versions: Iterable[int]) -> Iterator[tuple[int, int]]:
-        """The line and column of each piece that these versions need, but that did not arrive."""
+    def lacking(self, versions: Iterable[int]) -> Iterator[int]:
+        """The first of each 16 columns for which these versions lack a piece."""
         lines = set(versions) - {PLAN_PATTERN}
-        for column in self.columns if lines else ():
+        for column in range(0, self.plan.samples if lines else 0, PIECE_COLUMNS):
             pieces = self._pieces.get(column, [])
-            bases = {piece.base for piece in pieces if not piece.is_root}
-            for line in sorted((lines | bases) - {piece.line for piece in pieces}):
-                yield line, column
-
-    @cached_property
-    def _planned(self) -> Table:
-        return plan_table(self.plan)
-
-    def _start(self, column: int, base: int) -> Table:
-        width = self.width_at(column)
-        if base == PLAN_PATTERN and self.plan.pattern:
-            return replace(self._planned, entries=self._planned.entries[column : column + width])
-        return replace(Table.neutral(self.plan.bands, width), is_known=base != PLAN_PATTERN)
+            arrived = {piece.line for piece in pieces}
+            if not (lines <= arrived and all(x.is_root or x.base in arrived for x in pieces)):
+                yield column
 
     def tables(self, column: int, versions: Iterable[int]) -> Iterator[tuple[int, Table]]:
-        """Each of these versions, for the piece that starts at this column."""
-        lines, table, reached = sorted(versions), self._start(column, PLAN_PATTERN), PLAN_PATTERN
+        """Each of these versions, for the 16 columns from this one."""
+        plan, lines = self.plan, sorted(versions)
+        zeros, planned = (_start(x, plan.samples, plan.bands, column) for x in (b"", plan.pattern))
         if lines and lines[-1] == PLAN_PATTERN:
-            yield lines.pop(), table
-        waiting = self._chain(column, lines[0], lines[-1])[::-1] if lines else []
+            yield lines.pop(), replace(planned, is_known=bool(plan.pattern))
+        table, waiting = planned, self._chain(column, lines[0], lines[-1])[::-1] if lines else []
         for line in lines:
             while waiting and waiting[-1].line <= line:
                 piece = waiting.pop()
-                base = self._start(column, piece.base) if piece.is_root else table
-                if changed := base.changed(piece.payload):
-                    check = check_of(changed.pivot, changed.ceiling, changed.seals)
-                    follows = base.is_known and (piece.is_root or piece.base == reached)
-                    table = replace(changed, is_known=follows and check == piece.check)
-                    reached = piece.line
-            yield line, replace(table, is_known=table.is_known and reached == line)
+                table = _follow(
+                    {piece.line: zeros, PLAN_PATTERN: planned}.get(piece.base, table), piece
+                )
+            yield line, replace(table, is_known=table.is_known and table.version == line)

@@ -74,15 +74,6 @@ HYC_NOINLINE static void add_pixel(const hyc_desk *desk, uint32_t pixel,
     nearest[bands]++;
 }
 
-static bool is_saturated(const hyc_desk *desk, const int16_t *spectrum) {
-    const int16_t ceiling = (int16_t)desk->pattern->ceiling;
-    uint16_t count = 0;
-    for (size_t band = 0; desk->pattern->has_ceiling && band < desk->bands; band++) {
-        count = (uint16_t)(count + (spectrum[band] == ceiling));
-    }
-    return count;
-}
-
 /* Puts half of a pixel's difference from the column's previous one into `scaled`, and lets it take
  * that one's place. Returns the energy. */
 HYC_NOINLINE static uint64_t succeed(const int16_t *restrict spectrum, int16_t *restrict earlier,
@@ -107,7 +98,7 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
         int16_t *spectrum = desk->spectra + place;
         const uint32_t bit = 1u << pixel;
         hyc_fill_stuck(desk->pattern, learner->column + pixel, spectrum);
-        if (!is_saturated(desk, spectrum)) {
+        if (!hyc_looks_saturated(desk, spectrum)) {
             learner->unsaturated |= taken & bit;
         } else if (learner->turn < SATURATED_TURNS || learner->unsaturated & bit) {
             taken &= ~bit;

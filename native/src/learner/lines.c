@@ -7,7 +7,8 @@ enum {
      * or locked on late. That costs about 1% at the default rate, and 0.3% when lossless. */
     REFRESH = 4096,
     BOUNDED_REFRESH = 1024,
-    LIKELY_LINES = 256 /* a scene of unknown length goes on as long again, and at least so long */
+    SATURATED_BANDS = 4, /* fewer in a row are cut off too little to matter */
+    LIKELY_LINES = 256   /* a scene of unknown length goes on as long again, and at least so long */
 };
 
 int32_t hyc_raw_code(const hyc_learner *learner, uint32_t ahead, uint32_t column, uint32_t band) {
@@ -57,6 +58,19 @@ uint32_t hyc_stage_raw(const hyc_desk *desk, uint32_t ahead, uint32_t column, ui
         clear &= ~((uint32_t)is_blank << pixel);
     }
     return clear;
+}
+
+bool hyc_is_full_scale(const hyc_learner *learner, int32_t code) {
+    const int32_t raw = code + hyc_flip(learner->plan);
+    return raw >= UINT8_MAX && !((uint32_t)raw & ((uint32_t)raw + 1));
+}
+
+bool hyc_looks_saturated(const hyc_desk *desk, const int16_t *spectrum) {
+    int32_t highest = INT16_MIN;
+    for (size_t band = 0; band < desk->bands; band += SATURATED_BANDS) {
+        highest = spectrum[band] > highest ? spectrum[band] : highest;
+    }
+    return hyc_is_full_scale(desk->learner, highest);
 }
 
 uint32_t hyc_chunk_pixels(const hyc_learner *learner) {

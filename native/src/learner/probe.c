@@ -25,12 +25,6 @@ enum {
 
 static uint32_t probe_gap(const hyc_learner *learner) { return 3 * (learner->lines - 1) / 4; }
 
-/* A converter's largest code is a power of two less one. */
-static bool is_full_scale(const hyc_learner *learner, int32_t code) {
-    const int32_t raw = code + hyc_flip(learner->plan);
-    return raw >= UINT8_MAX && !((uint32_t)raw & ((uint32_t)raw + 1));
-}
-
 static void note_highest(const hyc_desk *desk, const int16_t *spectrum) {
     hyc_probe *probe = &desk->learner->probe;
     int16_t highest = INT16_MIN;
@@ -41,7 +35,7 @@ static void note_highest(const hyc_desk *desk, const int16_t *spectrum) {
         probe->highest = highest;
         probe->saturated = 0;
     }
-    if (highest == probe->highest && is_full_scale(desk->learner, highest)) {
+    if (highest == probe->highest && hyc_is_full_scale(desk->learner, highest)) {
         for (size_t band = 0; band < desk->bands; band++) {
             probe->saturated += spectrum[band] == highest;
         }

@@ -50,6 +50,10 @@ uint32_t hyc_clear_pixels(const hyc_learner *learner, uint32_t ahead, uint32_t c
 uint32_t hyc_stage_raw(const hyc_desk *desk, uint32_t ahead, uint32_t column, uint32_t pixels,
                        int16_t *spectra);
 int32_t hyc_raw_code(const hyc_learner *learner, uint32_t ahead, uint32_t column, uint32_t band);
+/* Whether a signed code could be a converter's largest, which is a power of two less one. */
+bool hyc_is_full_scale(const hyc_learner *learner, int32_t code);
+/* For a raw spectrum whose stuck elements are filled. It needs no known ceiling. */
+bool hyc_looks_saturated(const hyc_desk *desk, const int16_t *spectrum);
 /* The pixels of the chunk that starts at the learner's column. */
 uint32_t hyc_chunk_pixels(const hyc_learner *learner);
 /* The lines that a version can expect to serve. */

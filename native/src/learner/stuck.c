@@ -9,8 +9,9 @@ enum {
     WITNESS_DISTANCE = 7, /* elements: further than most clusters of dead ones reach */
     LIVELY_MOVES = 3,     /* from one of those lines to the next, by more than so many codes: */
     LEAST_MOVE = 1,
-    SHORT_MOVE = 48, /* and this over the segment's lines, since few are soon alike by chance */
-    STUCK_OCTETS = 4 /* that one takes in a unit, at most */
+    SHORT_MOVE = 48,    /* and this over the segment's lines, since few are soon alike by chance */
+    EXCUSED_SHARE = 16, /* under a bound, the remainder mends a garbled line in so many */
+    STUCK_OCTETS = 4    /* that one takes in a unit, at most */
 };
 
 /* Whether an element stays as it is from one clear line to the next; or, for a witness, whether it
@@ -19,7 +20,8 @@ static bool is_still(const hyc_learner *learner, uint32_t column, uint32_t band,
     const uint32_t lines = learner->segment_lines;
     const uint32_t stride = is_witness ? lines / TRIAL_LINES : 1;
     const uint32_t least = is_witness ? LEAST_MOVE + SHORT_MOVE / lines : 0;
-    uint32_t allowed = is_witness ? LIVELY_MOVES + 1 : 2; /* the first line counts as a move */
+    const uint32_t excused = HYC_IS_BOUNDED(learner->plan) ? lines / EXCUSED_SHARE : 0;
+    uint32_t allowed = 1 + (is_witness ? LIVELY_MOVES : 1 + excused); /* the first line is a move */
     int32_t last = 4 * INT16_MAX;
     for (uint32_t ahead = 0; ahead < lines && allowed; ahead += stride) {
         if (hyc_clear_pixels(learner, ahead, column, 1)) {

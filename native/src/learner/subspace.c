@@ -77,7 +77,7 @@ static void note_noise(const hyc_desk *desk) {
 static void train_on_pixels(const hyc_desk *desk, uint32_t column) {
     const uint32_t lines = desk->learner->lines, stride = hyc_max(3 * lines / 8, 1);
     const uint32_t first = hyc_mix(column) % lines;
-    uint32_t seen = 0;
+    bool has_earlier = false, was_saturated = false, has_vector = false;
     for (uint32_t i = 0; i < hyc_min(SAMPLED_LINES, lines); i++) {
         if (hyc_stage_raw(desk, (first + i * stride + i / 4) % lines, column, 1, desk->spectra)) {
             hyc_fill_stuck(desk->pattern, column, desk->spectra);
@@ -86,12 +86,17 @@ static void train_on_pixels(const hyc_desk *desk, uint32_t column) {
                     hyc_with_gain(desk->spectra[band] - desk->earlier[band], desk->gains[band]);
                 desk->earlier[band] = desk->spectra[band];
             }
-            if (seen++) {
+            /* The pattern cancels only if saturation hides it in both pixels or in neither. */
+            const bool is_saturated = hyc_looks_saturated(desk, desk->spectra);
+            has_vector = has_earlier && is_saturated == was_saturated;
+            if (has_vector) {
                 train_on_vector(desk, desk->learner->round > 0);
             }
+            has_earlier = true;
+            was_saturated = is_saturated;
         }
     }
-    if (seen > 1) {
+    if (has_vector) {
         note_noise(desk);
     }
 }

@@ -47,7 +47,7 @@ class Classes:
                 continue
             spectra, taken = lines.pixels(which * len(lines) // wanted)
             spectra = pattern.filled(spectra, slice(None))
-            is_saturated = (spectra == pattern.saturation).any(axis=1)
+            is_saturated = lines.look_saturated(spectra)
             unsaturated |= taken & ~is_saturated
             taken &= ~(is_saturated & (unsaturated | (turn < SATURATED_TURNS)))
             halves = spectra - earlier >> 1

@@ -9,6 +9,7 @@ from hycube.encoder.twin.format2.sample import Lines
 from hycube.protocol.base import Array
 
 CHUNK = 16  # columns
+SATURATED_BANDS = 4  # fewer in a row are cut off too little to matter
 FINE_BITS = 2  # of fraction in the learner's vectors
 
 
@@ -30,6 +31,15 @@ class RawLines:
         """Raw signed codes."""
         codes = self._lines.codes[lines, columns] ^ np.uint16(flip_of(self.plan))
         return np.asarray(codes.view(np.int16), np.int64)
+
+    def is_full_scale(self, codes: Array) -> Array:
+        """Whether signed codes could be a converter's largest: a power of two less one."""
+        raw = codes + flip_of(self.plan)
+        return np.asarray((raw >= 255) & (raw & raw + 1 == 0))
+
+    def look_saturated(self, spectra: Array) -> Array:
+        """For raw spectra whose stuck elements are filled. It needs no known ceiling."""
+        return self.is_full_scale(spectra[:, ::SATURATED_BANDS].max(axis=1))
 
     def pixels(self, line: int, columns: slice = slice(None)) -> tuple[Array, Array]:
         """Spectra, and which of them are clear and not blank, as a fill value would be."""

@@ -46,15 +46,14 @@ class Probe:
         (upper, upper_clear), (lower, lower_clear) = map(lines.pixels, (first, first + gap))
         clear = upper_clear & lower_clear
         in_turn = np.where(np.arange(plan.samples)[:, None] % 2, lower, upper)[clear]
-        highest = int(in_turn.max(initial=LOWEST))
-        raw = highest + flip_of(plan)
-        saturated = int((in_turn == highest).sum()) if raw >= 255 and not raw & raw + 1 else 0
+        highest = in_turn.max(initial=LOWEST)
+        saturated = int((in_turn == highest).sum()) if lines.is_full_scale(highest) else 0
         lefts = 2 * np.flatnonzero(clear[:-1:2] & clear[1::2])
         upper, lower = (pattern.undo(line, slice(None)) for line in (upper, lower))
         one, other = (np.diff(line[lefts] - line[lefts + 1]) for line in (upper, lower))
         signal = upper[lefts, np.arange(len(lefts)) * 7 % plan.bands] - plan.zero + flip_of(plan)
         together, apart, above = (int(abs(x).sum()) for x in (one + other, one - other, signal))
-        return cls(plan, gap, together, apart, above, len(lefts), highest, saturated)
+        return cls(plan, gap, together, apart, above, len(lefts), int(highest), saturated)
 
     @property
     def saturation(self) -> int | None:

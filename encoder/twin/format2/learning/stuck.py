@@ -8,9 +8,11 @@ import numpy as np
 
 from hycube.encoder.twin.format2.learning.lines import RawLines
 from hycube.protocol.base import Array
+from hycube.protocol.format2.plan import Goal
 
 TRIAL_LINES = 8  # the fewest that can show a new element; and that a witness is seen on
 WITNESS_DISTANCE = 7  # elements: further than most clusters of dead ones reach
+EXCUSED_SHARE = 16  # under a bound, the remainder mends a garbled line in so many
 LIVELY_MOVES = 3  # from one of those lines to the next, by more than so many codes:
 LEAST_MOVE, SHORT_MOVE = 1, 48  # the second over the segment's lines, since few are soon alike
 
@@ -32,8 +34,10 @@ def stuck_in(segment: RawLines, column: int, known: dict[int, int]) -> dict[int,
     for distance in (WITNESS_DISTANCE, 2 * WITNESS_DISTANCE) if len(codes) >= TRIAL_LINES else ():
         beside = np.roll(_is_lively(segment, column), -distance)
         counts |= _is_lively(segment, column + distance) & beside
+    counts &= codes[0] == codes[-1]
     counts[list(known)] = True
-    bands = np.flatnonzero(counts & (codes == codes[0]).all(axis=0))
+    excused = len(segment) // EXCUSED_SHARE if plan.goal == Goal.BOUND else 0
+    bands = np.flatnonzero(counts & (np.count_nonzero(np.diff(codes, axis=0), axis=0) <= excused))
     # A column with too many is dead or saturated as a whole, which the basis describes better.
     if len(bands) > plan.bands // 8:
         return {}

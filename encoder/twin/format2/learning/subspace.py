@@ -34,12 +34,14 @@ def seeded_subspace(bands: int) -> Subspace:
     return Subspace(_rows_from(wrap32(np.vectorize(mix)(places + np.arange(bands) + 1))))
 
 
-def _differences(lines: RawLines, classes: Classes, column: int) -> Array:
+def _differences(lines: RawLines, classes: Classes, column: int) -> tuple[Array, Array]:
+    """And whether the pattern cancels in each: saturation hides it in both pixels or in neither."""
     first, stride, own = mix(column), max(3 * len(lines) // 8, 1), slice(column, column + 1)
     places = range(min(SAMPLED_LINES, len(lines)))
     pixels = (lines.pixels((first + i * stride + i // 4) % len(lines), own) for i in places)
-    spectra = [classes.pattern.filled(spectra, own) for spectra, clear in pixels if clear[0]]
-    return np.diff(np.reshape(spectra, (-1, lines.plan.bands)).astype(np.int64), axis=0)
+    taken = [classes.pattern.filled(spectra, own) for spectra, clear in pixels if clear[0]]
+    spectra = np.reshape(taken, (-1, lines.plan.bands)).astype(np.int64)
+    return np.diff(spectra, axis=0), ~np.diff(lines.look_saturated(spectra))
 
 
 def train(
@@ -52,13 +54,14 @@ def train(
     for column in ((2 * i + 1) * samples // (2 * count) for i in range(count)):
         solution = classes.solve(subspace, column) if solves else None
         gains = solution.gains if solution else classes.pattern.gains[column]
-        vectors = with_gains(_differences(lines, classes, column), gains)
-        for vector in vectors:
+        differences, cancels = _differences(lines, classes, column)
+        vectors = with_gains(differences, gains)
+        for vector in vectors[cancels]:
             scaled, weights, shift = subspace.take(vector)
             energy = (length_of(vector) >> shift) ** 2
             if not (tests and subspace.is_outlying(energy, weights, FINE_BITS - shift)):
                 products += np.outer(weights, scaled)
-        if len(vectors):  # averaging logs keeps an odd pixel from setting the noise
+        if cancels[-1:].any():  # averaging logs keeps an odd pixel from setting the noise
             noises.append(log(bands + (abs(subspace.outside(vectors[-1])) // 2).sum()) + OCTAVE)
         if solution:  # its classes may stand for ground that the segment no longer shows
             solutions[column] = solution
