@@ -13,31 +13,36 @@ COARSEST = LEVELS - 1  # the same in both formats
 MOST_TRIALS = 16
 PATIENCE = 6  # trials, after which a bracket is halved, since interpolation can creep
 GROWTH = 1.6  # of the stride, each time the target is still on the same side
-AIM = 0.45  # of the tolerance: how far under the target a trial is aimed
 SLOPE_BASE = 4  # levels; nearer trials differ more by chance than by the slope
 
 
 def find_level(
-    excess_at: Callable[[int], float], start: int, finest: int, tolerance: float, slope: float
+    excess_at: Callable[[int], float],
+    start: int,
+    finest: int,
+    tolerance: float,
+    slope: float,
+    widening: float = 1,
 ) -> int | None:
     """A level whose excess lies between -`tolerance` and 0, or else the best one below 0.
 
     The excess changes by about `slope` for each level. Returns None if it is positive everywhere.
+    After the first trial, the tolerance is `widening` times as wide.
     """
     tried: dict[int, float] = {}
     level, stride = min(max(start, finest), COARSEST), 1.0
     while level not in tried and len(tried) < MOST_TRIALS:
         excess = tried[level] = excess_at(level)
-        if -tolerance <= excess <= 0:
+        if -tolerance * (widening if len(tried) > 1 else 1) <= excess <= 0:
             break
         # The latest trial on each side of the target; these lie within all earlier pairs.
         latest = {e > 0: (e, at) for at, e in tried.items()}
         over, under = latest.get(True), latest.get(False)
         secant = _secant(tried, slope)
-        move = -(excess + AIM * tolerance) / (secant or slope / stride)
+        move = -(excess + tolerance / 2) / (secant or slope / stride)
         if over and under:
             low, high = sorted((over[1], under[1]))
-            share = (over[0] + AIM * tolerance) / (over[0] - under[0])
+            share = (over[0] + tolerance / 2) / (over[0] - under[0])
             between = over[1] + (0.5 if len(tried) > PATIENCE else share) * (under[1] - over[1])
             # The last two trials know the slope here better than the bracket's far end does.
             wanted = level + move if secant and low < level + move < high else between

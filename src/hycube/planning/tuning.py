@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from hycube.planning.options import DEFAULT_RATE
-from hycube.planning.search import AIM, COARSEST, find_level, slope_near
+from hycube.planning.search import COARSEST, find_level, slope_near
 from hycube.planning.trials import CodedCube
 from hycube.protocol.base import HycubeError
 from hycube.protocol.format2 import plan as format2
@@ -18,10 +18,12 @@ from hycube.protocol.plans import AnyPlan
 
 SIZE_SLOPE = -0.7 * math.log(2) / 128  # of the size's logarithm, for each level
 SNR_SLOPE = 3.5 / 128  # decibels lost for each level
-# How far under the rate a search may stop. Every 1% costs about 0.05 dB.
-ROUGH_TOLERANCE, LONG_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.01, 0.004
-SHORT_GAP, LONG_GAP = 0.007, 0.028  # a search that must stop further under tries a second way
-LONG_LEVELS = 5  # each about 0.02 dB; sizes scatter so much that fewer would need a third pass
+# How far under the rate a search may stop, as shares of it. Every 1% costs about 0.03 dB.
+ROUGH_TOLERANCE, SHORT_TOLERANCE = 0.03, 0.004
+# A pass over a long cube is dear, and its size scatters by 1% from level to level. So its tolerance
+# is what a few levels change the size by, within these limits, and widens once a pass has missed.
+LONG_LEVELS, LONG_TOLERANCES, LONG_WIDENING = 4, (0.01, 0.02), 1.4
+SHORT_GAP, LONG_GAP = 0.007, 0.029  # a search that must stop further under tries a second way
 STAND_IN_LEEWAY = 0.08  # of the size: near enough for the slope to give the level
 STAND_IN_ERROR = 0.2  # the most that a stand-in is taken to overstate a size by
 SNR_MARGIN, SNR_TOLERANCE = 0.001, 0.2  # decibels above the target
@@ -104,7 +106,7 @@ class Tuner:
         slope = SIZE_SLOPE if level is None else slope_near(tried, level, SIZE_SLOPE)
         for stand_in in self.stand_ins if leeway else ():
             excess = math.log(self._octets_by(stand_in, plan) / room)
-            move = -round((excess + AIM * self._tolerance(slope)) / slope)
+            move = -round((excess + self._tolerance(slope) / 2) / slope)
             plan = replace(plan, level=min(max(plan.level + move, finest), COARSEST))
         best = self._settled(plan, room, slope)
         if best is None or best.level == finest:
@@ -116,10 +118,9 @@ class Tuner:
         return best
 
     def _tolerance(self, slope: float) -> float:
-        """A pass over a long cube is dear, so its tolerance holds a few levels at least."""
         if self.cube.is_small:
             return SHORT_TOLERANCE
-        return min(max(LONG_TOLERANCE, -LONG_LEVELS * slope), LONG_GAP)
+        return min(max(LONG_TOLERANCES[0], -LONG_LEVELS * slope), LONG_TOLERANCES[1])
 
     def _settled(self, plan: AnyPlan, room: int, slope: float) -> AnyPlan | None:
         """The plan with the level at which the whole cube just fits the room."""
@@ -127,8 +128,8 @@ class Tuner:
         def excess(level: int) -> float:
             return math.log(self.octets(replace(plan, level=level), exactly=True) / room)
 
-        finest = self.designer.finest_level
-        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope)
+        finest, widening = self.designer.finest_level, 1 if self.cube.is_small else LONG_WIDENING
+        level = find_level(excess, plan.level, finest, self._tolerance(slope), slope, widening)
         return None if level is None else replace(plan, level=level)
 
     def _with_fewer_components(
