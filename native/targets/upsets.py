@@ -29,7 +29,7 @@ SEGMENT, SEGMENTS, SAMPLES, BANDS = 8, 6, 56, 24
 MOST_DAMAGED = 2  # segments
 AIMS = 4  # see native/tests/upset.h
 BATCH = 100  # flips for each run of the program
-GOOD, DROPPED = 0, 4  # in a mask
+GOOD, DROPPED, CLOUD = 0, 4, 5  # in a mask
 # A restart fits anew and finds its step anew, so a lossy pixel need not equal the clean decode's.
 # It is wrong if its error, or its segment's, is this many times the worst without an upset.
 PIXEL_ERROR_RATIO, SEGMENT_ERROR_RATIO = 2.0, 1.5
@@ -42,7 +42,10 @@ DESIGNS = {
     "bounded": ({"max_error": 0}, {"max_error": 4}, {"max_error": 20}),
     "raw": ({"rate": 3.0}, {"max_error": 0}, {"max_error": 4}),
     "fixed": ({"rate": 2.0}, {"measurements": 6, "window": 2}, {"max_error": 4}),
+    "science": ({"rate": 3.0}, {"snr": 45}, {"max_error": 4}),
 }
+# For that last kind: about a third of the pixels count as cloud, and one gas is kept.
+SCIENCE = {"cloud_above": {5: 2900}, "keep_gas": -np.sin(np.arange(BANDS) ** 2).clip(0)}
 LINKS = (
     hycube.Link(kind="packets", remainder_apid=101, repair=10),
     hycube.Link(kind="frames", frame_length=256, max_packet=300, secondary_header=b"time"),
@@ -86,6 +89,7 @@ def scenes() -> list[Scene]:
     for kind, designs in DESIGNS.items():
         cube = Detector.made_up(0, *shape[1:]).counts(calibrated) if kind == "raw" else calibrated
         source = {"cube": cube} if kind == "fixed" else {"geometry": shape[1:], "dtype": "uint16"}
+        source |= SCIENCE if kind == "science" else {}
         plans = [hycube.make_plan(**source, segment=SEGMENT, **design) for design in designs]
         for number, (choice, link) in enumerate(product(range(len(designs)), LINKS)):
             skips, lines = number % 2, int(rng.choice([2, 8] if kind == "fixed" else [8, 16]))
@@ -112,6 +116,7 @@ def examine(scene: Scene, dump: bytes) -> Findings:
     errors = (result.data[sent] - case.cube.astype(np.float64)) * good[..., None]
     squares = (errors**2).mean(axis=2)
     counts = good.reshape(SEGMENTS, -1).sum(axis=1)
+    whole = (good | (result.mask[sent] == CLOUD)).reshape(SEGMENTS, -1).all(axis=1)
     times = np.full(len(sent), NO_TIME, np.uint64) if result.times is None else result.times
     wrong_times = (times[sent] != case.times) & (times[sent] != NO_TIME)
     wrong_gaps = (result.mask == np.where(sent, DROPPED, GOOD)[:, None]).any(axis=1)
@@ -121,7 +126,7 @@ def examine(scene: Scene, dump: bytes) -> Findings:
             np.sqrt((squares.reshape(SEGMENTS, -1).sum(axis=1) / np.maximum(counts, 1)).max())
         ),
         largest_error=int(np.abs(errors).max()),
-        damaged=int((counts < SEGMENT * SAMPLES).sum()),
+        damaged=int((~whole).sum()),
         wrong_lines=int(wrong_times.sum() + wrong_gaps.sum()),
     )
 
