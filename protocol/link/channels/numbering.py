@@ -16,8 +16,7 @@ from hycube.protocol.link.ranges import Ranges
 _ERA = 1 << 34  # numbers; a multiple of every modulus
 _MOST_ERAS = 1024  # after which the first is used again
 _LANDMARK_EVERY = 16  # counts
-_LANDMARK_SIZE = 96  # octets of a frame that tell it from others with its count
-_MOST_LANDMARKS = {False: 1 << 17, True: 1 << 8}  # by whether the link is live
+_MOST_LANDMARKS = 1 << 17
 _MOST_GAPS = 1 << 16  # that a late frame can still fill
 _LONGEST_SWAP = 3  # counts; a longer jump to 0 is a sender that starts again, not a loss
 
@@ -31,9 +30,9 @@ class Numbering:
         self._frame = b""  # and its octets, for as long as the count has never changed
         self._has_moved = False
         self._has_jumped = False  # since the last landmark that was known
-        self._landmarks: dict[int, int] = {}  # numbers, by the hash of a frame's first octets
+        self._landmarks: dict[int, int] = {}  # numbers, by the hash of a frame without its padding
         self._taken: set[int] = set()  # those numbers
-        self._most_landmarks = _MOST_LANDMARKS[is_live]
+        self._is_live = is_live  # if so, no second recording can follow
         self._newest_era = 1
         self._received: dict[int, Ranges] = {}  # by era
 
@@ -75,7 +74,9 @@ class Numbering:
             steps = np.array([before not in (b"", row) for before, row in pairwise(rows)], np.int64)
             self._frame = rows[-1]
         numbers = self.last + np.cumsum(steps)
-        restarts = self._align(numbers, counts, abs(steps - 1), frames) if self._has_moved else ()
+        restarts = set(np.flatnonzero((counts == 0) & (abs(steps - 1) > _LONGEST_SWAP)).tolist())
+        if self._has_moved and not self._is_live:
+            restarts -= self._align(numbers, counts, abs(steps - 1), frames)
         jumps = (np.flatnonzero(np.diff(numbers) != 1) + 1).tolist()
         for start, end in pairwise([0, *jumps, len(numbers)]):
             if start in restarts:
@@ -92,13 +93,14 @@ class Numbering:
         if max(len(received), len(self._received)) > _MOST_GAPS:
             self._received.clear()
 
-    def _align(self, numbers: Array, counts: Array, jumps: Array, frames: Array) -> list[int]:
-        """Correct the numbers in place by the landmarks. Returns where the sender started again."""
-        restarts, since = [], 0
+    def _align(self, numbers: Array, counts: Array, jumps: Array, frames: Array) -> set[int]:
+        """Correct the numbers in place by the landmarks. Returns which frames are known ones."""
+        met, since = set(), 0
         for index in np.flatnonzero(counts % _LANDMARK_EVERY == 0).tolist():
-            mark, number = hash(frames[index, :_LANDMARK_SIZE].tobytes()), int(numbers[index])
+            mark, number = hash(frames[index].tobytes().rstrip(b"\0")), int(numbers[index])
             known, recent = self._landmarks.get(mark), jumps[since : index + 1]
             if known is not None:
+                met.add(index)
                 if known != number and (self._has_jumped or recent.any()):
                     numbers[since + _blamed(recent) :] += known - number
                 since, self._has_jumped = index + 1, False
@@ -106,15 +108,13 @@ class Numbering:
                 since, self._has_jumped = since + _blamed(recent), True
                 self._newest_era = self._newest_era % _MOST_ERAS + 1
                 numbers[since:] += (self._newest_era - _era_of(number)) * _ERA
-            elif counts[index] == 0 and jumps[index] > _LONGEST_SWAP:
-                restarts.append(index)
             self._landmarks[mark] = int(numbers[index])
             self._taken.add(int(numbers[index]))
         self._has_jumped |= bool(jumps[since:].any())
-        if max(len(self._taken), len(self._landmarks)) > self._most_landmarks:
-            self._landmarks = dict(list(self._landmarks.items())[-self._most_landmarks // 2 :])
+        if max(len(self._taken), len(self._landmarks)) > _MOST_LANDMARKS:
+            self._landmarks = dict(list(self._landmarks.items())[-_MOST_LANDMARKS // 2 :])
             self._taken = set(self._landmarks.values())
-        return restarts
+        return met
 
 
 def _era_of(number: int) -> int:

@@ -45,6 +45,7 @@ class _Operator:
     def written(self, report: dict[str, Any]) -> None:
         for scene in report["scenes"]:
             self.note(f"{scene['output']}: {verdict(scene).text}")
+            self._console.warn(f"{scene['output']}: {text}" for text in scene["warnings"])
         self._console.warn(f"{report['folder']}: {text}" for text in report["problems"])
 
     def wants_to_stop(self) -> bool:
@@ -62,7 +63,8 @@ class _Operator:
 @contextmanager
 def _stopping_gently(operator: _Operator) -> Iterator[None]:
     ours = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if ours else ()
+    hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # as it is under nohup
+    numbers = [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up] if ours else []
     before = {number: signal.signal(number, operator.on_signal) for number in numbers}
     try:
         yield

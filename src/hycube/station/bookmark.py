@@ -1,13 +1,13 @@
 """How far the recording has been dealt with, so that a restart can go on from there."""
 
 import json
-import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
 from hycube.protocol.base import HycubeError
 from hycube.protocol.link.packets import SceneKey
+from hycube.station import durable
 
 NAME = "bookmark.json"
 
@@ -33,8 +33,5 @@ class Bookmark:
 
     def save(self, folder: Path) -> None:
         draft = folder / f".{NAME}.part"
-        with draft.open("w") as file:
-            json.dump(asdict(self), file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(folder / NAME)
+        draft.write_text(json.dumps(asdict(self)))
+        durable.rename(draft, folder / NAME)

@@ -10,7 +10,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -20,6 +20,7 @@ from hycube.decoding.settings import DecodeOptions
 from hycube.protocol.base import HycubeError, require
 from hycube.protocol.link.framing import Framing
 from hycube.protocol.link.live import Arrival, LiveReader
+from hycube.station import durable
 from hycube.station.address import Address
 from hycube.station.bookmark import Bookmark
 from hycube.station.disk import Disk, size_of
@@ -34,6 +35,10 @@ STEP = 8 << 20  # the most bytes read between two bookmarks
 # A restart reads this much before the point at which it needs packets. That covers what the reader
 # held back, and lets it find the frames and a packet that was then half way through them.
 RUN_UP = 4 << 20
+# While a CFDP file lacks parts, a restart reads it again, so that parts sent on a later pass find
+# their neighbours. It goes back no further than this.
+LONGEST_RETURN = 1 << 30
+LEAST_ROOM = 64 << 10  # bytes; with less, not even the longest packet could be kept
 
 
 @dataclass
@@ -43,7 +48,7 @@ class Totals:
     recorded_bytes: int = 0
     waiting_bytes: int = 0  # recorded, and not yet sorted into scenes
     open_scenes: int = 0
-    complete_scenes: int = 0  # folders written
+    complete_scenes: int = 0  # folders written, without those that a later one continues
     incomplete_scenes: int = 0
 
 
@@ -88,6 +93,8 @@ class Station:
         self._deadline = math.inf  # monotonic seconds
         self._bookmark = Bookmark()
         self._told_of_doubts = False  # about the framing
+        self._lacking_since: int | None = None  # the position from which a file has lacked parts
+        self._incomplete: set[str] = set()  # folders of this run that no later one continues
 
     def run(self, address: Address) -> Totals:
         """Until the operator or the duration stops it. Every open scene is then written.
@@ -100,8 +107,17 @@ class Station:
             _lock(self._folder, stack)
             self._bookmark = Bookmark.load(self._recording.folder)
             self._position, self._first = self._bookmark.resume, self._end()
+            self._disk.require_room(self._room(), LEAST_ROOM)
+            for each in (self._folder, self._folder.parent):  # they may be new
+                with suppress(PermissionError):
+                    durable.sync(each)
             self._reception = Reception(
-                address, self._recording.folder, self._first, self._ceiling(), self._operator.note
+                address,
+                self._recording.folder,
+                self._first,
+                self._ceiling(),
+                self._options.silence,
+                self._operator.note,
             )
             stack.callback(self._reception.stop)
             stack.callback(self._sorter.discard)
@@ -120,17 +136,24 @@ class Station:
 
     def _arrivals(self, stop: int) -> Iterator[list[Arrival]]:
         """Every packet that is whole at this position."""
+        start = self._position
         for chunk in self._recording.read(self._position, stop):
             self._position += len(chunk)
             yield self._reader.feed(chunk)
             self._attend()
         self._position = stop
         yield self._reader.flush()
+        if not self._reader.awaits_resend:
+            self._lacking_since = None
+        elif self._lacking_since is None:
+            self._lacking_since = start
 
     def _reopen_scenes(self) -> None:
-        wanted = set(self._bookmark.open)
-        if wanted:
-            self._operator.note(f"going on with the scenes that were open: {len(wanted)}")
+        wanted = {*self._bookmark.open, None}  # scraps have no key
+        if self._bookmark.open:
+            self._operator.note(
+                f"going on with the scenes that were open: {len(self._bookmark.open)}"
+            )
         for arrivals in self._arrivals(self._bookmark.sorted):
             self._sorter.add((each for each in arrivals if each.key in wanted), self._position)
 
@@ -152,7 +175,11 @@ class Station:
     def _save_bookmark(self) -> None:
         scenes = self._sorter.scenes
         oldest = min((scene.start for scene in scenes.values()), default=self._position)
-        bookmark = Bookmark(max(oldest - RUN_UP, 0), self._position, tuple(scenes))
+        if self._lacking_since is not None:
+            oldest = min(oldest, max(self._lacking_since, self._position - LONGEST_RETURN))
+        bookmark = Bookmark(
+            max(oldest - RUN_UP, self._bookmark.resume), self._position, tuple(scenes)
+        )
         if bookmark != self._bookmark:
             bookmark.save(self._recording.folder)
             self._bookmark = bookmark
@@ -173,7 +200,7 @@ class Station:
 
     def _room(self) -> int:
         """Bytes of disk that are left once all that is recorded has been copied to its scenes."""
-        unsorted = self._end() - self._position
+        unsorted = self._end() - max(self._position, self._bookmark.sorted)
         return self._disk.room(unsorted + sum(each.size for each in self._sorter.scenes.values()))
 
     def _ceiling(self, claimed: int = 0) -> int:
@@ -189,11 +216,17 @@ class Station:
     def _deliver(self, scene: OpenScene, reason: str) -> None:
         reception = {
             "address": self._reception.address,
+            "first_received": self._recording.time_at(scene.start),
+            "last_received": self._recording.time_at(scene.last),
+            "lost_frames": scene.lost_frames if self._reader.statistics.frames else None,
             "closed": reason,
             "link": describe_link(self._reader.statistics),
         }
         if report := self._folders.write(scene, reception):
             self._disk.note_written(size_of(Path(report["folder"])))
             self._totals.complete_scenes += report["complete"]
-            self._totals.incomplete_scenes += not report["complete"]
+            self._incomplete.discard(report["reception"]["continues"])
+            if not report["complete"]:
+                self._incomplete.add(Path(report["folder"]).name)
+            self._totals.incomplete_scenes = len(self._incomplete)
             self._operator.written(report)

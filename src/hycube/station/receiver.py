@@ -64,13 +64,37 @@ def _connected(address: Address) -> socket.socket:
     return link
 
 
+class _SilenceWatch:
+    """Tells of a link that is open but brings nothing, each time that has lasted twice as long."""
+
+    def __init__(self, link: socket.socket, seconds: float) -> None:
+        is_connected = link.type == socket.SOCK_STREAM
+        self._state = (
+            "the sender is connected, but silent" if is_connected else "the link is silent"
+        )
+        self._first_patience = self._patience = seconds
+        self._heard = time.monotonic()
+
+    def look(self, *, has_data: bool) -> None:
+        seconds = time.monotonic() - self._heard
+        if has_data:
+            if self._patience > self._first_patience:
+                _tell(NOTE, f"data is arriving again, after {seconds:,.0f} s")
+            self._heard, self._patience = time.monotonic(), self._first_patience
+        elif seconds >= max(self._patience, RETRY_SECONDS):
+            _tell(NOTE, f"{self._state}: no data for {seconds:,.0f} s")
+            self._patience = 2 * seconds
+
+
 class _Receiver:
-    def __init__(self, folder: Path, position: int) -> None:
+    def __init__(self, folder: Path, position: int, silence: float) -> None:
+        """After `silence` seconds without data, it says so."""
         self._folder, self._recorder = folder, Recorder(folder, position)
         self._ceiling = position
         self._orders = b""
         self._stopping = False
         self._drops = 0
+        self._silence = silence
 
     def _wait(self, *links: socket.socket) -> None:
         """Until a link has data, an order comes or the time for a retry has passed."""
@@ -118,10 +142,12 @@ class _Receiver:
 
     def _follow(self, link: socket.socket) -> None:
         link.setblocking(False)
-        checked = time.monotonic()
+        checked, watch = time.monotonic(), _SilenceWatch(link, self._silence)
         while not self._stopping:
             self._wait(link)
+            before = self._recorder.position
             self._record_queued(link)
+            watch.look(has_data=self._recorder.position > before)
             if time.monotonic() - checked >= RETRY_SECONDS:
                 checked = time.monotonic()
                 self._check_losses(link)
@@ -157,15 +183,15 @@ class _Receiver:
                 self._follow(link)
 
 
-def main(address: str, folder: str, least_position: str) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # the station says when to stop
+def main(address: str, folder: str, least_position: str, silence: str) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the station says when to stop
         signal.signal(number, signal.SIG_IGN)
     os.set_blocking(_NEWS, False)
     try:
         # The receiver of a station that was just killed may still be writing its last bytes.
         fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
         position = max(Recording(Path(folder)).end(), int(least_position))
-        _Receiver(Path(folder), position).run(parse_address(address))
+        _Receiver(Path(folder), position, float(silence)).run(parse_address(address))
     except HycubeError as error:
         _tell(FAILED, error)
     except OSError as error:

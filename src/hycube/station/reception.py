@@ -22,6 +22,7 @@ class Reception:
         folder: Path,
         position: int,
         ceiling: int,
+        silence: float,
         note: Callable[[str], None],
     ) -> None:
         self.address = ""  # as bound, once it is
@@ -30,7 +31,7 @@ class Reception:
         # -P keeps the working folder out of the import path.
         command = [sys.executable, "-P", "-m", receiver.__name__]
         self._process = subprocess.Popen(
-            [*command, str(address), str(folder), str(position)],
+            [*command, str(address), str(folder), str(position), str(silence)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

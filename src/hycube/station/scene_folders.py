@@ -4,18 +4,13 @@ A folder keeps the scene's packets. If more of an incomplete scene comes later, 
 pass, the old and the new packets are decoded together into a further folder.
 """
 
-import json
 import os
 import re
 import shutil
-from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
+from typing import Any
 
 from hycube.api.saving import FILE_GIB, ScenePaths, save_scene
 from hycube.decoding.dumps import open_dump
@@ -23,55 +18,28 @@ from hycube.decoding.scene import SceneDecoder
 from hycube.decoding.settings import DecodeOptions
 from hycube.files.cube import extra
 from hycube.files.writing import Outputs
-from hycube.protocol.base import Array, HycubeError, require
-from hycube.protocol.link.framing import Framing
-from hycube.protocol.link.live import Arrival, LiveReader
-from hycube.protocol.link.packets import TAIL_SIZE, SceneKey
+from hycube.protocol.base import HycubeError, require
+from hycube.protocol.link.packets import SceneKey
 from hycube.protocol.plans import read_any_plan
 from hycube.reports.strict_json import json_text
+from hycube.station import durable
 from hycube.station.disk import size_of
-from hycube.station.recording import CHUNK
+from hycube.station.earlier import PACKETS, REPORT, relation_to
 from hycube.station.settings import ListenOptions
 from hycube.station.sorting import MOST_SCENE_BYTES, OpenScene
 
-PACKETS, REPORT = "packets.bin", "report.json"
-MOST_COMPARED = 4  # earlier folders of a scene in which a repeated packet is recognised
+MOST_COMPARED = 4  # earlier folders with a scene's name that its new packets are compared with
 _NAME = re.compile(r"(\d{6,})-(apid\d+-scene\d+-plan[0-9a-f]{4})")
 _DRAFT = ".scene.part"
+_UNSURE_JOIN = (
+    "it was joined to the packets of {}, which came earlier; before format 3, nothing proves that "
+    "they are not another scene's with the same id and plan"
+)
 _LIBRARIES = {"tif": ("rasterio", "geotiff"), "nc": ("netCDF4", "hdf5")}  # module and extra
 
 
 def _label(key: SceneKey) -> str:
     return f"apid{key.apid}-scene{key.scene}-plan{key.check:04x}"
-
-
-def _packet_checks(file: IO[bytes]) -> Array:
-    """The CRC of each intact packet, which stands for the packet."""
-
-    def arrivals() -> Iterator[Arrival]:
-        reader = LiveReader(Framing(frames="none", kiss=False))
-        for chunk in iter(partial(file.read, CHUNK), b""):
-            yield from reader.feed(chunk)
-        yield from reader.finish()
-
-    file.seek(0)
-    checks = (int.from_bytes(each.packet[-TAIL_SIZE:]) for each in arrivals() if each.intact)
-    return np.asarray(array("L", checks))
-
-
-def _adds_to(scene: OpenScene, earlier: Iterable[Path]) -> bool:
-    new = _packet_checks(scene.packets)
-    for folder in earlier:
-        with (folder / PACKETS).open("rb") as file:
-            new = new[~np.isin(new, _packet_checks(file))]
-    return bool(len(new))
-
-
-def _was_complete(folder: Path) -> bool:
-    try:
-        return json.loads((folder / REPORT).read_bytes())["complete"] is True
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
 
 
 @dataclass(frozen=True)
@@ -92,34 +60,37 @@ class SceneFolders:
             extra(*library, f"--format {self.options.format}")
 
     def write(self, scene: OpenScene, reception: dict[str, Any]) -> dict[str, Any] | None:
-        """Returns the folder's report, or None if every packet had been written before."""
+        """Returns the folder's report, or None if the packets add nothing to earlier ones."""
         names = filter(None, map(_NAME.fullmatch, os.listdir(self.folder)))  # noqa: PTH208
         numbered = sorted((int(name[1]), name[2], self.folder / name[0]) for name in names)
         label = _label(scene.key)
         earlier = [path for _, each, path in numbered if each == label]
         earlier = [path for path in earlier[-MOST_COMPARED:] if (path / PACKETS).is_file()]
-        if earlier and not _adds_to(scene, earlier):
+        is_new, continued = relation_to(earlier, scene.packets)
+        if not is_new:
             return None
         final = self.folder / f"{numbered[-1][0] + 1 if numbered else 1:06}-{label}"
         draft = self.folder / _DRAFT
         shutil.rmtree(draft, ignore_errors=True)  # left by a kill
         draft.mkdir()
         try:
-            continued = earlier[-1] if earlier and self._can_continue(earlier[-1]) else None
+            continued = continued if continued and self._has_room_for(continued) else None
             self._keep_packets(scene, continued, draft)
             reception = reception | {"continues": continued and continued.name}
-            report = {"folder": str(final)} | self._decode(scene.key, draft, final, reception)
+            name = {"id": scene.key.scene, "apid": scene.key.apid, "plan": f"{scene.key.check:04x}"}
+            report: dict[str, Any] = {"folder": str(final), "scene": name}
+            report |= self._decode(scene, draft, final, reception)
             report["reception"] = reception
             (draft / REPORT).write_text(json_text(report))
             require(not os.path.lexists(final), f"{final} appeared while it was being written")
-            draft.rename(final)
+            durable.rename(draft, final)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return report
 
-    def _can_continue(self, earlier: Path) -> bool:
+    def _has_room_for(self, earlier: Path) -> bool:
         size = (earlier / PACKETS).stat().st_size
-        return not _was_complete(earlier) and size < MOST_SCENE_BYTES and self.claim(size)
+        return size < MOST_SCENE_BYTES and self.claim(size)
 
     def _keep_packets(self, scene: OpenScene, continued: Path | None, draft: Path) -> None:
         if continued:
@@ -127,11 +98,9 @@ class SceneFolders:
         with (draft / PACKETS).open("ab") as file:
             scene.packets.seek(0)
             shutil.copyfileobj(scene.packets, file)
-            file.flush()
-            os.fsync(file.fileno())
 
     def _decode(
-        self, key: SceneKey, draft: Path, final: Path, reception: dict[str, Any]
+        self, scene: OpenScene, draft: Path, final: Path, reception: dict[str, Any]
     ) -> dict[str, Any]:
         """A scene that cannot be decoded must not end the pass: its report says why instead."""
         reports: list[dict[str, Any]] = []
@@ -142,9 +111,11 @@ class SceneFolders:
             report=draft / "report.html" if self.options.html else None,
         )
         try:
-            with open_dump(draft / PACKETS, self._options_for(key), FILE_GIB) as opened:
+            with open_dump(draft / PACKETS, self._options_for(scene.key), FILE_GIB) as opened:
                 problems += opened.problems
                 for number, decoder in enumerate(opened.decoders, 1):
+                    if reception["continues"] and not scene.is_tied:
+                        decoder.warnings.append(_UNSURE_JOIN.format(reception["continues"]))
                     own = paths.numbered(number) if len(opened.decoders) > 1 else paths
                     reports.append(self._save(decoder, own, final, reception))
         except (HycubeError, OSError) as error:

@@ -19,7 +19,8 @@ def add_listen(commands: Any) -> None:
     parser.add_argument(
         "address",
         metavar="ADDRESS",
-        help="udp://HOST:PORT to bind, or tcp://HOST:PORT to connect and reconnect to",
+        help="udp://HOST:PORT receives datagrams at that address of this machine; "
+        "tcp://HOST:PORT connects to a server, and again whenever the connection is lost",
     )
     add = parser.add_argument_group("outputs").add_argument
     add(
@@ -28,17 +29,22 @@ def add_listen(commands: Any) -> None:
         type=Path,
         required=True,
         metavar="FOLDER",
-        help="for the recording and the scenes; give the same one again to go on",
+        help="where the recording and the scenes go; give the same folder again to go on",
     )
-    add("--format", choices=CUBE_FORMATS, help="of the cubes and masks (default: hdr, for ENVI)")
-    add("--html", action="store_true", help="write a page for each scene as well as its JSON")
-    add("--plan", type=Path, help="the uplinked plan, in case a scene loses its own")
+    add(
+        "--format",
+        choices=CUBE_FORMATS,
+        help="the file format of cubes and masks (default: hdr, which is ENVI)",
+    )
+    add("--html", action="store_true", help="also write each scene's report as a web page")
+    add("--plan", type=Path, help="the plan that was sent up, for scenes whose own copy is lost")
     add = parser.add_argument_group("limits").add_argument
     add(
         "--silence",
         type=float,
         metavar="SECONDS",
-        help=f"write a scene that has been quiet so long (default: {ListenOptions.silence:g})",
+        help=f"after so long without data, write a scene as it is, and say that the link is "
+        f"silent (default: {ListenOptions.silence:g})",
     )
     add("--duration", type=float, metavar="SECONDS", help="stop after so long (default: at Ctrl-C)")
     add(
@@ -47,7 +53,22 @@ def add_listen(commands: Any) -> None:
         metavar="N",
         help=f"scenes that may be arriving at once (default: {ListenOptions.max_open})",
     )
-    add("--max-disk", type=float, metavar="GIB", help="of the folder (default: what the disk has)")
-    add("--max-gib", type=float, metavar="GIB", help="do not decode a larger cube (default: 16)")
-    add("--workers", type=int, metavar="N", help="threads (default: one a core, up to 8)")
+    add(
+        "--max-disk",
+        type=float,
+        metavar="GIB",
+        help="the most that the folder may hold (default: all free space)",
+    )
+    add(
+        "--max-gib",
+        type=float,
+        metavar="GIB",
+        help="keep the packets of a larger cube, but do not decode it (default: 16)",
+    )
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="threads that decode (default: one a core, up to 8)",
+    )
     add_framing(parser)
