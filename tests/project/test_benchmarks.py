@@ -1,16 +1,18 @@
 """The benchmarks' scripts run, their measures are right, and their baselines are fair."""
 
+import runpy
 import sys
 from importlib import import_module
 from pathlib import Path
 
-import bounded
+import detectors
 import numpy as np
 import peers
 import pytest
 import quality
 import rare
-from support import SHARED, landscape, needs_data, scene
+import raw_counts
+from support import DATA, SHARED, landscape, needs_data, scene
 
 import hycube
 
@@ -19,7 +21,7 @@ import hycube
     ("command", "expected"),
     [
         ("quality small.npy --plot plot.png", "| Mean | |"),
-        ("bounded small.npy --plot plot.png", "| `--max-error 0` |"),
+        ("bounded small.npy --plot plot.png", "| | JPEG-LS |"),
         ("losses small.npy --draws 1 --plot plot.png", "| | `--spread` |"),
         ("papers source-cs --runs 1", "| 0 | 6 |"),
         ("maps --seeds 1", "| 1/32 |"),
@@ -69,7 +71,27 @@ def test_the_detector_finds_the_mixed_pixels():
     assert rare.area_under_roc(rare.rx_scores(cube), targets) < 0.8
 
 
-def test_a_plume_is_kept_whole_when_lossless_and_lost_by_a_basis_that_lacks_it():
-    assert bounded.plume_kept(landscape(), {"max_error": 0}, False)[1] == 1
-    random = {"matrices": "random", "measurements": 3}
-    assert bounded.plume_kept(landscape(), random, True)[1] < 0.9
+@needs_data
+@pytest.mark.parametrize("name", ["aviris_ng", "emit"])
+def test_the_raw_strips_are_those_that_the_peer_was_measured_on(name):
+    theirs = runpy.run_path(SHARED / "peers/raw_strips.py")
+    strip = theirs["raw_strip"](scene("salinas_a"), name, 180, 200, 30)
+    detector = detectors.Detector.measured(DATA, name, range(30, 230), 224)
+    counts = detector.counts(detectors.long_strip(scene("salinas_a"), 180, 200))
+    assert np.array_equal(counts, strip.counts)
+    assert detector.snr(counts, counts // 8 * 8) == pytest.approx(
+        theirs["calibrated_snr"](strip, counts // 8 * 8), abs=1e-3
+    )
+
+
+@needs_data
+def test_the_recorded_figures_are_the_latest_that_were_measured():
+    for name, table in (("bounded", "bounded"), ("quality", "quality"), ("targets", "quality")):
+        rows = np.loadtxt(SHARED / f"peers/{name}.csv", str, delimiter=",", skiprows=1)
+        latest = {(row[0], float(row[1])): float(row[2]) for row in rows}
+        assert latest.items() <= peers.recorded_ccsds_123(table).items()
+
+
+def test_a_raw_strip_is_measured_against_its_own_scene():
+    strip = raw_counts.Strip("made up", landscape(), detectors.Detector.made_up(0, 60, 48))
+    assert 0 < strip.loss(1) < strip.loss(1, pattern=False) / 2
