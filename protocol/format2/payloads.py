@@ -272,9 +272,3 @@ class Corrector:
         data = ffi.from_buffer("uint8_t[]", payload)
         unit = _unit(line, column, count, 0, check, data)
         return bool(lib.hyg_add_remainder(self._model.handle, unit, self._window, self._presence))
-
-
-def add_remainder(plan: Plan, *arguments: Any, unknown: Array | None = None) -> bool:
-    cube, top, placed, voids, *more = arguments[5:]
-    unknown = more[0] if more else np.zeros_like(placed) if unknown is None else unknown
-    return Corrector(plan, cube, top, placed, voids, unknown).add(*arguments[:5])

@@ -76,10 +76,20 @@ HYC_INLINE uint32_t pair_at(const uint8_t *at) {
     return hyc_is_little_endian() ? word : word << 16 | word >> 16;
 }
 
+/* The guard sums some 30 KiB at each pull, so this takes a block of words at a time. */
 uint32_t hyc_checksum(const void *memory, size_t size) {
     const uint8_t *at = memory, *end = at + size;
     uint32_t sum = 0;
-#if UINTPTR_MAX == UINT32_MAX /* elsewhere the compiler does better with the plain loop */
+#ifdef HYC_HAS_VECTORS
+    typedef uint32_t four_words __attribute__((vector_size(16), aligned(4), may_alias));
+    four_words lanes = {0};
+    for (const uint8_t *last = end - size % 128; at != last; at += 128) {
+        const four_words *block = (const void *)at;
+        lanes += ((block[0] + block[1]) + (block[2] + block[3])) +
+                 ((block[4] + block[5]) + (block[6] + block[7]));
+    }
+    sum = lanes[0] + lanes[1] + lanes[2] + lanes[3];
+#else
     for (const uint8_t *last = end - size % 32; at != last; at += 32) {
         sum += pair_at(at) + pair_at(at + 4) + pair_at(at + 8) + pair_at(at + 12) +
                pair_at(at + 16) + pair_at(at + 20) + pair_at(at + 24) + pair_at(at + 28);

@@ -1,4 +1,4 @@
-/* Which accelerated kernels this processor can have. Only kernels/ tests these names. */
+/* Which accelerated kernels this processor can have. Only kernels/ tests their names. */
 #ifndef HYCUBE_PROCESSOR_H
 #define HYCUBE_PROCESSOR_H
 
@@ -12,12 +12,17 @@
     __attribute__((                                                                                \
         target("avx2,bmi,bmi2,lzcnt,avx512f,avx512cd,avx512bw,avx512vl,avx512vnni,pclmul")))
 #endif
-#elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
+#elif defined(__GNUC__) && defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
 #define HYC_NEON
 #define HYC_FAST_NAME "neon"
 #elif defined(__ARM_FEATURE_SIMD32) && !defined(__ARM_BIG_ENDIAN)
 #define HYC_DSP
 #define HYC_FAST_NAME "dsp"
+#endif
+
+/* A little-endian processor with vector units. */
+#if defined(HYC_AVX2) || defined(HYC_NEON)
+#define HYC_HAS_VECTORS
 #endif
 
 /* A 64-bit little-endian processor, on which the coders move whole words from any address. */

@@ -217,6 +217,13 @@ HYC_INLINE void hyc_put_inline(hyc_writer *writer, const hyc_tables *tables, int
                                uint32_t scale) {
     uint32_t bypass;
     const uint16_t *cumulative = hyc_table_for(tables, scale, &bypass);
+#ifndef HYC_HAS_VECTORS /* most values of a low rate are zero, and need half of the work */
+    if (!(value | (int32_t)bypass)) {
+        writer->range = (writer->range >> 15) * cumulative[1];
+        hyc_renormalise(writer);
+        return;
+    }
+#endif
     const uint32_t magnitude = hyc_abs(value), token = hyc_min(magnitude >> bypass, HYC_ESCAPE);
     hyc_put_token(writer, cumulative + token, value, bypass, magnitude - (token << bypass));
 }

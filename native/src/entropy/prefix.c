@@ -15,6 +15,11 @@ void hyc_prefix_build(hyc_prefix_tables *tables) {
         {0, 0, 0, 11, 6, 4, 4, 4, 4, 4, 4, 3, 5, 5, 10},
         {0, 0, 0, 9, 8, 6, 7, 5, 5, 5, 6, 5, 4, 4, 0},
     };
+    for (uint32_t place = 0; place < HYC_PREFIXED_SPAN; place++) {
+        const uint32_t bypass = hyc_prefix_bypass(place);
+        tables->classes[place] = (hyc_prefix_class){
+            (uint16_t)(hyc_prefix_table(place, bypass) * HYC_PREFIX_TOKENS), (uint16_t)bypass};
+    }
     for (int32_t table = 0; table < HYC_PREFIX_TABLES; table++) {
         int32_t token = HYC_PREFIX_TOKENS, code = 0;
         for (int32_t length = HYC_LONGEST_PREFIX; length; length--, code /= 2) {

@@ -18,10 +18,16 @@ enum {
     HYC_PREFIX_LENGTH_BITS = 4
 };
 
-/* For each table and token: its code less the token, above the code's length in bits. */
+/* What a scale decides. */
+typedef struct hyc_prefix_class {
+    uint16_t row;    /* its table's first entry */
+    uint16_t bypass; /* low bits of a value */
+} hyc_prefix_class;
+
 typedef struct hyc_prefix_tables {
+    /* For each table and token: its code less the token, above the code's length in bits. */
     int16_t entries[HYC_PREFIX_TABLES * HYC_PREFIX_TOKENS];
-    int16_t spare; /* for kernels that load two entries at a time */
+    hyc_prefix_class classes[HYC_PREFIXED_SPAN]; /* by place */
 } hyc_prefix_tables;
 
 void hyc_prefix_build(hyc_prefix_tables *tables);

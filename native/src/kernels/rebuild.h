@@ -27,7 +27,13 @@ void hyc_rebuild_pixel(const hyc_rebuilding *job, const int32_t *values, hyc_ker
  * it do. */
 HYC_INLINE int16_t hyc_rebuilt_code(uint32_t sum, int16_t gain, int16_t mean) {
     const uint32_t scaled = sum * (uint16_t)gain + (1u << (HYC_LAST_SHIFT - 1));
-    return (int16_t)hyc_clamp32(mean + ((int32_t)scaled >> HYC_LAST_SHIFT), INT16_MIN, INT16_MAX);
+    int32_t code = mean + ((int32_t)scaled >> HYC_LAST_SHIFT);
+#ifdef HYC_DSP /* gcc does not find this instruction by itself */
+    __asm__("ssat %0, #16, %0" : "+r"(code));
+    return (int16_t)code;
+#else
+    return (int16_t)hyc_clamp32(code, INT16_MIN, INT16_MAX);
+#endif
 }
 
 #ifdef HYC_FAST_NAME

@@ -4,6 +4,12 @@
 #if defined(HYC_NEON)
 #include <arm_neon.h>
 
+#ifdef __aarch64__
+#define ADD_HIGH_HALF vmlal_high_lane_s16
+#else
+#define ADD_HIGH_HALF(sum, row, pair, lane) vmlal_lane_s16(sum, vget_high_s16(row), pair, lane)
+#endif
+
 /* Adds pairs of rows, times pairs of parts, to the sums of 16 bands. */
 HYC_INLINE void add_pairs(int32x4_t sums[4], const int16_t *row, size_t width, const int16_t *parts,
                           size_t count) {
@@ -15,9 +21,9 @@ HYC_INLINE void add_pairs(int32x4_t sums[4], const int16_t *row, size_t width, c
         for (size_t i = 0; i < 2; i++) {
             const int16x8_t one = vld1q_s16(row + 8 * i), two = vld1q_s16(row + width + 8 * i);
             sums[2 * i] = vmlal_lane_s16(sums[2 * i], vget_low_s16(one), pair, 0);
-            sums[2 * i + 1] = vmlal_lane_s16(sums[2 * i + 1], vget_high_s16(one), pair, 0);
+            sums[2 * i + 1] = ADD_HIGH_HALF(sums[2 * i + 1], one, pair, 0);
             sums[2 * i] = vmlal_lane_s16(sums[2 * i], vget_low_s16(two), pair, 1);
-            sums[2 * i + 1] = vmlal_lane_s16(sums[2 * i + 1], vget_high_s16(two), pair, 1);
+            sums[2 * i + 1] = ADD_HIGH_HALF(sums[2 * i + 1], two, pair, 1);
         }
     }
 }

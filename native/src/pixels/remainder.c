@@ -21,9 +21,9 @@ uint64_t hyc_pixels_bound(const hyc_plan *plan, uint64_t pixels) {
     return pixels * pixel_allowance(plan) + FIRST_CREDIT + HYC_VALUE_BYTES * worst;
 }
 
-/* Where a unit's prefix codes start, in its buffer. They grow downwards from there. */
+/* Where a unit's prefix codes start, in its buffer. They grow downwards, in aligned words. */
 static uint32_t room_of(uint32_t bands) {
-    return HYC_REMAINDER_HEAD + HYC_REMAINDER_BYTES + 64 + HYC_PREFIX_SLACK +
+    return hyc_round_up(HYC_REMAINDER_HEAD + 64 + HYC_PREFIX_SLACK, 4) + HYC_REMAINDER_BYTES +
            VALUES_A_BAND * HYC_VALUE_BYTES * bands;
 }
 
