@@ -3,12 +3,14 @@
 import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scenes
 import synthetic
+from detectors import Detector, long_strip
 from report import number, print_table
 from scipy.io import loadmat
 
@@ -22,6 +24,7 @@ RATE = 0.25
 DEVIATIONS = 4  # by which a plume raises the filter's output
 PLUME_RADIUS = 4  # pixels
 REMAINDER_APID = 101
+RAW_SHAPE = (256, 128)  # lines and samples
 
 
 def methane(data: Path, bands: int, window: tuple[float, float] = WINDOW) -> Array:
@@ -77,39 +80,60 @@ def quick_look(cube: Array, plan: bytes) -> Array:
     return hycube.decode(b"".join(kept)).data
 
 
-def modes(cube: Array, plume: Array, gas: Array) -> dict[str, Callable[[list[Array]], Array]]:
-    """Each gives the decoded cube, given the gases to keep."""
-
-    def blind(gases: list[Array], **design: Any) -> bytes:
-        return hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, keep_gas=gases, **design)
-
-    def decoded(**options: Any) -> Array:
-        return hycube.decode(hycube.encode(plume, **options)).data
-
-    others = [np.roll(gas, -shift) for shift in (10, 60, 130)]
-    return {
-        "One pass": lambda gases: decoded(plan=blind(gases, rate=RATE)),
-        "One pass, four gases": lambda gases: decoded(
-            plan=blind(gases and gases + others, rate=RATE)
-        ),
-        "Fixed plan": lambda gases: decoded(plan=hycube.make_plan(cube, rate=RATE, keep_gas=gases)),
-        "Quick look, ±16": lambda gases: quick_look(plume, blind(gases, max_error=16)),
-    }
+def on_board(cube: Array, gases: list[Array], **design: Any) -> bytes:
+    """A plan that has seen no scene."""
+    return hycube.make_plan(geometry=cube.shape[1:], dtype=cube.dtype, keep_gas=gases, **design)
 
 
-def cells(plume: Plume, plain: Array, kept: Array) -> list[str]:
+def round_trip(cube: Array, plan: bytes) -> Array:
+    return hycube.decode(hycube.encode(cube, plan=plan)).data
+
+
+def cells(plume: Plume, gas: Array, decode: Callable[[list[Array]], Array]) -> list[str]:
+    """`decode` gives the plume's decoded cube, given the gases to keep."""
+    plain, kept = decode([]), decode([gas])
     errors = [np.sum((each - plume.cube.astype(np.float64)) ** 2) for each in (kept, plain)]
     shares = (plume.kept_in(plain)[0], *plume.kept_in(kept))
     return [*(number(share, ".0%") for share in shares), number(10 * np.log10(np.divide(*errors)))]
 
 
+def calibrated_rows(cube: Array, gas: Array) -> Iterator[list[str]]:
+    plume, others = Plume.over(cube, gas), [np.roll(gas, -shift) for shift in (10, 60, 130)]
+    plans: dict[str, Callable[[list[Array]], bytes]] = {
+        "One pass": lambda gases: on_board(cube, gases, rate=RATE),
+        "Four gases": lambda gases: on_board(cube, gases and gases + others, rate=RATE),
+        "Fixed plan": lambda gases: hycube.make_plan(cube, rate=RATE, keep_gas=gases),
+    }
+
+    def decode(plan: Callable[[list[Array]], bytes], gases: list[Array]) -> Array:
+        return round_trip(plume.cube, plan(gases))
+
+    for mode, plan in plans.items():
+        yield [mode, *cells(plume, gas, partial(decode, plan))]
+    bounded = partial(on_board, cube, max_error=16)
+    yield ["Quick look", *cells(plume, gas, lambda gases: quick_look(plume.cube, bounded(gases)))]
+
+
+def raw_row(data: Path, cube: Array, gas: Array) -> list[str]:
+    """The decoded counts are calibrated, as a mission would, before the filter sees them."""
+    plume = Plume.over(long_strip(cube, *RAW_SHAPE), gas)
+    detector = Detector.measured(data, "emit", range(RAW_SHAPE[1]), cube.shape[2])
+    counts = detector.counts(plume.cube)
+
+    def decode(gases: list[Array]) -> Array:
+        decoded = round_trip(counts, on_board(counts, gases, rate=RATE))
+        return np.where(detector.bad, plume.cube, (decoded - detector.dark) * detector.flat)
+
+    return ["Raw counts", *cells(plume, gas, decode)]
+
+
 def rows(data: Path) -> Iterator[list[str]]:
     for name in ("salinas_a", "jasper_ridge", "indian_pines", scenes.TARGET_SCENES[0]):
         cube = scenes.scene(data, name)
-        gas = methane(data, cube.shape[2])
-        plume = Plume.over(cube, gas)
-        for mode, decode in modes(cube, plume.cube, gas).items():
-            yield [scenes.title(name), mode, *cells(plume, decode([]), decode([gas]))]
+        gas, title = methane(data, cube.shape[2]), scenes.title(name)
+        for row in (*calibrated_rows(cube, gas), raw_row(data, cube, gas)):
+            yield [title, *row]
+            title = ""
 
 
 def main() -> None:

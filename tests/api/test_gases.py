@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from detectors import Detector
 from gases import Plume, methane, quick_look
 from support import DATA, cli, landscape, needs_data, scene, snr
 
@@ -38,7 +39,8 @@ def decoded(cube, **options):
 
 def assert_kept(found, cube):
     signal, contrast = found.kept_in(cube)
-    assert 0.9 <= signal <= 1.1 and contrast >= 0.85
+    assert 0.9 <= signal <= 1.1
+    assert contrast >= 0.85
 
 
 def assert_mapped(found, image):
@@ -68,7 +70,8 @@ def test_methane_survives_the_default_rate_for_half_a_decibel(name, in_one_pass)
 def test_an_encoder_that_has_seen_no_scene_keeps_and_maps_a_plume(design):
     cube = plume().cube
     plain = decoded(cube, plan=blind(cube, **design))
-    assert plain.gases is None and plume().kept_in(plain.data)[0] < 0.6
+    assert plain.gases is None
+    assert plume().kept_in(plain.data)[0] < 0.6
     result = decoded(cube, plan=blind(cube, keep_gas=gas(), **design))
     assert_kept(plume(), result.data)
     assert_mapped(plume(), result.gases[..., 0])
@@ -78,6 +81,20 @@ def test_a_fixed_plan_brings_its_own_filter():
     result = decoded(plume().cube, plan=hycube.make_plan(ground(), rate=RATE, keep_gas=gas()))
     assert_kept(plume(), result.data)
     assert_mapped(plume(), result.gases[..., 0])
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_raw_counts_keep_a_plume_and_map_it_above_their_dark_level(is_fixed):
+    cube = landscape((192, 48, BANDS)).copy()
+    cube[..., 60] //= 500  # a band that the air blocks
+    found, detector = Plume.over(cube, gas()), Detector.made_up(0, 48, BANDS, 0.001)
+    counts, design = detector.counts(found.cube), {"rate": 2 * RATE, "keep_gas": gas()}
+    plan = (
+        hycube.make_plan(detector.counts(cube), **design) if is_fixed else blind(counts, **design)
+    )
+    result = decoded(counts, plan=plan)
+    assert_kept(found, np.where(detector.bad, cube, (result.data - detector.dark) * detector.flat))
+    assert_mapped(found, result.gases[..., 0])
 
 
 def test_the_map_has_the_spectrums_units_whatever_the_cubes():

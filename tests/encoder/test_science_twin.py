@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from plans import EXTREMES, hard_cube, random_design, run_calls
+from support import ROOT, code_blocks
 
 import hycube
+from hycube.encoder._native import ffi, lib
 from hycube.encoder.job import Job
 from hycube.encoder.native import output_bound
 from hycube.encoder.twin.format2.gas_filter import filter_for
 from hycube.encoder.twin.format2.sample import Covariance
 from hycube.protocol import masks
-from hycube.protocol.format2.plan import Goal
+from hycube.protocol.format2.plan import Goal, design, read_plan
 
 KINDS = (*EXTREMES, "smooth", "mixture", "mixture", "noise")
 
@@ -49,6 +51,37 @@ def test_every_encoder_gives_the_same_dump_and_the_ground_finds_its_clouds(seed)
     sent = mask != masks.MISSING  # a rate may leave lines of noise out
     assert plan.goal == Goal.RATE or sent.all()
     assert np.array_equal(mask[sent], np.where(clouds, masks.CLOUD, masks.ARRIVED)[sent])
+
+
+@pytest.mark.parametrize("seed", [4, 5, 6, 7, 13, 14])
+def test_the_formats_page_reads_clouds_and_gases_as_the_ground_does(seed):
+    plan, cube, lent, clouds = marked_scene(seed)
+    calls = [("push", len(cube), None, lent), ("finish",)]
+    dump = b"".join(run_calls(plan, cube, calls, link=hycube.Link(kind="packets")))
+    page = {}
+    for name in ("link", 1, 2):
+        exec("\n".join(code_blocks(ROOT / f"docs/format-{name}.md", "python")), page)
+    scene, result = page["read_scene"](dump), hycube.decode(dump, solver="linear")
+    assert {at for at, pixel in scene.pixels.items() if pixel[0] == page["CLOUD"]} == {
+        at for at in scene.pixels if clouds[at]
+    }
+    for at, (status, *_, indices) in scene.pixels.items():
+        if status == page["CLOUD"]:
+            assert scene.spectra[at] == result.data[at].tolist()
+        elif indices:  # a gas that its filter cannot see has no amount
+            amounts = result.gases[at]
+            assert (np.isnan(amounts) | (np.sign(amounts) == np.sign(indices))).all()
+
+
+@pytest.mark.parametrize("gases", [[[0, 0, -5, 0, -7, 0], [0, 3, 0, 0, 0, 0]], [[0] * 6]])
+def test_the_c_makes_the_same_plan_as_python(gases):
+    given = {"goal": Goal.BOUND, "samples": 9, "bands": 6}
+    entries, room = ffi.new("int16_t[]", np.ravel(gases).tolist()), ffi.new("uint8_t[]", 200)
+    science = {"cloud_rule_count": 1, "cloud_rules": [(5, 900)], "gas_count": len(gases)}
+    wanted = ffi.new("hycube_design *", given | science | {"gases": entries})
+    plan = design(**given, version=3, cloud_rules=((5, 900),), gases=tuple(map(tuple, gases)))
+    assert ffi.buffer(room, lib.hycube_make_plan(wanted, room, len(room)))[:] == plan.encoded
+    assert read_plan(plan.encoded) == plan
 
 
 @pytest.mark.parametrize("noise", [1, 30, 3000])

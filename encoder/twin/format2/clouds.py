@@ -23,6 +23,8 @@ LARGEST_LESSON = 8  # of a change of gain: a patch's first one says nothing of t
 RATIO = 144  # of energy to error: 21.6 dB, which leaves a margin over 20
 SLACK_SHIFT = 6  # slack fades over 64 pixels, so that no one pixel can take much
 SHAPE_STEPS = 8  # in a shape's root mean square: its rounding then leaves 29 dB
+USUAL_SHIFT = 5  # the usual error is that of 32 pixels
+UNUSUAL = 4  # times that
 PEAK_SHIFT = 9  # the peak fades over 512 pixels
 SLIGHT_SHIFT = 10  # an error 30 dB below the peak is not worth another pixel's shape
 PIXELS_PER_SHAPE = 16  # at least, once all places are taken
@@ -53,6 +55,7 @@ class CloudCoder:
         self.sent = self._pixels = self._place = self._gain = 0
         self._choice_scale = self._gain_scale = 0
         self._slack = 0  # by which recent pixels came nearer than they had to
+        self._usual = 0  # running mean of the error that the remembered shapes leave
         self._peak = 0  # the energy of the brightest recent pixel
 
     def _find(self, signal: Array, energy: int, allowed: int) -> _Match:
@@ -66,9 +69,11 @@ class CloudCoder:
         return min(matches, default=_Match(energy, 0, 0, 0))  # an empty place holds zeros
 
     def _may_send(self, error: int) -> bool:
-        """No shape helps against noise. So once all places are taken, shapes are rationed, and
-        dark pixels, which are the noisy ones, may not take them from bright ones."""
+        """No shape helps against noise, which leaves much the same error in every pixel. So once
+        all places are taken, shapes are rationed unless the error is unusual. And dark pixels,
+        which are the noisy ones, may not take places from bright ones."""
         is_due = self.sent < SHAPES + self._pixels // PIXELS_PER_SHAPE
+        is_due |= error // UNUSUAL > self._usual
         return self.sent < SHAPES or (is_due and error > self._peak >> SLIGHT_SHIFT)
 
     def code(self, spectrum: Array, has_room: bool, digest: int) -> int:
@@ -79,6 +84,7 @@ class CloudCoder:
         match = self._find(signal, energy, allowed)
         self._slack += allowed - (self._slack >> SLACK_SHIFT)
         self._peak = max(self._peak - (self._peak >> PEAK_SHIFT), energy)
+        self._usual += (match.error >> USUAL_SHIFT) - (self._usual >> USUAL_SHIFT)
         if match.error > max(allowed, self._slack) and has_room and self._may_send(match.error):
             step = math.isqrt(energy // len(signal)) // SHAPE_STEPS + 1
             shape = np.sign(signal) * np.minimum((abs(signal) + step // 2) // step, SHAPE_LIMIT)

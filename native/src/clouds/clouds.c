@@ -6,6 +6,8 @@ enum {
     CLOUD_RATIO = 144,    /* of energy to error: 21.6 dB, which leaves a margin over 20 */
     SLACK_SHIFT = 6,      /* slack fades over 64 pixels, so that no one pixel can take much */
     SHAPE_STEPS = 8,      /* in a shape's root mean square: its rounding then leaves 29 dB */
+    USUAL_SHIFT = 5,      /* the usual error is that of 32 pixels */
+    UNUSUAL = 4,          /* times that */
     PEAK_SHIFT = 9,       /* the peak fades over 512 pixels */
     SLIGHT_SHIFT = 10,    /* an error 30 dB below the peak is not worth another pixel's shape */
     PIXELS_PER_SHAPE = 16 /* at least, once all places are taken */
@@ -38,7 +40,7 @@ uint32_t hyc_clouds_find(const hyc_input *input, const hyc_cloud_rules *rules, u
 }
 
 static uint32_t seal_of_clouds(const hyc_clouds *clouds) {
-    const uint64_t both = (uint64_t)clouds->slack ^ clouds->peak;
+    const uint64_t both = (uint64_t)(clouds->slack ^ clouds->usual) ^ clouds->peak;
     return (uint32_t)(both ^ both >> 32) ^ clouds->pixels;
 }
 
@@ -98,12 +100,14 @@ static void make_shape(const hyc_cloud_job *job, uint32_t place, uint64_t energy
     }
 }
 
-/* No shape helps against noise. So once all places are taken, shapes are rationed, and dark pixels,
- * which are the noisy ones, may not take them from bright ones. */
+/* No shape helps against noise, which leaves much the same error in every pixel. So once all places
+ * are taken, shapes are rationed unless the error is unusual. And dark pixels, which are the noisy
+ * ones, may not take places from bright ones. */
 static bool may_send_shape(const hyc_clouds *clouds, int64_t error) {
+    const bool is_due = clouds->model.shapes < HYC_SHAPES + clouds->pixels / PIXELS_PER_SHAPE ||
+                        error / UNUSUAL > clouds->usual;
     return clouds->model.shapes < HYC_SHAPES ||
-           (clouds->model.shapes < HYC_SHAPES + clouds->pixels / PIXELS_PER_SHAPE &&
-            error > (int64_t)(clouds->peak >> SLIGHT_SHIFT));
+           (is_due && error > (int64_t)(clouds->peak >> SLIGHT_SHIFT));
 }
 
 uint32_t hyc_cloud_code(hyc_clouds *clouds, const hyc_cloud_job *job, uint32_t digest) {
@@ -117,6 +121,7 @@ uint32_t hyc_cloud_code(hyc_clouds *clouds, const hyc_cloud_job *job, uint32_t d
     clouds->slack += allowed - (clouds->slack >> SLACK_SHIFT);
     clouds->peak -= clouds->peak >> PEAK_SHIFT;
     clouds->peak = energy > clouds->peak ? energy : clouds->peak;
+    clouds->usual += (match.error >> USUAL_SHIFT) - (clouds->usual >> USUAL_SHIFT);
     if (match.error > allowed && match.error > clouds->slack && job->has_room &&
         may_send_shape(clouds, match.error)) {
         make_shape(job, model->shapes % HYC_SHAPES, energy);

@@ -31,8 +31,9 @@ typedef struct hyc_clouds {
     hyc_cloud_model model;
     uint32_t pixels; /* coded so far */
     int64_t slack;   /* squared codes by which recent pixels came nearer than they had to */
+    int64_t usual;   /* running mean of the error that the remembered shapes leave */
     uint64_t peak;   /* the energy of the brightest recent pixel */
-    uint32_t seal;   /* of those three: the ground could not tell that an upset changed them */
+    uint32_t seal;   /* of those four: the ground could not tell that an upset changed them */
 } hyc_clouds;
 
 typedef struct hyc_cloud_job {
