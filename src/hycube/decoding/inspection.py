@@ -134,6 +134,7 @@ def describe_link(link: LinkStatistics, ours: Counter[int] | None = None) -> dic
         "foreign_packets": sum(foreign.values()),
         "idle_packets": link.foreign_packets[IDLE_APID] + link.idle_encapsulations,
         "encapsulation_packets": link.encapsulations,
+        **link.layers(),
     }
 
 

@@ -143,6 +143,8 @@ class DecodePage:
                 [page.table(figures.solver_rows(report)), _convergence(report["solver"])],
             ),
         ]
+        if "reception" in report:  # every cube of a live pass has the same file name
+            name = f"scene {report['scene']['id']} on APID {report['scene']['apid']}"
         return page.page(f"Decoded: {name}", report["warnings"], sections, verdict(report))
 
 

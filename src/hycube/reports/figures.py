@@ -36,10 +36,14 @@ _LINK_COUNTS = (
     ("unrecognised_bytes", "Not recognised", "byte"),
     ("frames", "Good frames", "frame"),
     ("damaged_frames", "Damaged frames", "frame"),
+    ("missing_frames", "Frames missing, by their counts", "frame"),
     ("idle_frames", "Idle frames", "frame"),
     ("corrected_frames", "Corrected by Reed-Solomon", "frame"),
     ("corrected_bytes", "Errors corrected", "byte"),
     ("foreign_packets", "Other instruments' packets", "packet"),
+    ("captured_packets", "UDP and TCP packets in the capture", "packet"),
+    ("cfdp_files", "CFDP files", "file"),
+    ("cfdp_missing_bytes", "Missing from those files", "byte"),
     ("kiss_frames", "KISS frames", "frame"),
     ("encapsulation_packets", "Encapsulation packets", "packet"),
     ("wrapped_packets", "Ours, inside other packets", "packet"),
@@ -92,7 +96,21 @@ def scene_rows(report: Report, dtype: np.dtype[Any]) -> Rows:
         "Error bound of a sample": bound and bound_words(bound),
         "Not under the bound": bound and _some(bound["pixels_outside"], "pixel"),
     }
-    return _kept(rows) | _times(report)
+    return _reception_rows(report) | _kept(rows) | _times(report)
+
+
+def _reception_rows(report: Report) -> Rows:
+    """What `listen` knows of a scene."""
+    reception = report.get("reception", {})
+    times = dict.fromkeys(reception.get(key) for key in ("first_received", "last_received"))
+    received = " to ".join(each.replace("T", " ").rstrip("Z") for each in times if each)
+    lost = reception.get("lost_frames")
+    return _kept(
+        {
+            "Received": received and f"{received} UTC",
+            "Lost meanwhile": lost is not None and counted(lost, "frame"),
+        }
+    )
 
 
 def loss_rows(report: Report) -> Rows:
@@ -221,7 +239,8 @@ def packet_rows(report: Report) -> Rows:
 
 
 def _layout_words(layout: Report) -> str:
-    words = [f"frames of {counted(layout['frame_length'], 'byte')}"]
+    length = counted(layout["frame_length"], "byte") if layout["frame_length"] else "any length"
+    words = [f"{layout['standard'].upper()} frames of {length}"]
     if layout["rs_depth"]:
         words.append(f"Reed-Solomon depth {layout['rs_depth']}")
     if layout["randomiser"] in ("long", "short"):
