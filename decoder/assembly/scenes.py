@@ -54,6 +54,8 @@ class Catalogue:
             for found in (reader.read(chunks), reader.finish()):
                 for packet, intact in found:
                     (self._add if intact else self._add_damaged)(packet)
+            for scrap in reader.scraps:
+                self._scraps.add(scrap)
             self._sort_into_scenes()
         except BaseException:
             self._spool.close()

@@ -8,7 +8,7 @@ import zfec
 from framings import bare, tm
 from link_faults import resealed, split_packets, split_units
 from plans import run_calls
-from support import landscape
+from support import landscape, rate
 
 import hycube
 from hycube import HycubeError, Link
@@ -99,10 +99,19 @@ def test_losses_are_repaired_when_a_bus_makes_the_frames(seed):
 def test_the_decode_is_identical_and_the_packets_may_come_in_any_order():
     cube = landscape((96, 90, 48))
     sent = split_packets(hycube.encode(cube, rate=2, link=Link(kind="packets", repair=20)))
-    assert 8 * sum(map(len, sent)) / cube.size == pytest.approx(2, rel=0.05)
+    assert rate(b"".join(sent), cube) == pytest.approx(2, rel=0.05)
     result = hycube.decode(b"".join(sent[:10:-1]))
     assert (result.report["complete"], result.report["warnings"]) == (True, [])
     assert np.array_equal(result.data, hycube.decode(b"".join(sent)).data)
+
+
+@pytest.mark.parametrize("frame_length", range(300, 1200, 100))
+def test_the_rate_holds_over_many_blocks(frame_length):
+    """Repair packets shift the frames under a unit, which may then take a packet more."""
+    link = Link(frame_length=frame_length, repair=100)
+    plan = hycube.make_plan(geometry=(100, 32), dtype="u2", rate=12, link=link)
+    encoder = hycube.Encoder(plan, link=link, scene=1, lines=len(NOISE))
+    assert rate(encoder.push(NOISE) + encoder.finish(), NOISE) == pytest.approx(12, rel=0.05)
 
 
 def test_beyond_its_reach_what_arrived_is_kept_and_the_rest_is_listed():

@@ -118,7 +118,7 @@ static void wrap_fragment(hyc_link *link, uint32_t part) {
     link->unit += link->body_size;
     link->unit_left -= link->body_size;
     if (hyc_link_repairs(link)) {
-        link->surplus -= link->body_size + link->overhead;
+        link->surplus -= (int32_t)(link->body_size + link->overhead);
     }
     wrap_body(link, link->kind, unit_stream(link), part | (link->unit_left ? 0 : LAST_PART));
 }
@@ -161,9 +161,9 @@ void hyc_link_send(hyc_link *link, enum hyc_kind kind, uint8_t *buffer, uint8_t 
     link->unit = buffer + HYC_PACKET_HEAD;
     link->unit_left = (uint32_t)(end - link->unit);
     uint32_t most = hyc_link_packet_octets(link, link->unit_left);
-    if (hyc_link_repairs(link)) { /* earlier units may have taken less than was counted for them */
-        most -= hyc_min(most, link->surplus);
-        link->surplus += most;
+    if (hyc_link_repairs(link)) { /* earlier units were cut more or less often than was counted */
+        most = (uint32_t)hyc_clamp32((int32_t)most - link->surplus, 0, INT32_MAX);
+        link->surplus += (int32_t)most;
     }
     link->sent += most;
     if (link->unit_left > body_room(link, unit_stream(link))) {

@@ -91,7 +91,7 @@ typedef struct hyc_link {
     const uint8_t *part;  /* waiting for a frame */
     const uint8_t *ready; /* waiting for the caller */
     uint32_t unit_left, part_left, ready_left, body_size; /* octets */
-    uint32_t surplus; /* with repair: octets in `sent` that no packet has taken yet */
+    int32_t surplus; /* with repair: octets in `sent` less those that packets have taken */
     uint64_t sent;   /* packet octets so far, but for repair packets; the latest unit at its most */
     uint64_t padded; /* octets of idle packets */
 } hyc_link;

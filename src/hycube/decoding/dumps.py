@@ -42,7 +42,7 @@ def open_dump(
             except HycubeError as error:
                 problems.append(f"scene {key.scene} cannot be decoded: {error}")
         if not decoders:
-            raise HycubeError(problems[0])
+            raise HycubeError("; ".join([problems[0], *catalogue.link.doubts()]))
         if count := catalogue.other_versions.total():
             problems.append(
                 f"{count} packets of format version {max(catalogue.other_versions)} were skipped"
