@@ -77,8 +77,13 @@ HYC_INLINE uint32_t hyc_quantise(uint32_t magnitude, uint32_t reciprocal, uint32
 /* The value that an index of this magnitude and sign stands for. */
 HYC_INLINE int32_t hyc_dequantise(int32_t guess, uint32_t size, bool negative, uint32_t step) {
     const int32_t change = (int32_t)((size * step + 8) >> 4); /* may wrap, if malformed */
-    return hyc_clamp32(negative ? guess - change : guess + change, -HYC_VALUE_LIMIT,
-                       HYC_VALUE_LIMIT);
+    const int32_t value = negative ? guess - change : guess + change;
+#ifndef HYC_HAS_VECTORS /* one test then does for nearly every value */
+    if ((uint32_t)value + HYC_VALUE_LIMIT < 2 * HYC_VALUE_LIMIT) {
+        return value;
+    }
+#endif
+    return hyc_clamp32(value, -HYC_VALUE_LIMIT, HYC_VALUE_LIMIT);
 }
 
 /* Quantises one residual, stores the value that the ground will rebuild, and returns the index. */

@@ -11,42 +11,52 @@ HYC_INLINE uint64_t next_four(const int16_t **from) {
     return entries;
 }
 
-HYC_INLINE int32_t add_products(int32_t sum, uint64_t samples, const int16_t **row) {
-    const uint64_t weights = next_four(row);
+HYC_INLINE int32_t add_products(int32_t sum, uint64_t samples, uint64_t weights) {
     sum = __smlad((int16x2_t)samples, (int16x2_t)weights, sum);
     sum = __smlad((int16x2_t)(samples >> 32), (int16x2_t)(weights >> 32), sum);
     HYC_PIN(sum);
     return sum;
 }
 
-/* Three rows share each load of samples, which takes 12 of the 14 registers. */
-HYC_NOINLINE static void project_three(const int16_t *spectrum, const int16_t *first, size_t stride,
-                                       size_t width, int32_t *sums) {
-    const int16_t *second = first + stride, *third = second + stride, *end = spectrum + width;
-    int32_t one = 0, two = 0, three = 0;
+/* Two pixels by two rows share their loads, which takes all 14 registers. A last pixel that has no
+ * partner is done twice, and so is a last row. */
+HYC_NOINLINE static void project_square(const int16_t *pixel, const int16_t *other_pixel,
+                                        const int16_t *row, const int16_t *other_row, size_t width,
+                                        int32_t *sums, int32_t *other_sums) {
+    const int16_t *volatile end = pixel + width; /* so that it takes no register */
+    int32_t first = 0, second = 0, third = 0, fourth = 0;
     do {
         HYC_UNROLL(4)
         for (int i = 0; i < 4; i++) {
-            const uint64_t samples = next_four(&spectrum);
-            one = add_products(one, samples, &first);
-            two = add_products(two, samples, &second);
-            three = add_products(three, samples, &third);
+            const uint64_t one = next_four(&row), two = next_four(&other_row);
+            uint64_t samples = next_four(&pixel);
+            first = add_products(first, samples, one);
+            second = add_products(second, samples, two);
+            samples = next_four(&other_pixel);
+            third = add_products(third, samples, one);
+            fourth = add_products(fourth, samples, two);
         }
-    } while (spectrum != end);
-    sums[0] = one;
-    sums[1] = two;
-    sums[2] = three;
+    } while (pixel != end);
+    sums[0] = first;
+    sums[1] = second;
+    other_sums[0] = third;
+    other_sums[1] = fourth;
 }
 
-/* The last three rows overlap those before, if need be. Fewer than three are done one by one. */
 void hyc_project_fast(const hyc_projection *job) {
-    const size_t count = job->row_count, group = count < 3 ? 1 : 3, stride = hyc_row_stride(job);
-    for (size_t pixel = 0; pixel < job->pixels; pixel++) {
-        for (size_t next = 0; next < count; next += group) {
-            const size_t row = hyc_min(next, count - group);
-            project_three(job->spectra + pixel * job->spectrum_stride, job->rows + row * stride,
-                          count < 3 ? 0 : stride, job->width,
-                          job->sums + pixel * job->sum_stride + row);
+    const size_t stride = hyc_row_stride(job);
+    for (size_t pixel = 0; pixel < job->pixels; pixel += 2) {
+        const size_t partner = pixel + 1 < job->pixels;
+        const int16_t *one = job->spectra + pixel * job->spectrum_stride, *row = job->rows;
+        const int16_t *other = one + partner * job->spectrum_stride;
+        int32_t *sums = job->sums + pixel * job->sum_stride;
+        const size_t apart = partner * job->sum_stride;
+        for (size_t left = job->row_count;; left -= 2, row += 2 * stride, sums += 2) {
+            project_square(one, other, row, left > 1 ? row + stride : row, job->width, sums,
+                           sums + apart);
+            if (left <= 2) {
+                break;
+            }
         }
     }
 }

@@ -43,7 +43,8 @@ HYC_NOINLINE static void learn_rows(const hyc_rows *job, const int32_t *indices)
     do {
         row--;
         const uint32_t activity = hyc_min(hyc_abs(indices[row]), HYC_ACTIVITY_LIMIT);
-        running[row] = hyc_adapt(hyc_min(running[row], HYC_SCALE_LIMIT), activity, shift);
+        /* hyc_adapt, in unsigned numbers since the running scale may have been upset. */
+        running[row] += (uint32_t)((int32_t)(activity * HYC_SCALE_ONE - running[row]) >> shift);
         activities[row] = (uint16_t)activity;
         digests[row] = hyc_digest(digests[row], values[row]);
     } while (row);
