@@ -140,9 +140,8 @@ def test_lights_at_night_are_not_wild():
         (np.s_[:, ::5, 30], 0, 16383),
         (np.s_[:, ::5, 30], 0, 0),
         (np.s_[:, 8, 20], 1, 9000),
-        (np.random.default_rng(0).random(CLEAN.shape) < 0.01, 0, 16383),
     ],
-    ids=["stuck", "many stuck", "dark", "offset", "saturated"],
+    ids=["stuck", "many stuck", "dark", "offset"],
 )
 def test_an_encoder_that_learns_the_pattern_gets_raw_counts_as_they_are(place, gain, offset):
     cube = (CLEAN // 4 + 3000).astype("u2")
@@ -162,3 +161,18 @@ def test_raw_counts_are_still_protected_from_what_no_pattern_explains(place, val
     cube[place] = values
     (warning,) = take_in(as_source(cube), keeps_elements=True).wild_warnings
     assert told in warning
+
+
+def test_thousands_of_stuck_elements_are_still_left_to_the_encoder():
+    cube = np.tile((CLEAN[:8] // 4 + 3000).astype("u2"), (1, 20, 4))
+    cube[:, np.random.default_rng(0).random(cube.shape[1:]) < 0.03] = 16383
+    assert not take_in(as_source(cube), keeps_elements=True).wild_warnings
+
+
+def test_lone_saturated_samples_and_stuck_elements_come_back_exactly():
+    cube = (CLEAN // 4 + 3000).astype("u2")
+    cube[np.random.default_rng(0).random(cube.shape) < 0.01] = cube[:, 33, 5] = 16383
+    with pytest.warns(HycubeWarning, match="16383 .* as it was"):
+        result = through(cube, rate=1)
+    assert np.array_equal(result == 16383, cube == 16383)
+    assert abs(result - cube.astype(int)).max() < 30

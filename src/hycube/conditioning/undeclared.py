@@ -3,13 +3,14 @@
 It is one value, often repeated, that stands well apart from all others.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hycube.conditioning.missing import NoData
+from hycube.conditioning.missing import MOST_HOLES, NoData
 from hycube.protocol.base import Array
 
 MOST_RANKED = 100_000  # samples that are sorted in the search for such a value
@@ -34,7 +35,7 @@ class Undeclared:
 
 
 def find_undeclared(lines: Array, no_data: NoData, *, are_counts: bool) -> list[Undeclared]:
-    """`lines` holds live bands only. If they `are_counts`, the detector's own values are spared."""
+    """`lines` holds live bands only. If they `are_counts`, the encoder handles stuck elements."""
     stride = lines.size // MOST_RANKED + 1
     while np.gcd(stride, lines[0].size) > 1:  # or some columns or bands would never be met
         stride += 1
@@ -53,12 +54,17 @@ def find_undeclared(lines: Array, no_data: NoData, *, are_counts: bool) -> list[
     gaps = {first: low - float(values[first]), last: float(values[last]) - high}
     found = []
     for at, gap in gaps.items():
-        if counts[at] >= least / 2 and gap > UNDECLARED_GAP * (high - low):
-            places = lines == values[at]
-            is_scattered = _is_scattered(places)
-            is_full_scale = at == last and is_scattered
-            if not (are_counts and values[at] >= 0 and (is_full_scale or _is_stuck(places))):
-                found.append(Undeclared(values[at].item(), is_scattered))
+        if counts[at] < least / 2 or gap <= UNDECLARED_GAP * (high - low):
+            continue
+        value, places = values[at].item(), lines == values[at]
+        is_count = are_counts and value >= 0
+        if is_count and at == last and _is_scattered(places & ~places.all(axis=0)):
+            # Saturated samples must not become estimates, yet lone ones would take most of the
+            # encoder's bits. So their places are listed at any price, if there is room.
+            if places.mean() * math.prod(no_data.source.shape) < MOST_HOLES / 2:
+                found.append(Undeclared(value, is_scattered=False))
+        elif not (is_count and _is_stuck(places)):
+            found.append(Undeclared(value, _is_scattered(places)))
     return found
 
 

@@ -15,7 +15,7 @@ from hycube.files.tables import read_table
 from hycube.protocol.base import Array, HycubeError, require
 
 DELETED = -1e30  # USGS libraries mark a missing channel with a value below this
-_WAVELENGTH = re.compile(
+WAVELENGTH_HEADING = re.compile(
     r"(?i)^\W*(wave.?len|wellenl|longueur|lambda|λ|(wl|wvl|nm|[uµμ]m|microns?)(\b|_))"
 )
 _INDEX = re.compile(r"(?i)^\W*((band|channel|index)s?\W*(n\w*)?\W*)?$")
@@ -108,7 +108,7 @@ def looks_like_wavelengths(values: Array, *, evenly: bool = True) -> bool:
 def _from_columns(columns: Array, heads: list[str] | None) -> Library:
     """Split off the columns that number the bands or give their wavelengths."""
     wavelengths, start = None, 0
-    named = [index for index, head in enumerate(heads or ()) if _WAVELENGTH.match(head)]
+    named = [index for index, head in enumerate(heads or ()) if WAVELENGTH_HEADING.match(head)]
     if heads and named and named[0] and looks_like_wavelengths(columns[named[0]]):
         order = [named[0], *(index for index in range(len(heads)) if index != named[0])]
         columns, heads = columns[order], [heads[index] for index in order]
@@ -120,7 +120,7 @@ def _from_columns(columns: Array, heads: list[str] | None) -> Library:
         counts |= bool(head and (column % 1 == 0).all() and not looks_like_wavelengths(column))
         unnamed = head is None or bool(_INDEX.match(head))
         if not (counts and unnamed):
-            stated = head is not None and _WAVELENGTH.match(head)
+            stated = head is not None and WAVELENGTH_HEADING.match(head)
             if wavelengths is not None or not (
                 stated or (unnamed and looks_like_wavelengths(column))
             ):
@@ -137,7 +137,7 @@ def _read_csv(path: Path, bands: int) -> Library:
     if beside and not (rows == bands != columns):
         return _from_columns(numbers, beside)
     lengthwise = rows != bands and (columns == bands or columns > rows)
-    if lengthwise and not (above and _WAVELENGTH.match(above[0])):
+    if lengthwise and not (above and WAVELENGTH_HEADING.match(above[0])):
         return _from_columns(numbers, None)
     if above is None and rows == bands + 1 and not looks_like_wavelengths(numbers[:, 0]):
         raise HycubeError(
@@ -170,7 +170,7 @@ def _read_matlab(path: Path, bands: int) -> Library:
     if "datalib" in arrays:  # wavelength, resolution and channel come first
         table = arrays["datalib"].T
         return Library.of(table[3:], names and names[3:], table[0])
-    stated = [arrays.pop(name).ravel() for name in list(arrays) if _WAVELENGTH.match(name)]
+    stated = [arrays.pop(name).ravel() for name in list(arrays) if WAVELENGTH_HEADING.match(name)]
     length = len(stated[0]) if stated else bands
     fitting = [name for name, value in arrays.items() if length in value.shape] or list(arrays)
     usual = [name for name in fitting if name.lower() in ("m", "e", "endmembers", "spectra")]
