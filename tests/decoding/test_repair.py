@@ -105,12 +105,11 @@ def test_the_decode_is_identical_and_the_packets_may_come_in_any_order():
     assert np.array_equal(result.data, hycube.decode(b"".join(sent)).data)
 
 
-@pytest.mark.parametrize("frame_length", range(300, 1200, 100))
-def test_the_rate_holds_over_many_blocks(frame_length):
-    """Repair packets shift the frames under a unit, which may then take a packet more."""
-    link = Link(frame_length=frame_length, repair=100)
-    plan = hycube.make_plan(geometry=(100, 32), dtype="u2", rate=12, link=link)
-    encoder = hycube.Encoder(plan, link=link, scene=1, lines=len(NOISE))
+def test_the_rate_holds_when_repair_packets_make_units_take_a_packet_more():
+    """They shift the frames under the unit that they interrupt, and these units barely fit one."""
+    sizes = {"samples": 100, "bands": 32, "segment": 40, "unit_bytes": 1000}
+    plan = design(goal=Goal.RATE, rate=12 * 32 * 256, version=3, **sizes)
+    encoder = hycube.Encoder(plan.encoded, link=Link(repair=100), scene=1, lines=len(NOISE))
     assert rate(encoder.push(NOISE) + encoder.finish(), NOISE) == pytest.approx(12, rel=0.05)
 
 
