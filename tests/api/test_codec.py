@@ -70,7 +70,8 @@ def test_any_size(shape, matrices):
 
 def test_symbols_cost_well_under_a_bit():
     cube = np.tile(landscape((1, 200, 48)), (200, 1, 1))
-    assert 8 * len(hycube.encode(cube, measurements=9, link="packets")) < 0.5 * 9 * 200 * 200
+    dump = hycube.encode(cube, measurements=9, link="packets", pattern=False)
+    assert 8 * len(dump) < 0.5 * 9 * 200 * 200
 
 
 def test_the_workspace_does_not_grow_with_the_lines():

@@ -70,7 +70,9 @@ def test_times_of_lines_beyond_a_lost_end_are_left_out():
 
 
 def test_a_remainder_that_fails_its_check_leaves_the_quick_look_as_it_was():
-    packets = split_packets(hycube.encode(landscape((8, 20, 12)), max_error=0, link="packets"))
+    """In format 3, the ties between packets would give the change away first."""
+    dump = hycube.encode(landscape((8, 20, 12)), max_error=0, link="packets", format=2)
+    packets = split_packets(dump)
     check_at = 27  # octets: after the head, the APID, the line, the column and the count
     spoilt = [
         resealed(each[:check_at] + bytes([each[check_at] ^ 1]) + each[check_at + 1 :])
