@@ -219,6 +219,7 @@ class Framing(NamedTuple):
     searches_bits: bool  # whether the reader finds it at any bit offset and in either polarity
     rewrites_packets: bool = False  # if so, it is for packets of version 2 only
     options: dict[str, object] = {}  # noqa: RUF012 - for `decode`; no framing here needs any
+    needs_order: bool = False  # whether nothing but their order shows which frames join
     # What a station makes of the stream, without loss, once the link has damaged it.
     record: Callable[[bytes, np.random.Generator], bytes] = lambda stream, _: stream
 

@@ -231,8 +231,12 @@ _CFDP_ALL = partial(cfdp, room=2500, id_size=4, large=True, crc=True, segment_me
 
 LAYERS: dict[str, Framing] = {
     "TM authenticated": Framing(stack(partial(tm, security=_AUTHENTICATED), marked), True),
-    "TM with a stuck count": Framing(stack(partial(tm, count=lambda _: 0), marked), True),
-    "TM with a shared count": Framing(stack(partial(tm, count=lambda n: 5 * n // 2), marked), True),
+    "TM with a stuck count": Framing(
+        stack(partial(tm, count=lambda _: 0), marked), True, needs_order=True
+    ),
+    "TM with a shared count": Framing(
+        stack(partial(tm, count=lambda n: 5 * n // 2), marked), True, needs_order=True
+    ),
     "TM coded in the conventional basis": Framing(
         stack(tm, partial(conventionally_coded, depth=5), marked), True
     ),
@@ -254,6 +258,7 @@ LAYERS: dict[str, Framing] = {
     "CFDP in encapsulation packets": Framing(stack(cfdp, encapsulated), False),
     "TM of CFDP": Framing(stack(cfdp, in_space_packets, tm, marked), True),
     "TM of CFDP in reports": Framing(stack(_CFDP_ALL, framings.in_reports, tm, marked), True),
+    "AOS of CFDP of TM": Framing(stack(tm, marked, cfdp, in_space_packets, aos, marked), True),
     "USLP of CFDP": Framing(stack(cfdp, encapsulated, uslp, marked), True),
     "KISS of CFDP": Framing(stack(partial(cfdp, room=230), kiss), False),
     "pcap of TM by UDP": Framing(stack(tm, marked), True, record=_capture_of_udp),

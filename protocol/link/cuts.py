@@ -34,7 +34,8 @@ def head_and_tail(
 ) -> tuple[int, int] | None:
     """The sizes that mend the packet or the marked frame at `start` in the first piece."""
     for head, tail in product(heads, tails):
-        if head <= start and _starts_intact(joined(pieces, head, tail)[start - head :]):
+        is_inside = head <= start <= len(pieces[0]) - tail - MARKER_SIZE
+        if is_inside and _starts_intact(joined(pieces, head, tail)[start - head :]):
             return head, tail
     return None
 

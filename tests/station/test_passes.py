@@ -58,7 +58,7 @@ def test_report_and_page_name_the_scene_its_time_of_reception_and_its_lost_frame
     page = Path(written[1]["folder"], "report.html").read_text()
     assert "4711" in re.search("<title>(.*?)</title>", page)[1]
     assert "2001-09-09 01:46:40 UTC" in page
-    assert re.search(r"Frames lost[^0-9]*4<", page)
+    assert re.search(r"Lost meanwhile[^0-9]*4 frames", page)
 
 
 def test_the_times_of_a_recording_follow_its_bytes(tmp_path, monkeypatch):

@@ -65,9 +65,9 @@ class Records:
                 self._begin_file(header, data[at:end])
             else:
                 end = at + size
-                if not self._size_at(data, end):
+                if not self._may_end_at(data, end):
                     end = self._next_start(data, at, min(end, len(data)))
-                    if end == at + size < len(data):  # another kind of file may start within it
+                    if end == at + size:  # another kind of file may start within it
                         others.append(data[at:end])
                 self._read(data[at:end])
             at = end
@@ -90,11 +90,24 @@ class Records:
         is_record = second <= 10**9 and 0 < kept <= sent <= _LONGEST_PACKET
         return _PCAP_RECORD + int(kept) if is_record else 0
 
+    def _may_end_at(self, data: bytes, end: int) -> bool:
+        return 0 <= len(data) - end < _PCAP_RECORD or self._size_at(data, end) > 0
+
     def _next_start(self, data: bytes, after: int, limit: int) -> int:
-        """Where a file or a record seems to start next; else `limit`."""
-        pattern = _FILE_START.pattern + b"|" + _LIKELY_RECORDS[self._has_blocks, self._order]
-        found = re.compile(pattern, re.DOTALL).search(data, after + 1, limit + _PCAP_RECORD)
-        return min(found.start(), limit) if found else limit
+        """Where a file starts next, or a record that is followed by another; else `limit`."""
+        either = _FILE_START.pattern + b"|" + _LIKELY_RECORDS[self._has_blocks, self._order]
+        for match in re.compile(b"(?=%b)" % either, re.DOTALL).finditer(
+            data, after + 1, limit + _PCAP_RECORD
+        ):
+            at = match.start()
+            size = self._size_at(data, at)
+            if (
+                at < limit
+                and size
+                and (_FILE_START.match(data, at) or self._may_end_at(data, at + size))
+            ):
+                return at
+        return limit
 
     def _begin_file(self, signature: re.Match[bytes], header: bytes) -> None:
         self._order, self._has_blocks = "<" if signature["little"] else ">", header[0] == ord("\n")

@@ -38,8 +38,7 @@ class Numbering:
 
     def excuse(self, first: int, last: int) -> None:
         """A packet was whole across these numbers, so those skipped were another channel's."""
-        if last - first < self.modulus // 2:
-            self._receive(first, last + 1)
+        self._receive(first, last + 1)
 
     def run_on(self, counts: Array) -> bool:
         """Whether these counts follow the last one, and each other, without a gap."""

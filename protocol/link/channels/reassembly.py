@@ -20,6 +20,9 @@ from hycube.protocol.link.transfer.data_field import NO_START
 from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, size_at
 
 _FILL = bytes([FILL])
+_LONGEST_SHARED_STEP = (
+    16  # of a count that other channels use too; a longer one is taken for a loss
+)
 # Frames of one packet, which idle frames would otherwise prolong for ever; by `_has_opening`.
 _MOST_OPEN = {False: 1 << 8, True: 1 << 20}
 
@@ -163,7 +166,8 @@ class Reassembler:
         """The open packet has its size. If it may be wrong, it stays open, to be set aside."""
         portions = self._open
         packet = b"".join(each.data for each in portions)
-        is_in_order = all(after.number == each.number + 1 for each, after in pairwise(portions))
+        steps = {after.number - each.number for each, after in pairwise(portions)}
+        is_in_order = steps == {1}
         is_intact = all(each.is_intact for each in portions)
         is_sure = is_in_order and is_intact
         is_right = True if is_sure and self._is_checked else self._check(packet)
@@ -171,7 +175,8 @@ class Reassembler:
             found.append(packet if is_intact else FromDamagedFrame(packet))
         if is_right or (is_right is None and is_sure):
             self._open = []
-            if not is_in_order and portions[0].number < portions[-1].number:
+            if min(steps) > 0 and 1 < max(steps) <= _LONGEST_SHARED_STEP:
+                self._strays.longest_step = max(self._strays.longest_step, *steps)
                 self.bridged.append((portions[0].number, portions[-1].number))
         elif is_right is None and is_intact:
             portions[0] = portions[0]._replace(given=hash(packet))

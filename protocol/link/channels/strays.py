@@ -55,6 +55,7 @@ def stated_size(head: bytes) -> int | None:
 class Strays:
     def __init__(self, check: Check, modulus: int, *, is_live: bool) -> None:
         self.has_disorder = False  # whether any frame came after one with a higher number
+        self.longest_step = 1  # from one frame's number to the next, as a shared count has shown
         self._check, self._modulus, self._is_live = check, modulus, is_live
         self._openings: list[Portion] = []
         self._continuations: list[Portion] = []
@@ -66,7 +67,7 @@ class Strays:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Strays":
         """A copy serves to look ahead on a live link, so it leaves out the older portions."""
         copy = Strays(deepcopy(self._check, memo), self._modulus, is_live=self._is_live)
-        copy.has_disorder = self.has_disorder
+        copy.has_disorder, copy.longest_step = self.has_disorder, self.longest_step
         copy.keep(self._openings[-_RECENT_PORTIONS:], self._continuations[-_RECENT_PORTIONS:])
         return copy
 
@@ -141,7 +142,7 @@ class Strays:
             if length != size and (portion.is_last or (size is not None and length > size)):
                 continue
             shifts, shift = last.shifts, abs(portion.number - last.portion.number - 1)
-            if shift and shift not in shifts and shift not in self._shifts:
+            if shift >= self.longest_step and shift not in shifts and shift not in self._shifts:
                 shifts += (shift,)
             level = _Level(
                 portion, head, length, shifts, self._successors(portion, shifts, most_new)
@@ -155,7 +156,7 @@ class Strays:
         self, portion: Portion, shifts: tuple[int, ...], most_new: int
     ) -> Iterator[Portion]:
         following = portion.number + 1
-        known = [following]
+        known = [*range(following, following + self.longest_step)]
         known += [following + sign * each for each in {*self._shifts, *shifts} for sign in (1, -1)]
         for number in known:
             yield from self._by_number.get(number, ())

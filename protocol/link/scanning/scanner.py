@@ -13,9 +13,9 @@ from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.carriers.sorter import PacketSorter
 from hycube.protocol.link.channels.virtual_channels import VirtualChannels
 from hycube.protocol.link.findings import Findings
-from hycube.protocol.link.framing import Framing
+from hycube.protocol.link.framing import LONGEST_FRAME, Framing
 from hycube.protocol.link.scanning import kiss
-from hycube.protocol.link.scanning.search import FOREIGN_CHAIN, opens_chain
+from hycube.protocol.link.scanning.search import FOREIGN_CHAIN, after_cut_packet, opens_chain
 from hycube.protocol.link.scanning.starts import Start, Starts
 from hycube.protocol.link.scanning.sync import Synchroniser
 from hycube.protocol.link.streams import Streams
@@ -23,6 +23,7 @@ from hycube.protocol.link.streams import Streams
 LOOKAHEAD = 70_000  # octets; more than the longest packet or frame
 _CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
 _MOST_OVERLAP = 4  # of packets that nothing vouches for, which could else multiply the stream
+_MOST_CUTS = 16  # of our packets in a row, after which the stream may no longer be bare packets
 _MOST_DEPTH = 3  # streams within streams: as for KISS, of frames, of a file that has frames
 # Inner scanners, by whether the link is live. Otherwise the streams come one after another, and a
 # single scanner can join what each of them lacks.
@@ -47,6 +48,7 @@ class Scanner:
         self._expected = [Start.FRAME, Start.PACKET]  # tried at `_place` before any search
         self._is_fresh = True  # whether `_place` is the stream's start or the end of what was read
         self._overlap = 0  # octets before `_place` in which something else may start
+        self._cuts_allowed = 0  # cut packets that may still be passed over without a search
         self._unvouched_credit = 16 * LOOKAHEAD  # octets
         self._starts = Starts(framing, self._frames, self._sorter)
 
@@ -102,6 +104,11 @@ class Scanner:
     def _search(self, limit: int) -> None:
         """Move on to the next likely start, after nothing could be read at this one."""
         here, tried = self._place, [(self._place, start) for start in self._expected]
+        if self._cuts_allowed and (following := after_cut_packet(self._buffer, here)):
+            self._cuts_allowed -= 1
+            self._place, self._expected = following, [Start.FOREIGN]
+            return
+        self._cuts_allowed = 0
         may_chain = self._is_fresh and Start.FOREIGN not in self._expected
         if may_chain and opens_chain(self._buffer, here):
             self._expected = [Start.FOREIGN]
@@ -151,6 +158,8 @@ class Scanner:
         taken = self._sorter.add_chain(data, may_start_foreign=may_start_foreign, is_final=is_last)
         if taken:
             self._claim(place.bit, place.bit + 8 * taken, Start.FOREIGN)
+            if taken > LONGEST_FRAME:  # so these packets are in no frame
+                self._cuts_allowed = _MOST_CUTS
         elif self._unvouched_credit > 0:
             self._unvouched_credit -= self._sorter.add_unvouched(data)
         return taken > 0

@@ -1,5 +1,6 @@
 """Looks through a window of a stream for places where a frame or one of our packets may start."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,11 +9,12 @@ from hycube.protocol.base import Array
 from hycube.protocol.link import channel
 from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, MARKER_SIZE
-from hycube.protocol.link.packets import HEAD_SIZES, PRIMARY_SIZE, SHORTEST, SIGNATURE
+from hycube.protocol.link.packets import HEAD_SIZES, LONGEST, PRIMARY_SIZE, SHORTEST, SIGNATURE
 from hycube.protocol.link.transfer import layouts
 from hycube.protocol.link.unwrapping import (
     LONGEST_HEADER,
     LONGEST_SECONDARY,
+    TAG,
     TAGS,
     is_encapsulation,
     size_at,
@@ -22,6 +24,7 @@ from hycube.protocol.link.unwrapping import (
 SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eight million
 FOREIGN_CHAIN = 6  # headers in a row that show packets rather than noise
 _MARKER_OCTETS = np.frombuffer(layouts.MARKER_OCTETS, np.uint8)
+_OUR_HEADER = re.compile(rb"[\0-\7].[\xc0-\xff]..." + TAG.pattern, re.DOTALL)
 _IS_TAG = np.isin(np.arange(256), list(TAGS))
 # Octets read beyond a window, so that a packet that starts within it shows its signature.
 _OVERLAP = LONGEST_SECONDARY + HEAD_SIZES[2]
@@ -78,6 +81,20 @@ def find_headers(data: bytes, layout: layouts.Layout) -> list[int]:
     places = np.flatnonzero(octets[: 1 - FRAME_HEAD] == first)
     heads = octets[places[:, None] + np.arange(FRAME_HEAD)]
     return list(places[layouts.opens_frame(heads, layout)].tolist())
+
+
+def after_cut_packet(buffer: bytes, place: Place) -> Place | None:
+    """If one of our packets starts here but was cut, where the next seems to start.
+
+    That is far quicker than a search for everything, and enough in a stream of bare packets.
+    """
+    at = place.bit // 8
+    if not (place.is_plain and _OUR_HEADER.match(buffer, at)):
+        return None
+    following = _OUR_HEADER.search(buffer, at + 1, at + LONGEST)
+    if not following or buffer.find(layouts.MARKER_OCTETS, at, following.start()) >= 0:
+        return None
+    return Place(8 * following.start())
 
 
 def opens_chain(buffer: bytes, place: Place, beyond: int = 0) -> bool:

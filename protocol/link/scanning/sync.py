@@ -245,6 +245,8 @@ class Synchroniser:
         is_whole = run is not None and run.whole > 0
         if run and is_whole and run.intact.any():
             return current
+        if is_marked and current and self._is_cut(buffer, place, current):
+            return current
         found = self._try_layouts(buffer, place) if is_marked else None
         if found and current and not found.layout.is_checked:
             # A frame that is cut short looks like the first of a shorter layout without a check.
@@ -256,6 +258,15 @@ class Synchroniser:
             self._passed_over = self._passed_over or place
         self._statistics.barren_markers += not (marker_errors or current)
         return current
+
+    def _is_cut(self, buffer: bytes, place: Place, layout: Layout) -> bool:
+        """Whether intact frames of this one's channel soon follow, so that no trials are needed."""
+        if not layout.is_checked or self._statistics.layouts[layout] < _FIRST_BATCH:
+            return False
+        ahead = octets_at(buffer, place, _STREAK * layout.unit_size)
+        opening = re.escape(ahead[: MARKER_SIZE + 2])
+        starts = [match.start() for match in re.finditer(opening, ahead)][1 : _STREAK + 1]
+        return any(_is_intact(buffer, place.after(at), layout) for at in starts)
 
     def _question(self, buffer: bytes, place: Place) -> None:
         """Look again at a layout that was only a way to get packets through."""

@@ -38,7 +38,7 @@ def test_damage_costs_only_the_packets_in_the_blocks_that_it_hits(name):
     blocks, carried = LAYERS[name].wrap(made(40))
     rng = np.random.default_rng(1)
     blocks[9], blocks[14], blocks[17] = b"", blocks[14][:-9], blocks[17][:20] + blocks[17][-5:]
-    if "count" not in name:
+    if not LAYERS[name].needs_order:
         blocks[5:7] = blocks[6], blocks[5]
     blocks[1] = rng.bytes(333) + blocks[1]
     dump = b"".join(blocks)
