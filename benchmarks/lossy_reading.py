@@ -17,8 +17,7 @@ import hycube
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # has other people's links
 
-from framings import FRAMINGS
-from layers import LAYERS
+from layers import ALL_FRAMINGS
 
 LINKS = (
     "TM",
@@ -56,7 +55,7 @@ def main() -> int:
     packets = split_packets(hycube.encode(cube, max_error=0, link="packets"))
     rows, ratios = [], []
     for name in arguments.link or LINKS:
-        link, rng = (FRAMINGS | LAYERS)[name], np.random.default_rng(0)
+        link, rng = ALL_FRAMINGS[name], np.random.default_rng(0)
         blocks, seconds = link.wrap(packets).blocks, []
         for share in LOSSES:
             kept = blocks[:SPARED] + [each for each in blocks[SPARED:] if rng.random() >= share]

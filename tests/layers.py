@@ -13,6 +13,7 @@ import framings
 import numpy as np
 from framings import (
     CONTROL_WORD,
+    FRAMINGS,
     NO_SECURITY,
     Framed,
     Framing,
@@ -264,6 +265,7 @@ LAYERS: dict[str, Framing] = {
     "pcap of TM by UDP": Framing(stack(tm, marked), True, record=_capture_of_udp),
     "pcap of AOS by TCP": Framing(stack(aos, marked), True, record=_capture_of_tcp),
 }
+ALL_FRAMINGS = FRAMINGS | LAYERS
 
 
 def recorded(name, packets):
