@@ -44,7 +44,9 @@ class ScenePattern:
     @cached_property
     def versions(self) -> Versions:
         rows = zip(*(each.tolist() for each in self._arrivals.table(Kind.PATTERN)), strict=True)
-        pieces = (Piece(*fields, self._payload(offset, size)) for offset, size, *fields in rows)
+        pieces = (
+            Piece._make([*fields, self._payload(offset, size)]) for offset, size, *fields in rows
+        )
         return Versions(self._plan, pieces)
 
     @cached_property

@@ -1,4 +1,4 @@
-/* Adds some of the segment's lines to the class means, a chunk of columns at a time.
+/* Keeps each column's class means, and adds lines to them, a chunk of columns at a time.
  *
  * A pixel joins the class that it is nearest to in a few bands. One glint or garbled pixel would
  * spoil its whole column, so each pixel is compared with the column's previous one, in which the
@@ -14,6 +14,28 @@ enum {
     COMPARED_BANDS = 8,
     SATURATED_TURNS = 16 /* after which an always saturated column takes what comes */
 };
+
+/* A column's class means, their counts, HYC_HAS_NEWS, and the seal. */
+static uint32_t classes_words(uint32_t bands) {
+    return hyc_round_up(HYC_PIXEL_CLASSES * (bands + 1) + 2, 2);
+}
+
+bool hyc_open_column(hyc_desk *desk, uint32_t column) {
+    desk->entry = hyc_column_of(desk->pattern, column);
+    desk->means = desk->learner->classes + (size_t)column * classes_words(desk->bands);
+    desk->counts = desk->means + HYC_PIXEL_CLASSES * desk->bands;
+    return hyc_test_words(desk->pattern, desk->entry.offsets, hyc_column_words(desk->bands)) &&
+           hyc_test_words(desk->pattern, desk->means, classes_words(desk->bands));
+}
+
+void hyc_close_column(const hyc_desk *desk) {
+    hyc_seal_words(desk->entry.offsets, hyc_column_words(desk->bands));
+    hyc_seal_words(desk->means, classes_words(desk->bands));
+}
+
+int16_t *hyc_learner_reserve(const hyc_plan *plan, hyc_arena *arena) {
+    return hyc_take(arena, sizeof(int16_t) * (uint64_t)plan->samples * classes_words(plan->bands));
+}
 
 static uint32_t gathered_lines(const hyc_learner *learner) {
     return hyc_min(learner->lines, HYC_IS_BOUNDED(learner->plan) ? TURNS : LOSSY_TURNS);

@@ -14,30 +14,9 @@ enum {
     CALMING_LINES = 16 /* ...which then sinks by one in so many lines */
 };
 
-static uint32_t classes_words(uint32_t bands) {
-    return hyc_round_up(HYC_PIXEL_CLASSES * (bands + 1) + 2, 2);
-}
-
-bool hyc_open_column(hyc_desk *desk, uint32_t column) {
-    desk->entry = hyc_column_of(desk->pattern, column);
-    desk->means = desk->learner->classes + (size_t)column * classes_words(desk->bands);
-    desk->counts = desk->means + HYC_PIXEL_CLASSES * desk->bands;
-    return hyc_test_words(desk->pattern, desk->entry.offsets, hyc_column_words(desk->bands)) &&
-           hyc_test_words(desk->pattern, desk->means, classes_words(desk->bands));
-}
-
-void hyc_close_column(const hyc_desk *desk) {
-    hyc_seal_words(desk->entry.offsets, hyc_column_words(desk->bands));
-    hyc_seal_words(desk->means, classes_words(desk->bands));
-}
-
 int16_t *hyc_pattern_reserve(const hyc_plan *plan, hyc_arena *arena) {
     const uint64_t columns = plan->pattern_size || HYC_LEARNS(plan) ? plan->samples : 0;
     return hyc_take(arena, sizeof(int16_t) * columns * hyc_column_words(plan->bands));
-}
-
-int16_t *hyc_learner_reserve(const hyc_plan *plan, hyc_arena *arena) {
-    return hyc_take(arena, sizeof(int16_t) * (uint64_t)plan->samples * classes_words(plan->bands));
 }
 
 static uint32_t lay_desk(hyc_desk *desk, uint32_t bands, uint8_t *work) {
@@ -107,8 +86,9 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
     learner->lines = held;
     learner->level = level;
     if (plan->goal == HYCUBE_GOAL_RATE) {
-        const uint64_t bits = (uint64_t)plan->rate * plan->samples * hyc_pattern_horizon(learner);
-        budget = hyc_clamp(budget, 0, (int64_t)(bits >> 11) / RATE_SHARE);
+        const uint64_t octets =
+            (uint64_t)plan->rate * plan->samples * hyc_pattern_horizon(learner) / (256 * 8);
+        budget = hyc_clamp(budget, 0, (int64_t)octets / RATE_SHARE);
     }
     learner->spare = (int32_t)hyc_clamp(budget, 0, INT32_MAX) -
                      (int32_t)(HYC_PATTERN_UNIT_OCTETS * hyc_divide_up(plan->samples, HYC_CHUNK));

@@ -57,7 +57,7 @@ typedef struct hyc_learner {
     /* From segment to segment. */
     uint32_t due;        /* the line from which on the next probe is made */
     uint32_t age;        /* lines since the pattern was sent whole, and more for each version */
-    uint32_t experience; /* lines gathered so far */
+    uint32_t experience; /* lines learnt from so far */
     int32_t wariness;    /* log: how much more than usual a probe must find, after recent updates */
 
     /* Within a segment. */

@@ -37,11 +37,6 @@ typedef struct hyc_desk {
     void *large;        /* the training's products, a chunk's class sums, or the open unit */
 } hyc_desk;
 
-/* learner.c: points the desk at a column. Returns false if that has been upset. */
-bool hyc_open_column(hyc_desk *desk, uint32_t column);
-/* Seals what has been changed in it. */
-void hyc_close_column(const hyc_desk *desk);
-
 /* lines.c: `ahead` counts lines from the segment's first. */
 /* A bit for each of some pixels that is neither void nor cloud. */
 uint32_t hyc_clear_pixels(const hyc_learner *learner, uint32_t ahead, uint32_t column,
@@ -70,6 +65,10 @@ bool hyc_scan_step(hyc_desk *desk);
 
 /* gather.c */
 bool hyc_gather_step(hyc_desk *desk);
+/* Points the desk at a column. Returns false if that has been upset. */
+bool hyc_open_column(hyc_desk *desk, uint32_t column);
+/* Seals what has been changed in it. */
+void hyc_close_column(const hyc_desk *desk);
 
 /* gains.c */
 /* The weights on the first rows of some `scaled` spectra, HYC_SUBSPACE_RANK places to each. */

@@ -73,7 +73,8 @@ class Solution(NamedTuple):
     energies: Array  # of its class means about the mean, weighted by their counts
 
     def corrected_mean(self, gains: Array, offsets: Array, pivot: int) -> Array:
-        return with_gains(self.mean - pivot, gains) - (offsets.astype(np.int64) << FINE_BITS)
+        fine_offsets = offsets.astype(np.int64) << FINE_BITS
+        return np.asarray(with_gains(self.mean - pivot, gains) - fine_offsets)
 
 
 def solve(
