@@ -84,8 +84,8 @@ def filter_for(
     signature <<= SIGNATURE_BITS - 1 - highest_bit(abs(signature).max())
     # The rounding of decoded codes, the matrix's own, and for a sample of few pixels a share of the
     # band's variance, or the filter would fit that sample's noise.
-    ridges = (pixels // 12 >> covariance.exponent) + LEAST_RIDGE
-    ridges += moments[bands] >> min(4 + 2 * pixels // max(len(bands), 1), 31)
+    ridges = moments[bands] >> min(4 + 2 * pixels // max(len(bands), 1), 31)
+    ridges += (pixels // 12 >> covariance.exponent) + LEAST_RIDGE
     matrix = covariance.matrix[np.ix_(bands, bands)]
     solution = _solve(covariance, *_factor(matrix, moments[bands], ridges, signature[bands]))
     drop = max(highest_bit(abs(solution).max(initial=0)) - FILTER_BITS, 0)

@@ -1,4 +1,4 @@
-/* Cloud pixels: which they are, and their coarse quick look.
+/* Cloud pixels: which they are, and how they are sent coarsely.
  *
  * To everything else a cloud pixel is void, so the basis knows nothing of clouds and could not
  * describe them. But clouds differ mostly in brightness. Each is therefore sent as a gain times a

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from hycube.files.cube import Metadata
-from hycube.files.spectra import wavelengths_of
+from hycube.files.spectra import WAVELENGTH_HEADING, wavelengths_of
 from hycube.files.tables import read_table
 from hycube.protocol.base import Array, HycubeError, OptionError, allow, require
 
-_WAVELENGTH = re.compile(r"(?i)\W*(wave.?len|lambda|λ|(wl|wvl|[nuµμ]m|microns?)(\b|_))")
 _WAVENUMBER = re.compile(r"(?i)\W*wave.?num")
 _SPECTROMETER_RANGE = (100, 20000)  # nanometres
 _RESPONSE_REACH = 1.5  # widths from a band's centre, where its response is down to 1/512
@@ -48,11 +47,13 @@ def _columns(path: Path) -> tuple[Array | None, Array]:
     )
     if len(columns) == 1:
         require(
-            not _WAVELENGTH.match(columns[0][0]) and not _counts(columns[0][1]),
+            not WAVELENGTH_HEADING.match(columns[0][0]) and not _counts(columns[0][1]),
             f"{path} lists the bands, but has no column of values that are plain numbers",
         )
         return None, columns[0][1]
-    (head, places), (_, values) = columns[::-1] if _WAVELENGTH.match(columns[1][0]) else columns
+    (head, places), (_, values) = (
+        columns[::-1] if WAVELENGTH_HEADING.match(columns[1][0]) else columns
+    )
     units = "wavenumber" if _WAVENUMBER.match(head) else ""
     wavelengths = wavelengths_of({"wavelength": [*map(str, places)], "wavelength units": units})
     low, high = _SPECTROMETER_RANGE

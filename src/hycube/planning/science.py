@@ -11,7 +11,6 @@ import numpy as np
 from hycube.files.cube import Metadata
 from hycube.files.gases import Gas, read_gas
 from hycube.protocol.base import Array, OptionError, allow
-from hycube.protocol.format2.clouds import marked_by_rules as marked_by_rules
 from hycube.protocol.format2.plan import MOST_CLOUD_RULES, MOST_GASES
 from hycube.protocol.scaling import Scaling
 
