@@ -183,9 +183,10 @@ def test_scenes_that_open_alike_get_different_ids_and_repeatable_bytes(opening, 
     assert np.array_equal(hycube.decode(dump).data, first)
 
 
-def test_a_flush_among_blank_lines_still_gives_an_id_of_its_own():
+@pytest.mark.parametrize("opening", [0, CUBE[0]], ids=["blank", "test line"])
+def test_a_flush_among_like_lines_still_gives_an_id_of_its_own(opening):
     cube = CUBE.copy()
-    cube[:5] = 0
+    cube[:5] = opening
     assert len({streamed(cube, plan_of(), flush_at=3)[1] for _ in range(3)}) == 3
 
 

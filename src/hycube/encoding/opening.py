@@ -7,6 +7,7 @@ blank lines or a test pattern, so the opening lasts until enough different lines
 
 import secrets
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,13 +32,12 @@ class Opening:
         # A gap is its length. A held segment is its stored lines, and a part with the rest.
         self._events: list[int | Part | tuple[list[Array], Part]] = []
         self._stored: dict[int, Array] = {}  # by checksum
-        self._seen: set[int] = set()
-        self._checksum = self._count = 0
-        self._has_detail = False  # whether the pixels of some line differ
+        self._seen = Counter[int]()  # lines, by checksum
+        self._checksum = 0
 
     @property
     def is_over(self) -> bool:
-        return len(self._seen) >= TELLING_LINES or self._count >= MOST_HELD
+        return len(self._seen) >= TELLING_LINES or self._seen.total() >= MOST_HELD
 
     def add(self, part: Part) -> None:
         """Take one segment. The one that ends the opening is not copied, so replay it at once."""
@@ -45,8 +45,6 @@ class Opening:
         sums = [checksum(line[None]) for line in lines]
         self._note(np.array(sums, "<u4"), part.times, part.clouds)
         self._seen.update(sums)
-        self._count += len(sums)
-        self._has_detail = self._has_detail or any((line != line[0]).any() for line in lines)
         if self.is_over:
             self._events.append(part)
         else:
@@ -54,21 +52,27 @@ class Opening:
             self._events.append((list(map(self._kept, sums, part.lines)), rest))
 
     def skip(self, count: int) -> None:
-        if self._events and isinstance(last := self._events[-1], int) and not self._count:
+        if self._events and isinstance(last := self._events[-1], int) and not self._seen:
             self._events[-1] = last + count
         else:
             self._events.append(count)
 
     def content(self, *, is_whole: bool) -> int:
         """What the scene id is made from. If the scene goes on and has shown nothing but blank
-        lines, only chance can tell it from another."""
+        or repeated lines, only chance can tell it from another."""
         gaps = [(at, each) for at, each in enumerate(self._events) if isinstance(each, int)]
         known = zlib.crc32(repr(gaps).encode(), self._checksum)
-        return known if is_whole or self._has_detail else secrets.randbits(32)
+        return known if is_whole or self._has_live_line() else secrets.randbits(32)
 
     def replay(self) -> Iterator[Part | int]:
         for event in self._events:
             yield event if isinstance(event, int | Part) else _unpacked(*event)
+
+    def _has_live_line(self) -> bool:
+        """Whether some line came only once, and has pixels that differ."""
+        lone = (line for key, line in self._stored.items() if self._seen[key] == 1)
+        spectra = (line if self._bip else line.T for line in lone)
+        return len(self._seen) >= TELLING_LINES or any((each != each[0]).any() for each in spectra)
 
     def _note(self, *arrays: Array | None) -> None:
         for array in arrays:
