@@ -141,8 +141,9 @@ typedef struct hycube_design {
     /* A pixel that meets all of these rules is cloud, and is sent only coarsely. */
     uint8_t cloud_rule_count;
     hycube_cloud_rule cloud_rules[HYCUBE_MOST_CLOUD_RULES];
-    /* Unit absorption spectra, end to end, with an entry for each band. A band that holds 0 is not
-     * used. The dump keeps what a matched filter for each of them would see. */
+    /* Gases whose plumes the dump is to keep: their unit absorption spectra, end to end, with an
+     * entry for each band. An entry is the change that one unit of the gas makes to the logarithm
+     * of the radiance, in 1/32,768, so it is negative. A band that holds 0 is not used. */
     uint8_t gas_count;
     const int16_t *gases;
 } hycube_design;

@@ -261,5 +261,6 @@ void hyc_fit_step(hyc_fit *fit) {
         break;
     default:
         load_step(fit);
+        break;
     }
 }
