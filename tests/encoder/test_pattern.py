@@ -176,6 +176,20 @@ def test_pixels_that_show_no_ground_hardly_harm_the_pattern(kind):
     assert harmed < 1.02 * sound
 
 
+def test_columns_that_cloud_hid_are_learnt_as_soon_as_they_are_seen():
+    counts, marked = raw()[0], np.zeros(SHAPE[:2], np.bool_)
+    marked[:40, 20:22] = True
+    dump = one_pass(counts, max_error=0, segment=32, cloud_mask=marked)
+    assert versions_in(dump)[32] == 0
+    assert hycube.decode(dump).pattern.offset[20:22].std(axis=1).min() > 30
+
+
+def test_blank_and_frozen_lines_neither_make_a_pattern_nor_delay_it():
+    counts = raw()[0].copy()
+    counts[:40], counts[40:70] = 0, counts[69]
+    assert min(versions_in(one_pass(counts, max_error=0, segment=10))) == 70
+
+
 def test_the_pattern_is_sent_whole_again_for_a_station_that_missed_it():
     counts = raw_scene(2, (1300, 16, 16))[0]
     dump = one_pass(counts, max_error=1, segment=100)

@@ -84,7 +84,7 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
     const bool is_active = learner->pattern->is_active;
     learner->segment_lines = lines;
     learner->lines = held;
-    learner->level = level;
+    learner->level = is_active ? level : HYC_UNKNOWN_LEVEL; /* a pattern would have raised it */
     if (plan->goal == HYCUBE_GOAL_RATE) {
         const uint64_t octets =
             (uint64_t)plan->rate * plan->samples * hyc_pattern_horizon(learner) / (256 * 8);
@@ -105,7 +105,6 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
         return;
     }
     if (can_learn && line >= learner->due) {
-        learner->due = line + hyc_min(line / 2, is_active ? ACTIVE_PAUSE : IDLE_PAUSE);
         enter_stage(learner, HYC_LEARNER_PROBE, 0);
     } else {
         end_probing(learner);
@@ -128,6 +127,11 @@ static void end_version(const hyc_desk *desk) {
 
 static void end_probe(hyc_learner *learner) {
     const bool pays = hyc_probe_judge(learner);
+    if (learner->probe.apart) { /* blank, hidden or frozen lines tell nothing */
+        const uint32_t line = learner->input->line;
+        learner->due =
+            line + hyc_min(line / 2, learner->pattern->is_active ? ACTIVE_PAUSE : IDLE_PAUSE);
+    }
     if (pays && !learner->round) {
         enter_stage(learner, HYC_LEARNER_PROBE, 1);
     } else {

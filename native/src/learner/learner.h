@@ -83,7 +83,7 @@ typedef struct hyc_learner {
     hyc_writer writer;
     bool is_whole;    /* whether this version stands alone */
     bool is_stale;    /* whether all columns are to be learnt, not only those with news */
-    bool has_news;    /* whether the ceiling or a list of stuck elements has changed */
+    bool has_news;    /* whether the ceiling has changed, or a column has news */
     bool has_spreads; /* whether the open unit has them */
 } hyc_learner;
 

@@ -19,6 +19,7 @@ enum {
     NOISE_SHARE = -301,
     STEP_SHARE = -451,      /* a twelfth of a squared step */
     LEAST_TOLERANCE = -256, /* a quarter of a squared code */
+    SNR_MARGIN = 256,       /* at low rates, a bit removes several times the usual error */
     PRICE = 571,            /* 22: a version costs as much as so many lines of doubled noise */
     SATURATED_SHARE = 256   /* of the samples, one in so many; stuck elements are fewer */
 };
@@ -111,7 +112,7 @@ static int32_t tolerance_of(const hyc_learner *learner) {
     }
     if (plan->goal == HYCUBE_GOAL_SNR) { /* an octave is 3.01 dB */
         return 2 * (hyc_log(learner->probe.signal) - hyc_log(learner->probe.pairs)) -
-               (int32_t)(plan->snr * 10885 >> 16);
+               (int32_t)(plan->snr * 10885 >> 16) + SNR_MARGIN;
     }
     return LEAST_TOLERANCE;
 }
@@ -129,7 +130,7 @@ bool hyc_probe_judge(hyc_learner *learner) {
     const int32_t bar = (is_later ? LATER_EXCESS + learner->wariness : FIRST_EXCESS) +
                         (int32_t)(nearness / (probe_gap(learner) + 1)) +
                         (int32_t)(CHANCE / (hyc_sqrt(count) + 1));
-    if (hyc_log(probe->together) - hyc_log(probe->apart) <= bar) {
+    if (!probe->apart || hyc_log(probe->together) - hyc_log(probe->apart) <= bar) {
         return false;
     }
     const int32_t scale = NOISE_SHARE - 2 * hyc_log(count);

@@ -9,7 +9,7 @@ enum {
     HYC_SUBSPACE_RANK = 8, /* components at most; more would hide more of the pattern */
     HYC_TESTED_RANK = 4,   /* of those, the ones that tell an outlying pixel */
     HYC_PIXEL_CLASSES = 3, /* with two, a band in which both are alike would give no gain */
-    HYC_HAS_NEWS = 3,      /* after their counts: whether the stuck elements are still to be sent */
+    HYC_HAS_NEWS = 3,      /* after their counts: whether the column is to be sent in any case */
     HYC_PATTERN_FINE = 2,  /* bits of fraction in the learner's vectors of 32 bits */
     HYC_BLIND_ROUNDS = 2,  /* of training, before the gathering */
     HYC_TRAINING_ROUNDS = 4,

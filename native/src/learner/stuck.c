@@ -46,8 +46,8 @@ static bool has_witnesses(const hyc_learner *learner, uint32_t band) {
 }
 
 /* Stages the column's first clear pixel in `earlier`, and its last in `spectra`. Returns how many
- * there are. */
-static uint32_t stage_ends(const hyc_desk *desk) {
+ * there are, and tells whether the last is blank. */
+static uint32_t stage_ends(const hyc_desk *desk, bool *is_blank) {
     const hyc_learner *learner = desk->learner;
     uint32_t count = 0, first = 0, last = 0;
     for (uint32_t ahead = 0; ahead < learner->segment_lines; ahead++) {
@@ -57,7 +57,7 @@ static uint32_t stage_ends(const hyc_desk *desk) {
         }
     }
     (void)hyc_stage_raw(desk, first, learner->column, 1, desk->earlier);
-    (void)hyc_stage_raw(desk, last, learner->column, 1, desk->spectra);
+    *is_blank = !hyc_stage_raw(desk, last, learner->column, 1, desk->spectra);
     return count;
 }
 
@@ -65,13 +65,15 @@ typedef struct findings {
     hyc_stuck *stuck;
     uint32_t count;
     uint32_t kept; /* those of them that the table has already */
+    bool is_seen;  /* whether the column shows enough ground to learn from */
 } findings;
 
 static findings find_stuck(const hyc_desk *desk) {
     const hyc_learner *learner = desk->learner;
-    const uint32_t column = learner->column, clear = stage_ends(desk);
+    bool is_blank;
+    const uint32_t column = learner->column, clear = stage_ends(desk, &is_blank);
     const hyc_stuck *known = desk->entry.stuck, *end = known + *desk->entry.stuck_count;
-    findings found = {(void *)desk->scaled, 0, 0};
+    findings found = {(void *)desk->scaled, 0, 0, clear >= TRIAL_LINES && !is_blank};
     for (uint32_t band = 0; band < desk->bands; band++) {
         const bool is_known = known != end && (uint32_t)known->band == band;
         const int16_t code = is_known && !clear ? known->code : desk->earlier[band];
@@ -116,7 +118,10 @@ bool hyc_scan_step(hyc_desk *desk) {
         const findings found = find_stuck(desk);
         const bool is_same =
             found.kept == found.count && found.kept == (uint32_t)*desk->entry.stuck_count;
-        if (!is_same || (learner->is_whole && found.count)) {
+        /* A column that cloud has hidden so far is learnt as soon as it is seen. */
+        const bool is_unlearnt =
+            learner->experience && !(desk->counts[0] | desk->counts[1] | desk->counts[2]);
+        if (!is_same || (learner->is_whole && found.count) || (is_unlearnt && found.is_seen)) {
             adopt_stuck(desk, found);
         }
     }

@@ -9,7 +9,7 @@ from hycube.encoder.twin.arithmetic import clamp
 from hycube.encoder.twin.format2.learning.gather import CLASSES, Classes
 from hycube.encoder.twin.format2.learning.lines import CHUNK, RawLines
 from hycube.encoder.twin.format2.learning.probe import Probe
-from hycube.encoder.twin.format2.learning.stuck import stuck_in
+from hycube.encoder.twin.format2.learning.stuck import is_seen, stuck_in
 from hycube.encoder.twin.format2.learning.subspace import seeded_subspace, train
 from hycube.encoder.twin.format2.learning.units import Version, step_code_for
 from hycube.encoder.twin.format2.pattern import Pattern
@@ -66,7 +66,6 @@ class Learner:
         if self._spare < 0:
             return
         if can_learn and line >= self._due:
-            self._due = line + min(line // 2, ACTIVE_PAUSE if pattern.is_active else IDLE_PAUSE)
             is_stale |= self._probe(lines, line, level, horizon)
         if not (is_stale or pattern.is_active):
             return
@@ -101,18 +100,22 @@ class Learner:
             if not is_second and (pattern.saturation is None or probe.highest > pattern.ceiling):
                 pattern.saturation = probe.saturation
                 pattern.plateau = pattern.ceiling
-            self._tolerance = probe.tolerance(level)
+            if probe.apart:  # blank, hidden or frozen lines tell nothing
+                self._due = line + min(line // 2, ACTIVE_PAUSE if pattern.is_active else IDLE_PAUSE)
+            # A pattern that is still in the lines would have raised the level.
+            self._tolerance = probe.tolerance(level if pattern.is_active else None)
             wariness = self._wariness if pattern.is_active else None
             if not probe.pays(line, wariness, self._tolerance, horizon):
                 return False
         return True
 
     def _scan(self, segment: RawLines, is_whole: bool) -> set[int]:
-        """Brings the stuck elements up to date. Returns the columns whose list is to be sent."""
+        """Brings the stuck elements up to date. Returns the columns that have news."""
         pattern, classes, news = self._pattern, self._classes, set()
         for column, known in enumerate(pattern.stuck):
             found = stuck_in(segment, column, known)
-            if found != known or (is_whole and found):
+            is_unlearnt = self._experience and not classes.counts[column].any()
+            if found != known or (is_whole and found) or (is_unlearnt and is_seen(segment, column)):
                 news.add(column)
                 pattern.stuck[column] = found if self._spare >= STUCK_OCTETS * len(found) else {}
                 self._spare -= STUCK_OCTETS * len(pattern.stuck[column])

@@ -24,6 +24,7 @@ EARLY_LINES = 32  # a first pattern that shows only later is more likely to be t
 NOISE_SHARE = -301  # log: from a squared mean magnitude to the variance of one sample's noise
 STEP_SHARE = -451  # log of a twelfth of a squared step
 LEAST_TOLERANCE = -256  # log of a quarter of a squared code
+SNR_MARGIN = 256  # log: at low rates, a bit removes several times the usual error
 PRICE = 571  # log of 22: a version costs as much as so many lines of doubled noise
 SATURATED_SHARE = 256  # of the samples, one in so many; stuck elements are fewer
 
@@ -71,6 +72,7 @@ class Probe:
             tolerance = 2 * (level + bulge(level % OCTAVE)) + STEP_SHARE
         elif plan.goal == Goal.SNR:  # an octave is 3.01 dB
             tolerance = 2 * (log(self.signal) - log(self.pairs)) - (plan.snr * 10885 >> 16)
+            tolerance += SNR_MARGIN
         return max(tolerance, LEAST_TOLERANCE)
 
     def pays(self, line: int, wariness: int | None, tolerance: int, horizon: int) -> bool:
@@ -80,7 +82,8 @@ class Probe:
             bar = FIRST_EXCESS + (FIRST_NEARNESS << (line >= EARLY_LINES)) // (self.gap + 1)
         else:
             bar = LATER_EXCESS + wariness + LATER_NEARNESS // (self.gap + 1)
-        if log(self.together) - log(self.apart) <= bar + CHANCE // (math.isqrt(count) + 1):
+        bar += CHANCE // (math.isqrt(count) + 1)
+        if not self.apart or log(self.together) - log(self.apart) <= bar:
             return False
         scale = NOISE_SHARE - 2 * log(count)
         noise = 2 * log(self.apart) + scale

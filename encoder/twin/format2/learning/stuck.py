@@ -25,6 +25,12 @@ def _is_lively(segment: RawLines, witness: int) -> Array:
     return np.asarray((moves > LEAST_MOVE + SHORT_MOVE // len(segment)).sum(axis=0) >= LIVELY_MOVES)
 
 
+def is_seen(segment: RawLines, column: int) -> bool:
+    """Whether the column shows enough ground to learn from."""
+    lines = np.flatnonzero(segment.clear[:, column])
+    return len(lines) >= TRIAL_LINES and segment.pixels(lines[-1], slice(column, column + 1))[1][0]
+
+
 def stuck_in(segment: RawLines, column: int, known: dict[int, int]) -> dict[int, int]:
     """The signed code of each stuck element, by band."""
     plan, codes = segment.plan, segment.codes(segment.clear[:, column], column)

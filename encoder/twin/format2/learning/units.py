@@ -50,7 +50,7 @@ class Version:
     classes: Classes
     subspace: Subspace
     sampled: dict[int, Solution]  # by column
-    news: set[int]  # the columns whose stuck elements have changed
+    news: set[int]  # the columns that are to be sent in any case
     is_whole: bool  # whether it stands alone
     is_stale: bool  # whether all columns are to be learnt, not only those with news
     step_code: int
