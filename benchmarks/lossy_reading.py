@@ -47,7 +47,7 @@ def seconds_to_inspect(dump: bytes) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, default=768, help="of the scene (default: 768)")
+    parser.add_argument("--lines", type=int, default=384, help="of the scene (default: 384)")
     parser.add_argument("--link", choices=LINKS, action="append", help="(default: all)")
     arguments = parser.parse_args()
     strip = landscape(0, (128, 512, 100))

@@ -30,8 +30,8 @@ APID, REMAINDER_APID, SPACECRAFT = 0x123, 0x124, 77
 PATIENCE = 180  # seconds; the server starts in under ten on an idle machine
 DESIGNS = {
     "format 1": {"matrices": "random", "blind": True, "rate": 1.0},
-    "format 2": {"rate": 2.0},
-    "format 2 lossless": {"max_error": 0},
+    "format 2": {"rate": 2.0, "format": 2},
+    "format 3 lossless": {"max_error": 0},
 }
 
 

@@ -55,14 +55,20 @@ def _sightings(
         if not (np.isin(starts, early).any() if marker_size else count > 1):
             continue
         rooms = np.diff(starts) - sizes[:-1] - marker_size
-        near = Counter(rooms[(rooms >= 0) & (rooms <= _LONGEST_AFTER)].tolist())
+        near = Counter(sorted(rooms[(rooms >= 0) & (rooms <= _LONGEST_AFTER)].tolist()))
         room, links = (near.most_common(1) or [(len(data) - int(starts[0] + sizes[0]), 0)])[0]
         frames = zip(starts[:_WITNESSES].tolist(), sizes.tolist(), strict=False)
         sound = sum(
             crc16.is_sound(channel.derandomised(data[start : start + size], randomiser))
             for start, size in frames
         )
-        weight = links + sound + (marker_size > 0 and (sound > 0 or (links > 0 and room == 0)))
+        # Behind a marker, one CRC is enough, or one frame that is followed by another as it says.
+        if marker_size:
+            is_like_next = (rooms == 0) | (rooms > 0) & (sizes[1:] == sizes[:-1])
+            links = max(links, int(is_like_next.sum()))
+            weight = links + sound + bool(sound or is_like_next.any())
+        else:
+            weight = links + sound
         if weight >= 2 and (sound or 4 * links >= count - 1):
             has_crc = sound > 0 if framing.frame_crc is None else framing.frame_crc
             layout = Layout(0, 0, randomiser, USLP, has_crc, None if marker_size else name >> 4)
