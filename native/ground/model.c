@@ -28,6 +28,10 @@ static void build_guides(hyg_model *model) {
 
 static void build_peeks(hyg_model *model) {
     hyc_prefix_build(&model->prefixes);
+    for (uint32_t i = 0; i < sizeof model->peeks / sizeof *model->peeks; i++) {
+        const bool is_served = i >> HYG_PEEK_BITS < HYC_PREFIX_TABLES;
+        model->peeks[i].token = is_served ? HYG_LONG_PREFIX : HYC_PREFIX_TOKENS - 1;
+    }
     for (uint32_t table = 0; table < HYC_PREFIX_TABLES; table++) {
         for (uint8_t token = 0; hyg_prefix_length(model, table, token) <= HYG_PEEK_BITS; token++) {
             const uint8_t length = (uint8_t)hyg_prefix_length(model, table, token);

@@ -8,10 +8,12 @@
 
 enum { HYG_GUIDE_SHIFT = 7, HYG_PEEK_BITS = 10, HYG_MOST_BANDS = 2048 };
 
-/* The token whose prefix code opens some bits, and the code's length; 0 if it is longer. */
+/* The token whose prefix code opens some bits, and the code's length. */
 typedef struct hyg_prefix {
     uint8_t length, token;
 } hyg_prefix;
+
+enum { HYG_LONG_PREFIX = 255 }; /* the token of a code that is longer than a peek */
 
 struct hyg_model {
     hyc_plan plan;
@@ -21,7 +23,8 @@ struct hyg_model {
     uint8_t guides[HYC_CLASSES][HYC_TOTAL >> HYG_GUIDE_SHIFT];
     /* Only a model without a basis has these two, since it is the one that reads remainders. */
     hyc_prefix_tables prefixes;
-    hyg_prefix peeks[HYC_PREFIX_TABLES << HYG_PEEK_BITS];
+    /* For each table. One more takes no bits and defers, for scales that no table serves. */
+    hyg_prefix peeks[(HYC_PREFIX_TABLES + 1) << HYG_PEEK_BITS];
     uint32_t check; /* of the basis */
     hyc_kernels kernels;
 };

@@ -54,20 +54,30 @@ static void read_patch(const hyg_model *model, const hyg_unit *unit, const hyg_w
                          .statuses = memset(malloc(unit->count), UNREAD, unit->count),
                          .levels = malloc(sizeof(uint16_t) * unit->count),
                          .remainders = malloc(sizeof(int32_t) * RARE_ROOM * bands),
-                         .room = RARE_ROOM};
+                         .room = RARE_ROOM,
+                         .extras = malloc(sizeof(int32_t) * HYG_EXTRAS * unit->count)};
     const int32_t result = hyg_read_patch(model, unit, &pixels);
-    uint32_t rare = 0;
-    for (uint32_t i = 0; i < unit->count; i++) {
-        rare += pixels.statuses[i] == HYG_RARE;
-    }
-    need(result == -1 || result == (int32_t)rare);
     if (unit->count && pixels.statuses[unit->count - 1] != UNREAD) {
+        uint32_t rare = 0, clouds = 0; /* each cloud may bring a shape, which takes a row too */
+        for (uint32_t i = 0; i < unit->count; i++) {
+            rare += pixels.statuses[i] == HYG_RARE;
+            clouds += pixels.statuses[i] == HYG_CLOUD;
+        }
+        need(result == -1 || hyc_within((uint32_t)result, rare, rare + clouds));
+        pixels.room = result == -1 ? rare + clouds : (uint32_t)result;
         free(pixels.remainders);
-        pixels.remainders = malloc(sizeof(int32_t) * rare * bands);
-        pixels.room = rare;
+        pixels.remainders = malloc(sizeof(int32_t) * pixels.room * bands);
         need(hyg_read_patch(model, unit, &pixels) == result);
         hyg_place_patch(model, unit, &pixels, window);
+        hyg_pixels smoothed = pixels;
+        smoothed.values = malloc(sizeof(int32_t) * unit->count * rank);
+        hyg_smooth_patch(model, unit, &pixels, smoothed.values);
+        hyg_place_patch(model, unit, &smoothed, window);
+        free(smoothed.values);
+    } else {
+        need(result == -1);
     }
+    free(pixels.extras);
     free(pixels.values);
     free(pixels.statuses);
     free(pixels.levels);
@@ -79,7 +89,7 @@ static void add_remainder(const hyg_model *model, const hyg_unit *unit, const hy
     const size_t pixels = (size_t)window->lines * window->samples, size = 2 * pixels * bands;
     uint8_t *placed = memset(malloc(pixels), 1, pixels);
     uint16_t *before = memcpy(malloc(size), window->codes, size);
-    placed[unit->check % pixels] = unit->check >> 31;
+    placed[unit->check % pixels] = (uint8_t)(unit->check >> 30); /* any hyg_presence */
     need(hyg_add_remainder(model, unit, window, placed) || !memcmp(before, window->codes, size));
     free(before);
     free(placed);
@@ -101,9 +111,13 @@ static void read_units(const hyg_model *model, const part *parts, uint32_t sampl
     }
     if (parts[REMAINDER].size >= REMAINDER_FIELDS) {
         const hyg_unit unit = unit_of(parts[REMAINDER], false);
-        if (unit.count * bands <= MOST_WORK) {
-            add_remainder(model, &unit, &window, bands);
+        const part plan = parts[PLAN];
+        void *memory = malloc((size_t)hyg_model_size(plan.bytes, plan.size));
+        if (unit.count * bands <= MOST_WORK) { /* a remainder takes a model without a basis */
+            add_remainder(hyg_model_load(memory, plan.bytes, plan.size, plan.bytes, 0, 1), &unit,
+                          &window, bands);
         }
+        free(memory);
     }
     free(window.codes);
 }

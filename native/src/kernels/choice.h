@@ -59,4 +59,11 @@ const char *hyc_kernels_name(hyc_kernels kernels);
 #define HYC_BLOCKED
 #endif
 
+/* Goes before a short loop. It pays where there are no vectors, and code need not be small. */
+#if defined(HYC_BLOCKED) && !defined(__OPTIMIZE_SIZE__)
+#define HYC_UNROLL_SCALAR HYC_UNROLL(4)
+#else
+#define HYC_UNROLL_SCALAR
+#endif
+
 #endif

@@ -50,6 +50,7 @@ static uint32_t shrink(const hyc_staging *staging, const int16_t *mean, uint32_t
 HYC_LOOP uint64_t weigh(int16_t *restrict spectrum, const uint16_t *restrict weights,
                         const uint16_t *end) {
     int64_t energy = 0;
+    HYC_UNROLL_SCALAR
     do {
         const int16_t weighed =
             (int16_t)((*spectrum * *weights++ + (1 << (HYC_WEIGHT_BITS - 1))) >> HYC_WEIGHT_BITS);

@@ -3,7 +3,7 @@
 HYC_LOOP void stage_bands(const uint16_t *restrict from, size_t stride, uint16_t *restrict to,
                           const uint16_t *end, uint16_t flip) {
     size_t at = 0;
-    HYC_UNROLL(4)
+    HYC_UNROLL_SCALAR
     do {
         *to++ = from[at] ^ flip;
         at += stride;

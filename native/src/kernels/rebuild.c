@@ -54,6 +54,12 @@ void hyc_rebuild_pixel(const hyc_rebuilding *job, const int32_t *values, hyc_ker
         high[row] = (int16_t)upper;
         strong = upper ? row + 1 : strong;
     }
+#ifdef HYC_AVX512
+    if (kernels == HYC_WIDE) {
+        hyc_rebuild_wide(job, lows, strong + strong % 2);
+        return;
+    }
+#endif
 #ifdef HYC_FAST_NAME
     /* Without bounds only rare pixels are rebuilt, and a build without format 3 is to be small. */
     if (HYC_WITH_BOUNDS && HYC_WITH_FORMAT3 && kernels) {

@@ -40,5 +40,8 @@ HYC_INLINE int16_t hyc_rebuilt_code(uint32_t sum, int16_t gain, int16_t mean) {
 /* The parts are the first `lows` low ones, and then the first `highs` high ones. Both are even. */
 void hyc_rebuild_fast(const hyc_rebuilding *job, size_t lows, size_t highs);
 #endif
+#ifdef HYC_AVX512
+void hyc_rebuild_wide(const hyc_rebuilding *job, size_t lows, size_t highs);
+#endif
 
 #endif

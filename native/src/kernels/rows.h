@@ -33,7 +33,7 @@ typedef struct hyc_stretch {
     uint32_t place, across; /* the first is the `place`th of the patch's `across` in a line */
     size_t reach;           /* entries of the history from one to the next */
     const uint8_t *full;    /* the stretch ends early once the patch's code reaches this */
-    uint32_t *rare_scale;   /* of the flag after each pixel; null if there is none */
+    uint32_t *rare_scale;   /* of the flag after each pixel */
     uint32_t *state_scale;  /* of the flag before each but the first; null if there is none */
     const hyc_input *input; /* for prefetching */
 } hyc_stretch;

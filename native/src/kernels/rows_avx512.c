@@ -137,9 +137,7 @@ HYC_AVX512 HYC_INLINE uint32_t code_stretch(const hyc_rows *restrict job,
                     job->quantiser, hyc_running_shift(job->item + done), live, &queue, first);
         }
         hyc_flush_wide(&queue, job->rank, job->tables, &wide, words, writer);
-        if (stretch->rare_scale) {
-            put_zero_flag(&wide, job->tables, stretch->rare_scale);
-        }
+        put_zero_flag(&wide, job->tables, stretch->rare_scale);
         here = (hyc_neighbour){here.values + slots, here.activities + slots};
     } while (++done < stretch->count && 4 * (wide.word - words) < stretch->full - writer->next);
     for (uint32_t group = 0; group < groups; group++) {

@@ -32,6 +32,7 @@ static uint32_t first_limit(const hyc_coder *coder, uint32_t band) {
 HYC_LOOP uint32_t subtract_codes(const int16_t *restrict actual, const int16_t *restrict rebuilt,
                                  int32_t *restrict index, const int32_t *end) {
     uint32_t total = 0;
+    HYC_UNROLL_SCALAR
     do {
         *index = *actual++ - *rebuilt++;
         total += hyc_abs(*index);

@@ -237,18 +237,17 @@ HYC_INLINE uint32_t code_stretch_of_run(hyc_coder *coder, const hyc_pixel_run *r
         return 0;
     }
     hyc_patch *patch = run->patch;
-    const uint32_t plain = plain_pixels(coder, run, threshold);
     hyc_stretch stretch = run->stretch;
-    stretch.count = hyc_max(plain, 1);
-    stretch.rare_scale = plain ? &patch->rare_scale : NULL;
+    stretch.count = plain_pixels(coder, run, threshold);
+    if (!stretch.count) {
+        return 0;
+    }
+    stretch.rare_scale = &patch->rare_scale;
     stretch.state_scale = hyc_has_states(coder->plan) ? &patch->state_scale : NULL;
     stretch.input = coder->input;
     const uint32_t done = hyc_code_stretch(&run->rows, &stretch);
     for (uint32_t pixel = 1; stretch.state_scale && pixel < done; pixel++) {
         patch->digest = hyc_digest(patch->digest, HYC_CLEAR);
-    }
-    if (!plain) {
-        code_sequel(coder, run, 0, threshold);
     }
     return done;
 }

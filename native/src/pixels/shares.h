@@ -105,6 +105,7 @@ HYC_LOOP void hyc_expand_scales(hyc_log_scales logs, size_t bands, uint32_t *res
 
 HYC_LOOP void hyc_tally(const int32_t *restrict index, const int32_t *end, uint32_t *restrict sums,
                         uint32_t *restrict digests) {
+    HYC_UNROLL_SCALAR
     do {
         *sums++ += hyc_abs(*index);
         *digests = hyc_digest(*digests, *index++);
