@@ -48,6 +48,16 @@ enum { HYC_ALIGNMENT = 32 };
 
 void *hyc_take(hyc_arena *arena, uint64_t size);
 
+/* Sets a pointer that itself lies in the workspace. While the workspace is only being measured,
+ * that pointer does not exist, and is not touched. */
+#define HYC_TAKE(pointer, arena, size)                                                             \
+    do {                                                                                           \
+        void *taken = hyc_take(arena, size);                                                       \
+        if (taken) {                                                                               \
+            (pointer) = taken;                                                                     \
+        }                                                                                          \
+    } while (0)
+
 HYC_INLINE uint32_t hyc_min(uint32_t a, uint32_t b) { return a < b ? a : b; }
 
 HYC_INLINE uint32_t hyc_max(uint32_t a, uint32_t b) { return a > b ? a : b; }
