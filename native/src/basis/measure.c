@@ -11,12 +11,12 @@ enum {
 
 void hyc_meter_reserve(hyc_meter *meter, const hyc_plan *plan, hyc_arena *arena) {
     const uint32_t spectrum = (uint32_t)sizeof(int16_t) * hyc_round_up(plan->bands, 16);
-    meter->spectra = hyc_take(arena, HYC_STAGED_SPECTRA * spectrum);
-    meter->sums = hyc_take(arena, sizeof(int32_t) * HYC_CHUNK * hyc_round_up(plan->most_rank, 8));
-    meter->outside = hyc_take(arena, sizeof(uint64_t) * HYC_CHUNK);
-    meter->rebuilt = hyc_take(arena, spectrum);
+    HYC_TAKE(meter->spectra, arena, HYC_STAGED_SPECTRA * spectrum);
+    HYC_TAKE(meter->sums, arena, sizeof(int32_t) * HYC_CHUNK * hyc_round_up(plan->most_rank, 8));
+    HYC_TAKE(meter->outside, arena, sizeof(uint64_t) * HYC_CHUNK);
+    HYC_TAKE(meter->rebuilt, arena, spectrum);
     if (HYC_WITH_PATTERN && (plan->pattern_size || plan->flags & HYC_LEARNS_PATTERN)) {
-        meter->corrected = hyc_take(arena, HYC_CHUNK * spectrum);
+        HYC_TAKE(meter->corrected, arena, HYC_CHUNK * spectrum);
     }
 }
 

@@ -28,20 +28,19 @@ static uint32_t room_of(uint32_t bands) {
 }
 
 void hyc_remainder_reserve_limits(hyc_coder *coder, uint32_t bands, hyc_arena *arena) {
-    coder->limits = hyc_take(arena, 2 * sizeof(uint32_t) * bands);
-    coder->bounding.prefixes = hyc_take(arena, sizeof(hyc_prefix_tables));
+    HYC_TAKE(coder->limits, arena, 2 * sizeof(uint32_t) * bands);
+    HYC_TAKE(coder->bounding.prefixes, arena, sizeof(hyc_prefix_tables));
 }
 
 void hyc_remainder_reserve_buffers(hyc_coder *coder, uint32_t bands, hyc_arena *arena) {
-    hyc_bounding *bounding = &coder->bounding;
     const uint32_t vector = (uint32_t)sizeof(uint32_t) * hyc_round_up(bands, 16);
-    bounding->shares.shares = hyc_take(arena, vector);
-    bounding->shares.sums = hyc_take(arena, vector);
-    bounding->shares.digests = hyc_take(arena, vector);
-    bounding->shares.logs = hyc_take(arena, bands);
-    bounding->deferred = hyc_take(arena, vector);
-    bounding->saturated = hyc_take(arena, 2 * bands);
-    bounding->buffer = hyc_take(arena, room_of(bands) + HYC_PACKET_TAIL);
+    HYC_TAKE(coder->bounding.shares.shares, arena, vector);
+    HYC_TAKE(coder->bounding.shares.sums, arena, vector);
+    HYC_TAKE(coder->bounding.shares.digests, arena, vector);
+    HYC_TAKE(coder->bounding.shares.logs, arena, bands);
+    HYC_TAKE(coder->bounding.deferred, arena, vector);
+    HYC_TAKE(coder->bounding.saturated, arena, 2 * bands);
+    HYC_TAKE(coder->bounding.buffer, arena, room_of(bands) + HYC_PACKET_TAIL);
 }
 
 void hyc_remainder_start(hyc_coder *coder) {
