@@ -17,7 +17,8 @@ import hycube
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # has other people's links
 
-from layers import ALL_FRAMINGS
+from framings import FRAMINGS
+from layers import LAYERS
 
 LINKS = (
     "TM",
@@ -55,7 +56,7 @@ def main() -> int:
     packets = split_packets(hycube.encode(cube, max_error=0, link="packets"))
     rows, ratios = [], []
     for name in arguments.link or LINKS:
-        link, rng = ALL_FRAMINGS[name], np.random.default_rng(0)
+        link, rng = (FRAMINGS | LAYERS)[name], np.random.default_rng(0)
         blocks, seconds = link.wrap(packets).blocks, []
         for share in LOSSES:
             kept = blocks[:SPARED] + [each for each in blocks[SPARED:] if rng.random() >= share]

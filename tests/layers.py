@@ -265,7 +265,11 @@ LAYERS: dict[str, Framing] = {
     "pcap of TM by UDP": Framing(stack(tm, marked), True, record=_capture_of_udp),
     "pcap of AOS by TCP": Framing(stack(aos, marked), True, record=_capture_of_tcp),
 }
-ALL_FRAMINGS = FRAMINGS | LAYERS
+# For the damage campaign, which must know exactly which packets a lost block spoils. In a file of
+# frames, a packet can outlive the frame that it lies in.
+ALL_FRAMINGS = FRAMINGS | {
+    name: each for name, each in LAYERS.items() if name != "AOS of CFDP of TM"
+}
 
 
 def recorded(name, packets):

@@ -1,6 +1,7 @@
 """Packets to send in the tests of the link's layers, and a short way to read them back."""
 
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def made(count=24, longest=1500, key=KEY):
 def read(*files, **options):
     """The intact packets, and the statistics."""
     reader = DumpReader(Framing(**options))
-    found = [*reader.read(files), *reader.finish()]
+    found = list(chain(reader.read(files), reader.finish()))  # neither may start too early
     return [packet for packet, intact in found if intact], reader.statistics
 
 

@@ -51,7 +51,7 @@ class DumpReader:
 
     def finish(self) -> Iterator[tuple[bytes, bool]]:
         self._scanner.feed(self._records.peel(b"", is_final=True))
-        return self._drain(is_final=True)
+        yield from self._drain(is_final=True)
 
     def _drain(self, *, is_final: bool) -> Iterator[tuple[bytes, bool]]:
         for _, data in self._captured.read():

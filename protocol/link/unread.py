@@ -86,8 +86,12 @@ def _has_baseband_frames(data: bytes) -> bool:
         heads = [data[at : at + _BASEBAND_HEADER] for at in chain]
         if len(chain) == _TELLING and len({x[:4] for x in heads}) == 1 < len(set(heads[0])) - 1:
             return len({data[at : at + 64] for at in chain}) == _TELLING  # else it is fill
+    alike = Counter(data[at : at + 4] for at in places.tolist())
     checked = Counter(data[at : at + 4] for at in places.tolist() if _has_crc8(data, at))
-    return any(count >= _TELLING and len(set(head)) > 1 for head, count in checked.items())
+    return any(
+        count >= max(_TELLING, alike[head] // 2) and len(set(head)) > 1
+        for head, count in checked.items()
+    )
 
 
 def _has_crc8(data: bytes, at: int) -> bool:

@@ -63,9 +63,9 @@ def names(frames: Array, standard: str) -> Array:
     A USLP channel is divided further, by multiplexer access point (MAP).
     """
     if standard == TM:
-        return field(frames, 0) & ~1 | says_bytes(frames)
+        return np.asarray(field(frames, 0) & ~1 | says_bytes(frames))
     if standard == AOS:
-        return field(frames, 0) | _REPLAY * (frames[:, 5] >= 128)
+        return np.asarray(field(frames, 0) | _REPLAY * (frames[:, 5] >= 128))
     return field(frames, 0, 4) << 8 | frames[:, 6] & 0xC7
 
 

@@ -285,7 +285,8 @@ def find_marked(
 
 def _try_marked(data: bytes, markers: list[int], needed: int, framing: Framing) -> Finding | None:
     """Frames may carry a file of frames. Then the first marker's own CRC says which are meant."""
-    starts, unproven = [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]], []
+    starts = [marker + MARKER_SIZE for marker in markers[:_MOST_FRAMES]]
+    unproven: list[Finding] = []
     for group, size in _spacings(data, starts):
         if found := _examine(_Sample(data, group, size, len(markers), framing, needed)):
             layout = found.layout

@@ -158,3 +158,9 @@ def test_a_stream_is_its_pieces_in_order_of_offset(seed):
     expected = np.frombuffer(whole, np.uint8)[has_come].tobytes()
     assert b"".join(data for _, data in streams.read()) == expected
     assert streams.get("file").received == len(expected)
+
+
+def test_a_file_whose_missing_parts_were_left_as_zeros():
+    parts, carried = framings.cut(bare(made()), 800)[0]
+    parts[7] = bytes(800)
+    assert read(b"".join(parts))[0] == without(made(), carried[7])

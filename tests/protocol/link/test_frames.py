@@ -11,9 +11,12 @@ import pytest
 import reed_solomon_ccsds
 from framings import MARKER, Security, aos, bare, kiss, marked, tm
 from layers import LAYERS, uslp
-from link_faults import inverted, shifted
+from link_faults import inverted, shifted, split_packets
 from link_reading import KEY, made, read, without
+from support import dump_of
 
+import hycube
+from hycube.protocol.link.carriers.sorter import PacketSorter
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.live import LiveReader
 
@@ -229,8 +232,6 @@ def test_a_sender_that_starts_its_count_again_has_lost_nothing():
 
 def test_lost_frames_cost_few_checks_of_packets(monkeypatch):
     """It is the search for what they cut that could take time out of proportion."""
-    from hycube.protocol.link.carriers.sorter import PacketSorter
-
     checked, check = [], PacketSorter.check
     monkeypatch.setattr(PacketSorter, "check", lambda *each: checked.append(1) or check(*each))
     blocks, _ = PASSES["TM"]()
@@ -304,3 +305,13 @@ def test_a_layer_that_is_not_read_is_named_with_what_to_do(name):
     cause, advice = doubt.split(": ")
     assert name in cause
     assert advice
+
+
+def test_a_real_scene_is_decoded_through_every_layer_and_an_unread_one_is_named():
+    sent = dump_of("packets")
+    in_frames = LAYERS["USLP of CFDP"].wrap(split_packets(sent)).dump
+    result = hycube.decode(layers.capture(layers.segments(in_frames), "pcapng"))
+    assert (result.report["complete"], result.report["link"]["cfdp_files"]) == (True, 1)
+    assert np.array_equal(result.data, hycube.decode(sent).data)
+    with pytest.raises(hycube.HycubeError, match="CSP fragments"):
+        hycube.decode(UNREAD["CSP fragments"](sent))
