@@ -206,6 +206,17 @@ def test_every_field_of_a_format_2_plan():
     assert found == {name: getattr(made, name) for name in found}
 
 
+def test_the_further_fields_of_a_format_3_plan():
+    gases, rules = ((0, -7, -300, 0), (0, 0, 5, 0)), ((1, 9000), (3, 40000))
+    given = {"cloud_rules": rules, "gases": gases, "learns_pattern": True, "notes": {"gain": 2.0}}
+    made = format2.design(goal=Goal.LEVEL, samples=5, bands=4, version=3, **given)
+    found = spec.read_plan(made.encoded)
+    assert (found.version, found.flags, found.rule_count) == (3, 32, 2)
+    assert found.gases == [{1: -7, 2: -300}, {1: 0, 2: 5}]
+    assert msgpack.unpackb(found.notes) == made.notes
+    assert bytes.fromhex("0001 2328 0003 9c40") in made.encoded
+
+
 def what_was_said(calls):
     """The number of each pushed line, the lines' times, and the lines that were dropped."""
     pushed, times, dropped = [], {}, []
@@ -239,7 +250,7 @@ def ground_cube(plan, dump, lines):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_scene_of_format_2_reads_as_the_ground_reads_it(seed):
+def test_a_scene_of_format_2_or_3_reads_as_the_ground_reads_it(seed):
     rng = np.random.default_rng(seed)
     goal = Goal.BOUND if seed % 2 else Goal(seed // 2 % 4)
     given = {"samples": int(rng.integers(1, 14)), "bands": int(rng.integers(1, 20))}

@@ -146,7 +146,8 @@ def test_saturated_samples_come_back_exactly_and_cost_little(max_error):
         record.bits(value, bits)
     plan = plan_for(cube, max_error=max_error, most_rank=4)
     dump = encoded_alike(dataclasses.replace(plan, pattern=record.finish()), cube)
-    found = hycube.decode(dump).data.astype(int)
+    found = by_the_page(dump, cube)
+    assert np.array_equal(found, hycube.decode(dump).data)
     assert (found[cube == ceiling] == ceiling).all()
     assert abs(found - cube).max() == max_error
     unaware = run_encoder(plan, cube, link=PACKETS)
