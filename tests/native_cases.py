@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from cross import Case
+from kernel_cases import kernel_cases
 from plans import (
     EXTREMES,
     hard_cube,
@@ -85,7 +86,7 @@ def made_up_cases():
         plan = random_plan(rng) if index % 5 < 2 else random_design(rng)
         cube = hard_cube(rng, plan, int(rng.integers(1, 30)), KINDS[index % len(KINDS)])
         cases.append(case_of(rng, plan.encoded, cube, random_bus(rng)))
-    return cases + format3_cases(rng)
+    return cases + format3_cases(rng) + kernel_cases()
 
 
 def format3_cases(rng):

@@ -205,6 +205,9 @@ def design(*, goal: Goal, samples: int, bands: int, **given: Any) -> Plan:
     if not given.get("rate"):
         bits = 8 * measurements or USUAL_RATE * bands * (3 if goal == Goal.BOUND else 2) >> 9
     rank = -(-(12 + bits * 5 // 8 + max(bits - 64, 0) // 2) // 8) * 8
+    # Up to the usual rate, further rows gain under 0.05 dB, and each costs as much work.
+    if given.get("version", 2) > 2 and given.get("rate") and bits <= 56:
+        rank = min(rank, 32)
     if measurements:
         # Mixtures alias if they are many more than a pixel measures.
         more = -(-measurements // 10) if given.get("subspace") else measurements + 2

@@ -79,10 +79,11 @@ def test_a_restart_with_a_fixed_plan_loses_only_the_open_units(sanitized):
         assert 0 < (hycube.decode(outcome.dump).mask != 0).any(axis=1).sum() < 8
 
 
-def test_clang_without_avx512_gives_the_same_bytes(fuzzers):
+def test_clang_gives_the_same_bytes_with_the_avx2_kernels(fuzzers):
     outcomes = fuzzers.encode(made_up_cases())
     assert differing(outcomes, made_up_cases) == []
-    assert FUZZ_SECONDS or {outcome.kernel for outcome in outcomes} <= {"avx2", "neon", "portable"}
+    if "avx2" not in {outcome.kernel for outcome in outcomes}:
+        pytest.skip("the bytes agree, but this host or this build did not run the AVX2 kernels")
 
 
 def test_no_upset_is_silent(sanitized):
@@ -140,12 +141,13 @@ def test_the_encoders_fuzzer_finds_nothing(fuzzers):
 
 def ground_seed(rng):
     """A plan with its first basis, patch and remainder, as fuzz_ground.c takes them."""
-    plan = random_design(rng, samples=int(rng.integers(1, 20)), bands=int(rng.integers(1, 20)))
+    shape = {"samples": int(rng.integers(1, 20)), "bands": int(rng.integers(1, 20))}
+    plan = (random_design, random_format3)[rng.integers(2)](rng, **shape)
     link = hycube.Link(kind="packets")
     dump, units = run_encoder(plan, hard_cube(rng, plan, 5, "mixture"), link=link), {}
     while dump:
         size = 7 + int.from_bytes(dump[4:6])
-        units.setdefault(dump[7] & 15, []).append(dump[18 : size - 4])
+        units.setdefault(dump[7] & 15, []).append(dump[18 : size - (15 if plan.version > 2 else 4)])
         dump = dump[size:]
     pieces = b"".join(unit[9:] for unit in units.get(BASIS, ()))
     record = plan.basis or pieces[: int.from_bytes(units[BASIS][0][3:6]) + 1]

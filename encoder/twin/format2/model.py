@@ -33,6 +33,7 @@ from hycube.protocol.link.packets import FIELDS, Kind
 # pixels share the cost of its vector.
 KEEP_VARIANCE = 140
 BOUND_KEEP_VARIANCE = 200
+LOSSLESS_KEEP_VARIANCE = 300  # the rows that this drops gain under 0.1%, and each costs work
 KEEP_PER_BAND = 1000
 COARSENESS = 32  # log: a vector's rounding errors may cost 1.2 steps each
 BIT_PRICE = -390  # log of 0.12: the squared steps that a bit is worth
@@ -81,7 +82,12 @@ class Model:
 
     def _least_deviation(self) -> int:
         """The log, in steps, of the least deviation that is worth a row."""
-        variance = BOUND_KEEP_VARIANCE if self.plan.goal == Goal.BOUND else KEEP_VARIANCE
+        plan, variance = self.plan, KEEP_VARIANCE
+        if plan.goal == Goal.BOUND:
+            is_lossless = plan.version > 2 and not (
+                plan.max_error or plan.relative or plan.band_limits
+            )
+            variance = LOSSLESS_KEEP_VARIANCE if is_lossless else BOUND_KEEP_VARIANCE
         return log(variance + KEEP_PER_BAND * self.plan.bands // self._served) - log(1024) >> 1
 
     def rank_at(self, level: int) -> int:

@@ -22,9 +22,9 @@ static void seal(hycube_encoder *encoder) {
     hyc_seal(&encoder->seal, encoder, sizeof *encoder);
 }
 
-static bool is_intact(const hycube_encoder *encoder, bool whole) {
+static bool is_intact(const hycube_encoder *encoder, int zones) {
     return hyc_is_sealed(encoder, sizeof *encoder) &&
-           (IS_FORMAT1(encoder) || hyc_format2_check(&encoder->format2, whole));
+           (IS_FORMAT1(encoder) || hyc_format2_check(&encoder->format2, zones));
 }
 
 static int configure(hycube_encoder *encoder, const hycube_config *config) {
@@ -139,7 +139,7 @@ static int check_open(const hycube_encoder *encoder) {
     if (!encoder) {
         return HYCUBE_ERROR_ARGUMENT;
     }
-    if (!is_intact(encoder, false)) {
+    if (!is_intact(encoder, HYC_CONSTANT_ZONE)) {
         return HYCUBE_ERROR_UPSET;
     }
     return encoder->scene.input.phase > HYC_FLUSHING ? HYCUBE_ERROR_FINISHED : HYCUBE_OK;
@@ -243,7 +243,11 @@ static int pull(hycube_encoder *encoder, uint8_t *output, size_t capacity, uint3
     if (!encoder || !output || !capacity || capacity > INT32_MAX) {
         return HYCUBE_ERROR_ARGUMENT;
     }
-    if (!is_intact(encoder, true)) {
+    /* A pull that only hands out queued octets takes no step, so the basis can wait. If an upset
+     * has struck these counts, the check of the struct finds it. */
+    const hyc_link *link = &encoder->scene.link;
+    const bool only_drains = link->part_left > capacity + link->unit_size;
+    if (!is_intact(encoder, only_drains ? HYC_BASIS_ZONE : HYC_ZONES)) {
         return HYCUBE_ERROR_UPSET;
     }
     encoder->scene.input.is_limited = steps != 0;
@@ -277,7 +281,7 @@ HYC_PUBLIC int hycube_get_status(const hycube_encoder *encoder, hycube_status *s
     if (!encoder || !status) {
         return HYCUBE_ERROR_ARGUMENT;
     }
-    if (!is_intact(encoder, false)) {
+    if (!is_intact(encoder, HYC_CONSTANT_ZONE)) {
         return HYCUBE_ERROR_UPSET;
     }
     const hyc_link *link = &encoder->scene.link;

@@ -17,6 +17,10 @@ static void choose_sizes(hyc_plan *plan) {
     }
     /* At low rates a component takes about two bits; at high ones, many weak ones take less. */
     uint32_t rank = hyc_round_up(12 + bits * 5 / 8 + (hyc_max(bits, 64) - 64) / 2, 8);
+    /* Up to the usual rate, further rows gain under 0.05 dB, and each costs as much work. */
+    if (HYC_IS_FORMAT3(plan) && plan->rate && bits <= 56) {
+        rank = hyc_min(rank, 32);
+    }
     if (plan->measurements) {
         /* Mixtures alias if they are many more than a pixel measures. */
         const uint32_t more = plan->flags & HYC_MIXED ? hyc_divide_up(plan->measurements, 10)

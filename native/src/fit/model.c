@@ -13,6 +13,8 @@ enum {
      * few pixels share the cost of its vector. */
     KEEP_VARIANCE = 140,
     BOUND_KEEP_VARIANCE = 200,
+    LOSSLESS_KEEP_VARIANCE =
+        300, /* the rows that this drops gain under 0.1%, and each costs work */
     KEEP_PER_BAND = 1000,
     COARSENESS = 32,        /* log: a vector's rounding errors may cost 1.2 steps each */
     QUANTISER_ERROR = -425, /* log of a tenth: a measurement's squared error, in steps */
@@ -38,7 +40,12 @@ static uint64_t served_pixels(const hyc_fit *fit) {
 
 /* The log, in steps, of the least deviation that is worth a row. */
 static int32_t least_deviation(const hyc_fit *fit) {
-    const uint64_t variance = HYC_IS_BOUNDED(fit->plan) ? BOUND_KEEP_VARIANCE : KEEP_VARIANCE;
+    const hyc_plan *plan = fit->plan;
+    const bool is_lossless = HYC_IS_FORMAT3(plan) &&
+                             !(plan->max_error | plan->relative | (plan->flags & HYC_HAS_LIMITS));
+    const uint64_t variance = !HYC_IS_BOUNDED(plan) ? KEEP_VARIANCE
+                              : is_lossless         ? LOSSLESS_KEEP_VARIANCE
+                                                    : BOUND_KEEP_VARIANCE;
     return (hyc_log(variance + KEEP_PER_BAND * fit->plan->bands / served_pixels(fit)) >> 1) -
            5 * HYC_OCTAVE;
 }

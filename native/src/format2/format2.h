@@ -19,8 +19,8 @@ uint64_t hyc_format2_bound(const hyc_format2 *self, uint32_t lines);
 
 /* guard.c: sums the zones at the end of a call. */
 void hyc_format2_seal(hyc_format2 *self);
-/* Returns false after an upset. The whole check is for pulls. */
-bool hyc_format2_check(const hyc_format2 *self, bool whole);
+/* Checks the first so many zones, and returns false after an upset. */
+bool hyc_format2_check(const hyc_format2 *self, int zones);
 /* Finds an intact copy of what a restart needs, trusting nothing else in `control`. */
 bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume);
 void hyc_format2_resume(hyc_format2 *self, const hyc_resume *resume);

@@ -69,8 +69,8 @@ void hyc_format2_seal(hyc_format2 *self) {
     sum_zone(&self->zones[HYC_CONTROL_ZONE]);
 }
 
-bool hyc_format2_check(const hyc_format2 *self, bool whole) {
-    for (int i = 0; i < (whole ? HYC_ZONES : 1); i++) {
+bool hyc_format2_check(const hyc_format2 *self, int zones) {
+    for (int i = 0; i < zones; i++) {
         const hyc_zone *zone = &self->zones[i];
         if (zone->size && hyc_checksum(zone->start, zone->size) != zone->sum) {
             return false;

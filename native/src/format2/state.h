@@ -4,8 +4,8 @@
  *
  *   control    counters, pointers and coder tables     checksum, at every call
  *   constants  CRC and channel tables, limits          checksum, at every pull
- *   basis      the rows in use, and their record       checksum, at every pull, and on the ground
- *   work       histories and open units                the ground checks each unit's digest
+ *   basis      the rows in use, and their record       checksum, before a pull's steps, and on the
+ * ground work       histories and open units                the ground checks each unit's digest
  *
  * A fit and the open patches are never live at once, so they share the work zone. The ground cannot
  * tell a poor basis from a good one, so a limited pull that ends within a fit sums that zone too.
