@@ -25,6 +25,7 @@
 #include "kernels/chunk_avx512.c"
 #include "kernels/crc_avx512.c"
 #include "kernels/prefixed.c"
+#include "kernels/prefixed_vectors.c"
 #include "kernels/project.c"
 #include "kernels/project_avx2.c"
 #include "kernels/project_avx512.c"
@@ -64,6 +65,7 @@
 #include "format1/measure.c"
 #include "format1/pilots.c"
 #include "format1/plan.c"
+#include "format1/predict.c"
 #include "format1/uniform.c"
 #endif
 

@@ -12,7 +12,7 @@
 #include "plan.h"
 
 /* A pixel's values sit in slots: shared rows, multiplexed rows, probes. Each part starts at a
- * multiple of HYC_SLOT_GROUP, so that vector code may run past the end of a part. */
+ * multiple of HYC_SLOT_GROUP, since a projection may write a few sums past a part's end. */
 enum { HYC_SLOT_GROUP = 8 };
 
 typedef struct hyc_bank {

@@ -17,7 +17,7 @@ void hyc_pilots_schedule(hyc_format1 *self) {
 }
 
 void hyc_pilots_close(hyc_format1 *self) {
-    hyc_lane *lane = &self->hyca.pilots;
+    hyc_lane *lane = self->hyca.pilots;
     hyc_store(hyc_store(lane->packet + HYC_PACKET_HEAD, self->pairs, 2), lane->items, 2);
     self->pairs += lane->items;
     hyc_link_send(&self->scene.link, HYC_KIND_PILOTS, lane->packet, hyc_writer_end(&lane->writer));
@@ -35,14 +35,14 @@ static void put_spectrum(hyc_format1 *self, const int16_t *spectrum, const int16
     int32_t last = 0;
     for (uint32_t band = 0; band < self->plan.bands; band++) {
         int32_t value = rounded(spectrum[band], step) - (base ? rounded(base[band], step) : 0);
-        hyc_put_value(&self->hyca.pilots.writer, self->scene.tables, value - last, scale);
+        hyc_put_value(&self->hyca.pilots->writer, self->scene.tables, value - last, scale);
         scale = band ? hyc_adapt(scale, hyc_abs(value - last), BAND_SHIFT) : scale;
         last = value;
     }
 }
 
 bool hyc_pilots_take(hyc_format1 *self) {
-    hyc_lane *lane = &self->hyca.pilots;
+    hyc_lane *lane = self->hyca.pilots;
     const uint32_t column = self->scene.input.column & ~1u, pixel = column % HYC_CHUNK;
     hyc_pilots_schedule(self);
     if (column + 1 >= self->plan.samples || hyc_is_void(self, pixel) ||

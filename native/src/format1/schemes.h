@@ -3,7 +3,7 @@
 #define HYCUBE_FORMAT1_SCHEMES_H
 
 #include "../scene/scene.h"
-#include "predict.h"
+#include "bank.h"
 
 enum {
     /* Octets before the range code of each kind of packet. */
@@ -12,6 +12,18 @@ enum {
     HYC_PILOTS_HEAD = HYC_PACKET_HEAD + 4,
     HYC_PILOT_GAP = 67 /* pixels per pair: just under 3% */
 };
+
+/* The rows that share a reach: the shared ones, or the multiplexed ones. Their history is a ring
+ * with `count` entries for each of the latest pixels. */
+typedef struct hyc_run {
+    int32_t *values;      /* rebuilt, in measurement units */
+    uint16_t *activities; /* in steps */
+    uint32_t count;       /* rows */
+    uint32_t slot;        /* of the first */
+    uint32_t reach;       /* pixels to the nearest that has the same rows in the same packet */
+    uint32_t length;      /* entries in the ring */
+    uint32_t here;        /* the current pixel's first entry */
+} hyc_run;
 
 /* A lane is one open packet: see hyca.c. */
 typedef struct hyc_lane {
@@ -33,7 +45,7 @@ typedef struct hyc_hyca {
     hyc_lane *lanes; /* for each block, pitch x pitch of them */
     uint32_t lane_count;
     uint32_t closed;     /* lanes already looked at, while all are being closed */
-    hyc_lane pilots;     /* only its writer, packet and items are used */
+    hyc_lane *pilots;    /* only its writer, packet and items are used */
     uint64_t next_pilot; /* the next pair's place, in pixels from the scene's start */
 } hyc_hyca;
 

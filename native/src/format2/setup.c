@@ -38,14 +38,6 @@ int hyc_format2_configure(hyc_format2 *self, const hycube_config *config) {
     return result;
 }
 
-/* While the workspace is only measured there is no control, and each part's pointers are written
- * here instead. So a function that reserves must not read what it has written. */
-typedef union spare_part {
-    hyc_meter meter;
-    hyc_coder coder;
-    hyc_fit fit;
-} spare_part;
-
 static void end_zone(hyc_zone *zone, const void *start, uint64_t first, const hyc_arena *arena) {
     zone->start = start;
     zone->size = (uint32_t)(arena->used - first);
@@ -58,11 +50,10 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
     hyc_scene *scene = &self->scene;
     uint64_t first = arena->used;
     hyc_control *control = self->control = hyc_take(arena, sizeof *control);
-    spare_part spare;
-    hyc_meter *meter = control ? &control->meter : &spare.meter;
-    hyc_coder *coder = control ? &control->coder : &spare.coder;
-    hyc_fit *fit = control ? &control->fit : &spare.fit;
-    coder->patches = hyc_take(arena, (uint64_t)sizeof(hyc_patch) * hyc_patch_count(plan));
+    /* These are null while the workspace is only being measured: see HYC_TAKE. */
+    hyc_meter *meter = control ? &control->meter : NULL;
+    hyc_coder *coder = control ? &control->coder : NULL;
+    HYC_TAKE(coder->patches, arena, (uint64_t)sizeof(hyc_patch) * hyc_patch_count(plan));
     scene->tables = hyc_take(arena, sizeof *scene->tables);
     end_zone(&self->zones[HYC_CONTROL_ZONE], control, first, arena);
 
@@ -73,12 +64,13 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
     }
     end_zone(&self->zones[HYC_CONSTANT_ZONE], scene->link.crc, first, arena);
 
-    fit->components = hyc_take(arena, HYC_FITS(plan) ? sizeof(hyc_component) * plan->most_rank : 0);
+    HYC_TAKE(control->fit.components, arena,
+             HYC_FITS(plan) ? sizeof(hyc_component) * plan->most_rank : 0);
     void *basis = hyc_take(arena, hyc_basis_size(plan));
-    fit->records = hyc_take(arena, 2 * hyc_record_room(plan));
+    HYC_TAKE(control->fit.records, arena, 2 * hyc_record_room(plan));
 
     /* The pattern is too large to sum at each call, so it seals its own columns. */
-    meter->pattern.table = HYC_WITH_PATTERN ? hyc_pattern_reserve(plan, arena) : NULL;
+    int16_t *pattern = HYC_WITH_PATTERN ? hyc_pattern_reserve(plan, arena) : NULL;
     int16_t *classes = HYC_LEARNS(plan) ? hyc_learner_reserve(plan, arena) : NULL;
 
     hyc_link_reserve_buffers(&scene->link, arena);
@@ -87,21 +79,22 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
     hyc_meter_reserve(meter, plan, arena);
     const uint32_t vector_size = (uint32_t)sizeof(int32_t) * hyc_round_up(plan->bands, 16);
     int32_t *vector = hyc_take(arena, vector_size);
-    coder->indices = hyc_take(arena, vector_size);
+    HYC_TAKE(coder->indices, arena, vector_size);
     if (HYC_IS_BOUNDED(plan)) {
         hyc_remainder_reserve_buffers(coder, plan->bands, arena);
     }
     uint64_t work = hyc_patches_size(plan);
     if (HYC_FITS(plan)) {
-        fit->outside_logs = hyc_take(arena, 2 * sizeof(int16_t) * HYC_SURVEY_PIXELS);
+        HYC_TAKE(control->fit.outside_logs, arena, 2 * sizeof(int16_t) * HYC_SURVEY_PIXELS);
         work = work > hyc_fit_size(plan) ? work : hyc_fit_size(plan);
     }
     if (HYC_LEARNS(plan) && work < hyc_learner_size(plan)) {
         work = hyc_learner_size(plan);
     }
-    coder->work = hyc_take(arena, work);
+    HYC_TAKE(coder->work, arena, work);
     if (control) {
         hyc_basis_place(&meter->basis, plan, basis, vector);
+        meter->pattern.table = pattern;
         control->learner.classes = classes;
     }
     return arena->used;
