@@ -60,6 +60,7 @@ class Scene:
     name: str
     case: Case
     design: dict[str, float]
+    unlearnt: Case | None  # the case without pattern learning, if it has a pattern to learn
 
     @property
     def sent(self) -> Array:
@@ -106,7 +107,13 @@ def scenes() -> list[Scene]:
                 skipped=SEGMENT,
             )
             name = f"{kind} {designs[choice]}, {link.kind}, steps {case.steps}"
-            made.append(Scene(name, case, designs[choice]))
+            unlearnt = None
+            if kind == "raw":
+                plain = hycube.make_plan(
+                    **source, segment=SEGMENT, pattern=False, **designs[choice]
+                )
+                unlearnt = replace(case, job=replace(case.job, plan=plain))
+            made.append(Scene(name, case, designs[choice], unlearnt))
     return made
 
 
@@ -164,6 +171,9 @@ def campaign(build: Build, seeds: range) -> tuple[Counter[str], list[str]]:
     every = scenes()
     runs = build.encode([scene.case for scene in every])
     cleans = [examine(scene, run.dump) for scene, run in zip(every, runs, strict=True)]
+    # A restart forgets the learnt pattern, so the lines after it fare as they would without one.
+    plain_runs = build.encode([scene.unlearnt or scene.case for scene in every])
+    plains = [examine(scene, run.dump) for scene, run in zip(every, plain_runs, strict=True)]
     tally: Counter[str] = Counter()
     failures = [
         f"{scene.name}: damaged with no upset"
@@ -178,7 +188,9 @@ def campaign(build: Build, seeds: range) -> tuple[Counter[str], list[str]]:
             cases.append(replace(every[index].case, upset=upset))
         for seed, outcome in zip(batch, _outcomes(build, cases), strict=True):
             index = seed % len(every)
-            kind, broken = _judge(every[index], runs[index], cleans[index], outcome)
+            has_restarted = isinstance(outcome, Outcome) and outcome.restarts
+            clean = (plains if has_restarted else cleans)[index]
+            kind, broken = _judge(every[index], runs[index], clean, outcome)
             tally[kind] += 1
             failures += [f"seed {seed}, {every[index].name}: {text}" for text in broken]
     return tally, failures

@@ -43,8 +43,12 @@ static void damaged_plans_get_a_code(void) {
     for (uint32_t bit = 0; bit < 8 * sizeof plan; bit++) {
         memcpy(plan, hycube_plan, sizeof plan);
         plan[bit / 8] ^= (uint8_t)(1 << bit % 8);
-        accepted += hycube_workspace_size(&config) !=
-                    (bit / 8 == 4 ? HYCUBE_ERROR_VERSION : HYCUBE_ERROR_PLAN);
+        const int32_t result = hycube_workspace_size(&config);
+        /* One flip of the version names format 3, which only some builds know. */
+        const int is_as_due = plan[4] == 1   ? result == HYCUBE_ERROR_PLAN
+                              : plan[4] == 3 ? result < 0
+                                             : result == HYCUBE_ERROR_VERSION;
+        accepted += !is_as_due;
     }
     config.plan = hycube_plan;
     for (config.plan_size = 0; config.plan_size < sizeof plan; config.plan_size++) {

@@ -83,7 +83,9 @@ def test_a_released_plan_of_format_2_does_as_well_as_it_did(name):
     good = result.mask == 0
     assert result.report["complete"]
     assert snr(CUBE[good], result.data[good]) > case["snr"] - 0.3
-    assert len(dump) <= 1.02 * (V2 / f"{name}.dump").stat().st_size
+    # A few octets more can open a frame, which is then padded.
+    padding = 0 if case["link"]["kind"] == "packets" else 1279
+    assert len(dump) <= 1.02 * (V2 / f"{name}.dump").stat().st_size + padding
 
 
 @pytest.mark.parametrize(("name", "limit"), [("floats", None), ("floats-bounded", 0.01)])
