@@ -135,12 +135,6 @@
           <LinearAdjustment slope="8" intercept="-320"/>
         </DynamicValue></SizeInBits></BinaryDataEncoding>
       </BinaryParameterType>
-      <BinaryParameterType name="Gas3Payload">
-        <BinaryDataEncoding><SizeInBits><DynamicValue>
-          <ParameterInstanceRef parameterRef="PKT_LEN"/>
-          <LinearAdjustment slope="8" intercept="-208"/>
-        </DynamicValue></SizeInBits></BinaryDataEncoding>
-      </BinaryParameterType>
       <BinaryParameterType name="Repair3Payload">
         <BinaryDataEncoding><SizeInBits><DynamicValue>
           <ParameterInstanceRef parameterRef="PKT_LEN"/>
@@ -164,7 +158,7 @@
       <Parameter name="PKT_LEN" parameterTypeRef="U16" shortDescription="packet octets less 7"/>
       <Parameter name="SIGNATURE" parameterTypeRef="U8" shortDescription="72, the letter H"/>
       <Parameter name="FORMAT_VERSION" parameterTypeRef="U4" shortDescription="of the packet: 1, 2 or 3"/>
-      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap, 10 pattern, 11 gas, 12 repair"/>
+      <Parameter name="KIND" parameterTypeRef="U4" shortDescription="0 header, 1 pixels, 2 tile, 3 pilots, 4 end, 5 basis, 6 patch, 7 remainder, 8 times, 9 gap, 10 pattern, 11 repair"/>
       <Parameter name="SCENE" parameterTypeRef="U32" shortDescription="tells scenes apart"/>
       <Parameter name="PLAN_CHECK" parameterTypeRef="U16" shortDescription="low half of the plan's CRC"/>
       <Parameter name="HEADER_SIZE_LESS_ONE" parameterTypeRef="U24" shortDescription="octets of the whole scene header, less one"/>
@@ -218,7 +212,6 @@
       <Parameter name="TIMES3_PAYLOAD" parameterTypeRef="Times3Payload"/>
       <Parameter name="BASE" parameterTypeRef="U24" shortDescription="line of the version of the pattern that this one adds to"/>
       <Parameter name="PATTERN3_PAYLOAD" parameterTypeRef="Pattern3Payload"/>
-      <Parameter name="GAS3_PAYLOAD" parameterTypeRef="Gas3Payload"/>
       <Parameter name="SOURCE_ROWS" parameterTypeRef="U8" shortDescription="rows of a full block"/>
       <Parameter name="ROW_SIZE" parameterTypeRef="U16" shortDescription="octets"/>
       <Parameter name="BLOCK_SIZE" parameterTypeRef="U24" shortDescription="octets of the stream that the block holds"/>
@@ -662,18 +655,6 @@
           </ComparisonList></RestrictionCriteria>
         </BaseContainer>
       </SequenceContainer>
-      <SequenceContainer name="Gas3">
-        <EntryList>
-          <ParameterRefEntry parameterRef="GAS3_PAYLOAD"/>
-          <ContainerRefEntry containerRef="Tie"/>
-        </EntryList>
-        <BaseContainer containerRef="Version3">
-          <RestrictionCriteria><ComparisonList>
-            <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="11"/>
-          </ComparisonList></RestrictionCriteria>
-        </BaseContainer>
-      </SequenceContainer>
       <SequenceContainer name="Repair3">
         <EntryList>
           <ParameterRefEntry parameterRef="MAIN_APID"/>
@@ -687,7 +668,7 @@
         <BaseContainer containerRef="Version3">
           <RestrictionCriteria><ComparisonList>
             <Comparison parameterRef="PART" value="3"/>
-            <Comparison parameterRef="KIND" value="12"/>
+            <Comparison parameterRef="KIND" value="11"/>
           </ComparisonList></RestrictionCriteria>
         </BaseContainer>
       </SequenceContainer>

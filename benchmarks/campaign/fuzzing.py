@@ -7,7 +7,7 @@ import zlib
 from binascii import crc_hqx
 
 import numpy as np
-from framings import FRAMINGS
+from layers import ALL_FRAMINGS
 from link_faults import resealed
 from numpy.random import Generator
 
@@ -84,8 +84,11 @@ def _with_changed_ties(rng: Generator, scene: Subject) -> list[bytes]:
 
 
 def _with_changed_framing(rng: Generator, scene: Subject) -> list[bytes]:
-    """Wrong headers in the link's blocks, which reach the parser where no CRC covers them."""
-    framing = FRAMINGS[str(rng.choice(list(FRAMINGS)))]
+    """Wrong headers in the link's blocks, which reach the parser where no CRC covers them.
+
+    A capture's own headers are changed too.
+    """
+    framing = ALL_FRAMINGS[str(rng.choice(list(ALL_FRAMINGS)))]
     blocks = list(framing.wrap(scene.packets).blocks)
     for index in rng.integers(len(blocks), size=3):
         block = _mutated(rng, blocks[index], 0, 16)
@@ -93,7 +96,9 @@ def _with_changed_framing(rng: Generator, scene: Subject) -> list[bytes]:
         for start in (start for start in (4, 0) if crc_hqx(blocks[index][start:], 0xFFFF) == 0):
             block = block[:-2] + crc_hqx(block[start:-2], 0xFFFF).to_bytes(2)
         blocks[index] = block
-    return blocks
+    stream = b"".join(blocks)
+    recorded = framing.record(stream, rng)
+    return [recorded if recorded is stream else _mutated(rng, recorded, 0, 120)]
 
 
 def fuzz_trial(seed: int) -> str:

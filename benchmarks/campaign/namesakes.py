@@ -10,7 +10,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
-from framings import FRAMINGS
+from layers import ALL_FRAMINGS as FRAMINGS
 from link_faults import split_packets
 from numpy.random import Generator
 from synthetic import landscape

@@ -16,7 +16,7 @@ from hycube.protocol.base import Array
 from hycube.protocol.plans import read_any_plan
 
 HEADER, PIXELS, TILE, PILOTS, END, BASIS, PATCH, REMAINDER, TIMES, GAP = range(10)
-PATTERN, GAS, REPAIR = range(10, 13)
+PATTERN, REPAIR = 10, 11
 GOOD, MISSING, CORRUPT, QUICK_LOOK, DROPPED = range(5)
 
 PIECE = {"size_less_one": 3, "index": 2, "classes": 1}
@@ -34,7 +34,6 @@ FIELDS = {
     TIMES: {},
     GAP: {"line": 3, "lines": 3},
     PATTERN: {"line": 3, "base": 3, "column": 2, "count": 2},
-    GAS: {},
     REPAIR: {"apid": 2, "source_rows": 1, "row_size": 2, "block_size": 3, "first": 2},
 }
 TIE_SIZE = 11

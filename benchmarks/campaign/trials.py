@@ -11,7 +11,8 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from framings import FRAMINGS, Framed
+from framings import Framed
+from layers import ALL_FRAMINGS as FRAMINGS
 from numpy.random import Generator
 
 import hycube
@@ -67,6 +68,8 @@ def _faults_for(framing: str) -> list[str]:
     exempt = set() if FRAMINGS[framing].searches_bits else set(BIT_FAULTS)
     if "without markers or CRC" in framing:  # only packets that run on show such frames
         exempt.add("shuffle")
+    if FRAMINGS[framing].needs_order:
+        exempt |= {"shuffle", "repeat"}
     return [each for each in FAULTS if each not in exempt]
 
 
@@ -96,7 +99,7 @@ def pass_through(rng: Generator, frame: Callable[[str], Framed], *, may_rewrite:
         intact = set()
     certain, possible = (_packets_within(framed, blocks) for blocks in (intact, remains))
     touched = set().union(*(framed.carried[block] for block in remains))
-    return Passage(framing, faults, dump, certain, possible, touched)
+    return Passage(framing, faults, FRAMINGS[framing].record(dump, rng), certain, possible, touched)
 
 
 def case(seed: int) -> Case:

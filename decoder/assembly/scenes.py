@@ -72,7 +72,7 @@ class Catalogue:
             require(len(self._owners) < MOST_SCENES, f"the dump has over {MOST_SCENES} scenes")
         return self._owners.setdefault(key, len(self._owners))
 
-    def _row(self, packet: bytes, *, is_rebuilt: bool = False) -> bytes:
+    def _spooled_row(self, packet: bytes, *, is_rebuilt: bool = False) -> bytes:
         """Spool an intact packet, and pack its row. One of an unknown version has none."""
         key, count, version, kind = packets.read_head(packet)
         if version not in HEAD_SIZES:
@@ -94,7 +94,7 @@ class Catalogue:
     def _add(self, packet: bytes) -> None:
         if len(self._rows) >= MOST_PACKETS * log.ROW.itemsize:
             raise HycubeError(f"the dump has over {MOST_PACKETS:,} packets: read it in parts")
-        self._rows += self._row(packet)
+        self._rows += self._spooled_row(packet)
 
     def _add_damaged(self, packet: bytes) -> None:
         if len(self._claims) < MOST_DAMAGED and (start := packet[:_CLAIM_SIZE]) not in self._claims:
@@ -150,7 +150,7 @@ class Catalogue:
         rows = rows[is_tied]
         found = separate(rows, self._spool)
         rebuilt = b"".join(
-            self._row(packet, is_rebuilt=True)
+            self._spooled_row(packet, is_rebuilt=True)
             for scene in found.scenes
             for packet in rebuild_packets(key, scene, self._scraps, self._spool)
         )
@@ -217,7 +217,7 @@ def _scenes_at(offsets: Array, scenes: list[Array]) -> Array:
 
 
 def _read_header(arrivals: Arrivals, supplied: AnyPlan | None) -> Header:
-    """The first header with a sound plan, or one that the ties prove."""
+    """The header that the ties prove, or else the first with a sound plan."""
     fault = HycubeError("its plan did not arrive; supply the uplinked one with --plan")
     headers = recover_messages(arrivals.table(Kind.HEADER), arrivals.spool)
     proved = [each for each in headers if arrivals.account and arrivals.account.proves(each)]

@@ -1,29 +1,22 @@
 """Takes apart scenes of format 3 that share an APID, an id and a plan.
 
-Packets that name each other form a *strand*, which is surely of one scene. A scene that arrived
-whole is one strand, whatever the order of arrival. Losses break a scene into several. Two strands
-are of different scenes if they differ on a milestone, or if they overlap or touch, since strands of
-one scene would then be one. Scenes that open with equal lines open with the very same packets, so a
-packet may belong to several.
+Two strands are of different scenes if they differ on a milestone. The same holds if they overlap or
+touch, since strands of one scene would then be one. Each strand goes to the scene that it fits, and
+one that fits none opens a new scene.
 """
 
 from bisect import bisect_left, insort
-from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hycube.decoder.assembly import log, streams
 from hycube.decoder.assembly.repeats import DISORDER
-from hycube.protocol.base import Array, require
+from hycube.decoder.assembly.strands import UNKNOWN, Effort, Strand, Strands, links_at, marks_told
+from hycube.protocol.base import Array
 from hycube.protocol.link.packets import Kind
-from hycube.protocol.link.ties import MARK_BITS, MILESTONES, PREVIOUS_MASK, Ending
-
-UNKNOWN = -1  # in place of a mark
-_BEYOND = 2 * log.SECOND_STREAM  # a place after every packet
-_EFFORT = 64  # steps for each packet; only a dump made to be slow needs more
+from hycube.protocol.link.ties import MILESTONES, PREVIOUS_MASK
 
 
 class Separation(NamedTuple):
@@ -42,14 +35,6 @@ def separate(rows: Array, spool: log.Spool) -> Separation:
     return _Sorting(rows, spool).result()
 
 
-def _marks_with_endings(rows: Array, endings: list[Ending]) -> tuple[Array, Array]:
-    indices, marks, _ = streams.marks_of(rows)
-    for ending in endings:
-        indices = np.append(indices, np.arange(len(ending.marks)))
-        marks = np.append(marks, np.array(ending.marks, np.int64))
-    return indices, marks
-
-
 def _agree(rows: Array, spool: log.Spool) -> bool:
     """Whether nothing speaks against these packets being one scene."""
     sources = streams.sources_of(rows)
@@ -62,10 +47,7 @@ def _agree(rows: Array, spool: log.Spool) -> bool:
         end = streams.second_stream_place(second.size)
         if ends[-1] > end or (ends[-1] == end and crcs[-1] != second.previous):
             return False
-    indices, marks = _marks_with_endings(rows, endings)
-    known = np.zeros(len(MILESTONES), np.int64)
-    known[indices] = marks
-    return bool((known[indices] == marks).all())
+    return marks_told(rows, endings)[1]
 
 
 def _altered(rows: Array) -> Array:
@@ -74,22 +56,10 @@ def _altered(rows: Array) -> Array:
     A relay that makes CRCs anew can do that. It should cost the packet, and not split the scene.
     """
     sources = streams.sources_of(rows)
-    named = _link(sources["place"], sources["previous"])
-    is_named = np.isin(_link(log.ends_of(rows), rows["crc"]), named)
+    named = links_at(sources["place"], sources["previous"])
+    is_named = np.isin(links_at(log.ends_of(rows), rows["crc"]), named)
     is_followed = np.isin(log.ends_of(rows), sources["place"]) & (rows["kind"] != Kind.REPAIR)
     return np.asarray(is_followed & ~is_named)
-
-
-def _link(places: Array, crcs: Array) -> Array:
-    """One number for a border between packets, and the CRC of the packet that ends there."""
-    return np.asarray(places << 16 | crcs & PREVIOUS_MASK)
-
-
-@dataclass
-class _Strand:
-    members: Array  # indices into the sources; its last packet comes first
-    spans: list[tuple[int, int]]  # the places that it takes up in each stream
-    marks: Array  # for each milestone
 
 
 @dataclass
@@ -106,74 +76,12 @@ class _Sorting:
     """The work for a key whose packets contradict each other."""
 
     def __init__(self, rows: Array, spool: log.Spool) -> None:
-        self._rows, self._spool, self._sources = rows, spool, streams.sources_of(rows)
-        self._effort = _EFFORT * (len(rows) + 1000)
-        self._scenes: list[_Scene] = []
-        self._marks = np.zeros((0, len(MILESTONES)), np.int16)  # of each scene
-        self._ends = log.ends_of(self._sources)
-        self._by_link = defaultdict[int, list[int]](list)
-        for index, link in enumerate(_link(self._ends, self._sources["crc"]).tolist()):
-            self._by_link[link].append(index)
-        self._latest = streams.latest_of(self._sources).tolist()
-        self._parents = self._predecessors(self._sources)
-        # For each row, the source that it is a copy of, or that a repair packet follows.
+        effort = Effort(len(rows))
+        self._rows, self._spend, self._strands = rows, effort.spend, Strands(rows, spool, effort)
+        self._sources, self._source_of = self._strands.sources, self._strands.source_of
         self._is_repair = rows["kind"] == Kind.REPAIR
-        names = self._sources[["place", "crc"]].tolist()
-        numbers = dict(zip(names, range(len(names)), strict=True))
-        self._source_of = np.array(
-            [numbers.get(name, -1) for name in rows[["place", "crc"]].tolist()]
-        )
-        self._source_of[self._is_repair] = self._predecessors(rows[self._is_repair])
-
-    def _predecessor(self, link: int, latest: int) -> int:
-        """The source that a packet names, or -1.
-
-        In long scenes sixteen bits agree by chance, so the two must not differ on a milestone.
-        """
-        named = self._by_link.get(link, [])
-        self._spend(len(named) // 8)
-        alike = (each for each in named if self._latest[each] == latest)
-        earlier = (each for each in named if self._latest[each] >> MARK_BITS < latest >> MARK_BITS)
-        return next(chain(alike, earlier), -1)
-
-    def _predecessors(self, rows: Array) -> list[int]:
-        links = _link(rows["place"], rows["previous"]).tolist()
-        return list(map(self._predecessor, links, streams.latest_of(rows).tolist()))
-
-    def _spend(self, steps: int) -> None:
-        self._effort -= steps
-        require(self._effort > 0, "too many scenes share one id and plan to be told apart")
-
-    def _ancestry(self, index: int) -> list[int]:
-        members = []
-        while index >= 0:
-            members.append(index)
-            index = self._parents[index]
-        self._spend(len(members))
-        return members
-
-    def _strands(self) -> list[_Strand]:
-        """One for each packet that no other names. An end unit names the second stream's last."""
-        strands, named, places = [], set(self._parents), self._sources["place"]
-        for last in range(len(self._sources)):  # the main stream comes first
-            if last in named:
-                continue
-            members = self._ancestry(last)
-            spans = [(int(places[members[-1]]), int(self._ends[last]))]
-            endings = streams.endings_of(self._sources[members], self._spool)
-            if second := next((each.second for each in endings if each.second), None):
-                end = streams.second_stream_place(second.size)
-                others = self._ancestry(
-                    self._predecessor(end << 16 | second.previous, self._latest[last])
-                )
-                spans.append((int(places[others[-1]]) if others else end, _BEYOND))
-                named.update(others[:1])
-                members += others
-            marks = np.full(len(MILESTONES), UNKNOWN, np.int16)
-            indices, values = _marks_with_endings(self._sources[members], endings)
-            marks[indices] = values
-            strands.append(_Strand(np.array(members), spans, marks))
-        return strands
+        self._scenes: list[_Scene] = []
+        self._marks = np.zeros((0, len(MILESTONES)), np.int32)  # of each scene
 
     def _unrefuted(self, marks: Array) -> Array:
         """Which scenes differ from these marks on no milestone."""
@@ -182,7 +90,7 @@ class _Sorting:
         self._spend(1 + len(known) // 128)
         return np.asarray(((known == marks[told]) | (known == UNKNOWN)).all(axis=1))
 
-    def _candidates(self, strand: _Strand) -> list[int]:
+    def _candidates(self, strand: Strand) -> list[int]:
         unrefuted = np.flatnonzero(self._unrefuted(strand.marks)).tolist()
         self._spend(len(unrefuted) // 2)
         return [
@@ -191,7 +99,7 @@ class _Sorting:
             if all(self._scenes[number].has_room(*span) for span in strand.spans)
         ]
 
-    def _join(self, strand: _Strand, number: int) -> None:
+    def _join(self, strand: Strand, number: int) -> None:
         if number == len(self._scenes):
             self._spend(number // 128)
             self._scenes.append(_Scene())
@@ -201,7 +109,7 @@ class _Sorting:
             insort(self._scenes[number].spans, span)
         self._marks[number] = np.maximum(self._marks[number], strand.marks)
 
-    def _place_sure(self, strands: list[_Strand], telling: Array | None) -> list[_Strand]:
+    def _place_sure(self, strands: list[Strand], telling: Array | None) -> list[Strand]:
         """Place strands that fit no scene yet, or only one. Returns the rest.
 
         With `telling`, that one must also be known to agree on one of those milestones. Until then
@@ -223,7 +131,7 @@ class _Sorting:
                 return left
             strands = left
 
-    def _place_common(self, strands: list[_Strand]) -> list[_Strand]:
+    def _place_common(self, strands: list[Strand]) -> list[Strand]:
         """A strand is common to the scenes that it fits, if they agree on the next milestone."""
         left = []
         for strand in strands:
@@ -236,7 +144,7 @@ class _Sorting:
                 left.append(strand)
         return left
 
-    def _place_by_order(self, strands: list[_Strand]) -> None:
+    def _place_by_order(self, strands: list[Strand]) -> None:
         """In a dump that is in order, a strand goes with the packets that came around it."""
         owners = np.full(len(self._sources), -1)  # the scene, where there is just one
         shares = np.zeros(len(owners), np.int64)
@@ -260,33 +168,29 @@ class _Sorting:
     def _borrowed(self, number: int, members: list[Array]) -> Array:
         """What another scene holds of the opening that a milestone shows the two to share."""
         self._spend(len(self._scenes) // 128)
-        marks, known = self._marks[number], self._marks != UNKNOWN
+        places, marks, known = self._sources["place"], self._marks[number], self._marks != UNKNOWN
         known &= known[number]
         has_parted = np.logical_or.accumulate(known & (self._marks != marks), axis=1)
         depths = ((known & ~has_parted) * np.array(MILESTONES)).max(axis=1)
         depths[number] = 0
         lent = members[int(depths.argmax())]
-        lent = lent[
-            : np.searchsorted(lent, self._sources["place"].searchsorted(depths.max(), "right"))
-        ]
+        lent = lent[: lent.searchsorted(places.searchsorted(depths.max(), "right"))]
         self._spend(len(lent) // 128)
-        is_new = ~np.isin(self._sources["place"][lent], self._sources["place"][members[number]])
+        is_new = ~np.isin(places[lent], places[members[number]])
         return np.asarray(lent[is_new & (depths.max() > 0)])
 
     def _stray_repairs(self) -> list[list[int]]:
         """For each scene, the repair packets that fit it and whose block's last packet is lost."""
         found: list[list[int]] = [[] for _ in self._scenes]
         for row in np.flatnonzero(self._is_repair & (self._source_of < 0)).tolist():
-            marks = np.full(len(MILESTONES), UNKNOWN, np.int16)
-            indices, values, _ = streams.marks_of(self._rows[row : row + 1])
-            marks[indices] = values
+            marks, _ = marks_told(self._rows[row : row + 1], [])
             for number in np.flatnonzero(self._unrefuted(marks)).tolist():
                 self._spend(1)
                 found[number].append(row)
         return found
 
     def result(self) -> Separation:
-        strands = sorted(self._strands(), key=lambda strand: -len(strand.members))
+        strands = sorted(self._strands, key=lambda strand: -len(strand.members))
         marks = np.array([strand.marks for strand in strands]).reshape(-1, len(MILESTONES))
         telling = ((marks != UNKNOWN) & (marks != marks.max(axis=0, initial=UNKNOWN))).any(axis=0)
         left = self._place_sure(self._place_sure(strands, telling), None)

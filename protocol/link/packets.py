@@ -43,9 +43,8 @@ class Kind(IntEnum):
     REMAINDER = 7
     TIMES = 8
     GAP = 9
-    PATTERN = 10  # this and the later kinds need version 3
-    GAS = 11
-    REPAIR = 12
+    PATTERN = 10  # this and the next need version 3
+    REPAIR = 11
 
 
 class Part(IntEnum):
@@ -74,7 +73,6 @@ FIELDS: dict[Kind, tuple[int, ...]] = {
     Kind.TIMES: (),
     Kind.GAP: (3, 3),  # first line, lines
     Kind.PATTERN: (3, 3, 2, 2, 4),  # line, base, column, count, check
-    Kind.GAS: (),
     Kind.REPAIR: (2, 1, 2, 3, 2),  # main APID, source rows, row size, block size, first octet
 }
 

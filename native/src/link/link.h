@@ -44,7 +44,6 @@ enum hyc_kind {
     HYC_KIND_TIMES,
     HYC_KIND_GAP,
     HYC_KIND_PATTERN,
-    HYC_KIND_GAS,
     HYC_KIND_REPAIR
 };
 

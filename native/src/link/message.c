@@ -1,8 +1,8 @@
 #include "message.h"
 
 enum {
-    UNCUT_MESSAGE =
-        128, /* octets: in format 3, a message this short is one piece, and cheap to repeat */
+    /* Octets: in format 3, a message this short is one piece, and so cheap to repeat. */
+    UNCUT_MESSAGE = 128,
     /* A message is sent again after so many times its own cost, in case a burst took it. */
     HEADER_SPACING = 128,
     BASIS_SPACING = 64,
@@ -62,8 +62,7 @@ void hyc_message_repeat_if_due(hyc_message *message, const hyc_link *link) {
     }
 }
 
-/* In format 3 the header and a basis are both repeated, and each counts towards the other's turn.
- */
+/* In format 3 both the header and a basis are repeated, and each hastens the other's turn. */
 uint64_t hyc_message_repeats_bound(const hyc_link *link, uint64_t octets) {
     return octets / (hyc_link_has_ties(link) ? FIRST_SPACING / 2 - 2 : HEADER_SPACING);
 }
