@@ -125,8 +125,8 @@ bool hyc_probe_judge(hyc_learner *learner) {
         settle_ceiling(learner);
     }
     learner->tolerance = hyc_clamp32(tolerance_of(learner), LEAST_TOLERANCE, INT16_MAX);
-    const uint32_t nearness =
-        is_later ? LATER_NEARNESS : FIRST_NEARNESS << (learner->input->line >= EARLY_LINES);
+    const uint32_t caution = learner->input->line < EARLY_LINES ? 1 : 2;
+    const uint32_t nearness = is_later ? LATER_NEARNESS : caution * FIRST_NEARNESS;
     const int32_t bar = (is_later ? LATER_EXCESS + learner->wariness : FIRST_EXCESS) +
                         (int32_t)(nearness / (probe_gap(learner) + 1)) +
                         (int32_t)(CHANCE / (hyc_sqrt(count) + 1));
