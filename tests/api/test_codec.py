@@ -70,7 +70,7 @@ def test_any_size(shape, matrices):
 
 def test_symbols_cost_well_under_a_bit():
     cube = np.tile(landscape((1, 200, 48)), (200, 1, 1))
-    dump = hycube.encode(cube, measurements=9, link="packets", pattern=False)
+    dump = hycube.encode(cube, measurements=9, link="packets")
     assert 8 * len(dump) < 0.5 * 9 * 200 * 200
 
 
