@@ -62,6 +62,12 @@ void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, 
 #endif
 }
 
+void hyc_put_adapting(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t *scale,
+                      uint32_t shift) {
+    hyc_put_value(writer, tables, value, *scale);
+    *scale = hyc_adapt(*scale, hyc_abs(value), shift);
+}
+
 void hyc_put_values(hyc_writer *writer, const hyc_tables *tables, const int32_t *values,
                     const uint32_t *scales, uint32_t count) {
     hyc_writer copy; /* which can stay in registers */
@@ -109,9 +115,7 @@ void hyc_put_vector(hyc_writer *writer, const hyc_tables *tables, const int32_t 
     hyc_put_bits(writer, start, 4);
     uint32_t scale = 128u << start;
     for (uint32_t i = 0; i < count; i++) {
-        const int32_t residual = vector_residual(vector, i, order);
-        hyc_put_value(writer, tables, residual, scale);
-        scale = hyc_adapt(scale, hyc_abs(residual), shift);
+        hyc_put_adapting(writer, tables, vector_residual(vector, i, order), &scale, shift);
     }
 }
 

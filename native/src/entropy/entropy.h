@@ -52,6 +52,9 @@ hyc_writer hyc_writer_at(uint8_t *bytes);
 void hyc_put_bits(hyc_writer *writer, uint32_t bits, uint32_t count);
 void hyc_put_escape(hyc_writer *writer, int32_t value);
 void hyc_put_value(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t scale);
+/* hyc_put_value, after which the scale follows the value: see hyc_adapt. */
+void hyc_put_adapting(hyc_writer *writer, const hyc_tables *tables, int32_t value, uint32_t *scale,
+                      uint32_t shift);
 void hyc_put_values(hyc_writer *writer, const hyc_tables *tables, const int32_t *values,
                     const uint32_t *scales, uint32_t count);
 uint8_t *hyc_writer_end(hyc_writer *writer);

@@ -24,6 +24,12 @@ typedef struct hyc_rows {
     const hyc_tables *tables;
 } hyc_rows;
 
+#if defined(__OPTIMIZE_SIZE__) && !HYC_WITH_FORMAT3 /* such a build is to be as small as can be */
+#define HYC_HAS_ROW_KERNELS 0
+#else
+#define HYC_HAS_ROW_KERNELS 1
+#endif
+
 void hyc_code_usual_rows(const hyc_rows *job, hyc_kernels kernels);
 
 /* Usual pixels that lie side by side and are not rare. Either all have a northern neighbour, or

@@ -99,8 +99,7 @@ static uint32_t drop_saturated(const hyc_coder *coder, const int16_t *actual, ui
 }
 
 static void put_saturation_flag(hyc_coder *coder, uint32_t *scale, bool flag) {
-    hyc_put_value(&coder->remainder.writer, coder->tables, flag, *scale);
-    *scale = hyc_adapt(*scale, flag, HYC_SATURATION_SHIFT);
+    hyc_put_adapting(&coder->remainder.writer, coder->tables, flag, scale, HYC_SATURATION_SHIFT);
 }
 
 /* `actual` is null if no sample is saturated. */

@@ -106,9 +106,8 @@ HYC_INLINE void code_preamble(const hyc_coder *coder, hyc_patch *patch, uint8_t 
         patch->line = coder->input->line;
     }
     if (hyc_has_states(coder->plan)) {
-        const uint8_t flag = state ^ patch->state;
-        hyc_put_value(&patch->writer, coder->tables, flag, patch->state_scale);
-        patch->state_scale = hyc_adapt(patch->state_scale, flag, HYC_FLAG_SHIFT);
+        hyc_put_adapting(&patch->writer, coder->tables, state ^ patch->state, &patch->state_scale,
+                         HYC_FLAG_SHIFT);
         patch->digest = hyc_digest(patch->digest, state);
         patch->state = state;
     }
@@ -141,8 +140,7 @@ HYC_INLINE void code_sequel(hyc_coder *coder, const hyc_pixel_run *run, uint64_t
         rebuild(coder, &run->rows);
         hyc_rare_code(coder, patch, hyc_current_spectrum(coder), threshold);
     } else {
-        hyc_put_value(&patch->writer, coder->tables, 0, patch->rare_scale);
-        patch->rare_scale = hyc_adapt(patch->rare_scale, 0, HYC_FLAG_SHIFT);
+        hyc_put_adapting(&patch->writer, coder->tables, 0, &patch->rare_scale, HYC_FLAG_SHIFT);
     }
 }
 
@@ -161,18 +159,16 @@ static void locate(hyc_coder *coder, hyc_pixel_run *run) {
     const hyc_chunk *chunk = &coder->chunk;
     const uint32_t line = coder->input->line, column = coder->input->column;
     const uint32_t pitch = hyc_pitch(plan);
-    const uint32_t left = block_start(plan, column), inside = column - left;
-    const uint32_t columns = hyc_min(plan->block, plan->samples - left);
+    const uint32_t inside = column - block_start(plan, column), end = block_end(plan, column);
     const uint32_t index = hyc_patch_index(plan, line, column);
     uint8_t *unit = unit_of(coder, index);
     hyc_rows *rows = &run->rows;
     const size_t slots = rows->slots;
     run->patch = &coder->patches[index];
     run->science = (void *)((uint8_t *)arrays_of(coder, index + 1) - hyc_science_size(plan));
-    run->stretch.count =
-        pitch > 1 ? 1 : hyc_min(left + columns, chunk->column + chunk->pixels) - column;
+    run->stretch.count = pitch > 1 ? 1 : hyc_min(end, chunk->column + chunk->pixels) - column;
     run->stretch.place = inside / pitch;
-    run->stretch.across = hyc_divide_up(columns - inside % pitch, pitch);
+    run->stretch.across = run->stretch.place + hyc_divide_up(end - column, pitch);
     run->stretch.reach = pitch * slots;
     run->stretch.full = unit + HYC_PACKET_HEAD + full_size(coder);
     rows->writer = &run->patch->writer;

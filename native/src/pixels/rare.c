@@ -64,8 +64,7 @@ static void put_remainder(hyc_coder *coder, hyc_patch *patch, uint32_t code, boo
         hyc_digest(patch->digest, (int32_t)(2 * code + is_chained + patch->items * 256));
     for (uint32_t band = 0; band < coder->plan->bands; band++) {
         const int32_t index = coder->indices[band];
-        hyc_put_value(&patch->writer, coder->tables, index, scale);
-        scale = hyc_adapt(scale, hyc_abs(index), HYC_RARE_SHIFT);
+        hyc_put_adapting(&patch->writer, coder->tables, index, &scale, HYC_RARE_SHIFT);
         patch->digest = hyc_digest(patch->digest, index);
     }
 }
@@ -88,8 +87,7 @@ void hyc_rare_code(hyc_coder *coder, hyc_patch *patch, const int16_t *actual, ui
         is_rare = price_of(best, step) < error;
     }
     const uint8_t *before = patch->writer.next;
-    hyc_put_value(&patch->writer, coder->tables, is_rare, patch->rare_scale);
-    patch->rare_scale = hyc_adapt(patch->rare_scale, is_rare, HYC_FLAG_SHIFT);
+    hyc_put_adapting(&patch->writer, coder->tables, is_rare, &patch->rare_scale, HYC_FLAG_SHIFT);
     if (is_rare) {
         put_remainder(coder, patch, code, is_chained, best);
         coder->rate->symbols += coder->plan->bands;

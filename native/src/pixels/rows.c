@@ -15,8 +15,8 @@ void hyc_pass_over(const hyc_rows *rows) {
     }
 }
 
-/* For a pixel that has no neighbour, or skips rows. */
-HYC_NOINLINE static uint64_t code_unusual_rows(const hyc_coder *coder, const hyc_rows *rows) {
+/* For any pixel, even one that has no neighbour or skips rows. */
+HYC_NOINLINE static uint64_t code_any_rows(const hyc_coder *coder, const hyc_rows *rows) {
     const hyc_basis *basis = &coder->meter->basis;
     const hyc_surroundings *near = &rows->near;
     const uint32_t turn =
@@ -51,7 +51,7 @@ HYC_NOINLINE static uint64_t code_unusual_rows(const hyc_coder *coder, const hyc
 
 uint64_t hyc_code_rows(const hyc_coder *coder, const hyc_rows *rows) {
     if (!hyc_is_usual(coder, rows)) {
-        return code_unusual_rows(coder, rows);
+        return code_any_rows(coder, rows);
     }
     hyc_code_usual_rows(rows, coder->meter->kernels);
     return 0;

@@ -33,7 +33,7 @@ static inline void hyc_charge_room(hyc_coder *coder, uint32_t octets) {
 
 /* Whether the kernels can code a pixel's rows: it has a neighbour, and measures them all. */
 HYC_INLINE bool hyc_is_usual(const hyc_coder *coder, const hyc_rows *rows) {
-    return !rows->near.is_alone && coder->meter->basis.shared == rows->rank;
+    return HYC_HAS_ROW_KERNELS && !rows->near.is_alone && coder->meter->basis.shared == rows->rank;
 }
 
 /* rows.c: returns the squared error, in squared codes, of the rows that the pixel skips. */
