@@ -63,12 +63,14 @@ def test_spacepackets_reads_the_real_scenes(name):
 def test_any_spare_room_in_the_last_frame_is_valid():
     cube, spares = landscape((3, 5, 4)), set()
     plan = hycube.make_plan(cube, measurements=2)
-    for length, text in np.ndindex(24, 8):
+    for text, length in np.ndindex(40, 24):
         link = Link(frame_length=(length := length + 32))
         dump = hycube.encode(hycube.Cube(cube, {"note": "x" * text}), plan=plan, link=link)
         used = sum(each.packet_len for each in parse_frames(dump)[1] if each.apid != 2047)
         spares.add(-used % (length - 8))
         assert hycube.inspect(dump)["scenes"][0]["complete"]
+        if spares >= set(range(8)):
+            break
     assert spares >= set(range(8))
 
 
