@@ -16,6 +16,7 @@ _MOST_TUNNELS = 8
 _IDLE_START = IDLE_APID.to_bytes(2)
 _ENCAPSULATION, _NO_PACKET = -1, -2  # in place of an APID; the second for a bare CFDP PDU
 _MOST_UNVOUCHED = 64  # packets in a row; beyond that, the chain is taken for chance
+_LOOKS_A_TAKE = 4  # so many octets can be looked through for the cost of keeping one
 _WRAPPER_TAIL = 8  # octets that may follow our packet in one that is plainly its wrapper
 
 
@@ -32,6 +33,7 @@ class PacketSorter:
     def __init__(self, findings: Findings, streams: Streams) -> None:
         self._findings, self._statistics, self._streams = findings, findings.statistics, streams
         self._files = cfdp.Files(streams, findings.statistics)
+        self.doubtful_octets = 0  # of what was taken for packets, though nothing vouched for it
         self._has_framed_files = False  # if so, a PDU outside a frame is part of a damaged one
         self._carriers: set[int] = set()  # APIDs whose packets held ours, but changed or wrapped
         self._tunnels: dict[int, Tunnel] = {}
@@ -97,6 +99,7 @@ class PacketSorter:
             for each in waiting:
                 self._add_other(*each)
             taken = at
+        self.doubtful_octets += (at - taken) // _LOOKS_A_TAKE
         return taken
 
     def check(self, packet: bytes) -> bool | None:
@@ -111,14 +114,12 @@ class PacketSorter:
         # As if its APID had carried ours before, since this packet may be the first.
         return False if unwrapping.damaged_guess(packet, is_carrier=True) else None
 
-    def add_unvouched(self, data: bytes) -> int:
-        """Take what may start with a packet, for what it shows of a loss or adds to a stream.
-
-        Returns the octets that it looked at.
-        """
+    def add_unvouched(self, data: bytes) -> None:
+        """Take what may start with a packet, for what it shows of a loss or adds to a stream."""
         packet = data[: (size := _size_at(data, 0))]
         if not size or len(packet) < size:
-            return 0
+            return
+        self.doubtful_octets += size
         route, ours = _route(packet), unwrapping.find_ours(packet, only_first=True)
         if self._is_tunnel(route):
             self._tunnels_on(packet, 0)
@@ -127,7 +128,6 @@ class PacketSorter:
                 self._files.add(pdu, route)
         elif packet[0] < 16 and not ours and (guess := self._damaged_guess(packet)):
             self._findings.packets.append((guess, False))
-        return size
 
     def find_carriers(self, data: bytes) -> list[int]:
         """Where packets may start that hold a file, or have the APID of some that held ours."""

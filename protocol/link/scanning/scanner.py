@@ -22,7 +22,8 @@ from hycube.protocol.link.streams import Streams
 
 LOOKAHEAD = 70_000  # octets; more than the longest packet or frame
 _CHAIN_SPAN = 1 << 18  # octets of bare packets that are read at once
-_MOST_OVERLAP = 4  # of packets that nothing vouches for, which could else multiply the stream
+# Packets that nothing vouches for may overlap. They may add up to so many times the stream.
+_MOST_OVERLAP = 4
 _MOST_CUTS = 16  # of our packets in a row, after which the stream may no longer be bare packets
 _MOST_DEPTH = 3  # streams within streams: as for KISS, of frames, of a file that has frames
 # Inner scanners, by whether the link is live. Otherwise the streams come one after another, and a
@@ -49,7 +50,7 @@ class Scanner:
         self._is_fresh = True  # whether `_place` is the stream's start or the end of what was read
         self._overlap = 0  # octets before `_place` in which something else may start
         self._cuts_allowed = 0  # cut packets that may still be passed over without a search
-        self._unvouched_credit = 16 * LOOKAHEAD  # octets
+        self._most_doubtful = 16 * LOOKAHEAD  # octets
         self._starts = Starts(framing, self._frames, self._sorter)
 
     @property
@@ -59,7 +60,7 @@ class Scanner:
     def feed(self, data: bytes) -> None:
         self._waiting.append(data)
         self._waiting_size += len(data)
-        self._unvouched_credit += _MOST_OVERLAP * len(data)
+        self._most_doubtful += _MOST_OVERLAP * len(data)
         if self._waiting_size >= self._batch:
             self._scan(is_final=False)
 
@@ -148,10 +149,14 @@ class Scanner:
         return True
 
     def _take_packets(self, is_final: bool, *, may_start_foreign: bool) -> bool:
-        place = self._place
+        place, has_credit = self._place, self._sorter.doubtful_octets < self._most_doubtful
         head = octets_at(self._buffer, place, packets.PRIMARY_SIZE)
         if len(head) < packets.PRIMARY_SIZE:
             return False
+        if not (has_credit or self._is_fresh):  # then only a single CRC can be afforded
+            packet = octets_at(self._buffer, place, packets.size_of(head))
+            if not packets.is_untouched(packet):
+                return False
         span = _CHAIN_SPAN if may_start_foreign else packets.size_of(head)
         data = octets_at(self._buffer, place, span)
         is_last = is_final and place.bit // 8 + len(data) >= len(self._buffer) - 1
@@ -160,8 +165,8 @@ class Scanner:
             self._claim(place.bit, place.bit + 8 * taken, Start.FOREIGN)
             if taken > LONGEST_FRAME:  # so these packets are in no frame
                 self._cuts_allowed = _MOST_CUTS
-        elif self._unvouched_credit > 0:
-            self._unvouched_credit -= self._sorter.add_unvouched(data)
+        elif has_credit:
+            self._sorter.add_unvouched(data)
         return taken > 0
 
     def _take_kiss(self, limit: int) -> bool:

@@ -33,6 +33,7 @@ _CHECKED_TAIL = 20  # frames; as many as a long packet spans
 _LEAST_TRUSTED = 200  # frames; for fewer, leaving out their checks saves too little
 _STREAK = 4  # damaged frames in a row that suggest another layout
 _TRIAL_COST = TRIAL_SPAN // 16  # octets of the stream that pay for one trial in vain
+_THOROUGH_EVERY = 16  # of the windows in which no frames without markers are found
 _PARITY_STEP = 16  # octets; the parity of either of the standard's codes is a multiple of this
 _MOST_CREDIT = 16 * _TRIAL_COST
 
@@ -56,6 +57,7 @@ class Synchroniser:
         self._stated_lengths: dict[Layout, int] = {}  # of USLP frames; 0 once they have differed
         self._framed = 0  # in bits, where the last whole frame ended
         self._passed_over: Place | None = None  # the first marker met before any layout was known
+        self._vain_windows = 0  # in a row, in which frames without markers were looked for
         self._last_run = 0  # frames
         self._trust_from = 0  # frames read, after which a clean run is hoped for again
         self._indebted = -8 * _MOST_CREDIT  # in bits, up to where trials in vain are paid for
@@ -88,7 +90,9 @@ class Synchroniser:
             in_step = np.diff(places) % (1 if layout.length_varies else layout.unit_size) == 0
             is_explained |= int(in_step.sum()) >= _STREAK
         if not is_explained and self._framing.frames != "none":
-            finding = layout_trials.find_unmarked(data, self._framing)
+            is_brief = self._vain_windows % _THOROUGH_EVERY > 0
+            finding = layout_trials.find_unmarked(data, self._framing, is_brief=is_brief)
+            self._vain_windows = 0 if finding else self._vain_windows + 1
             if finding and finding.layout not in unmarked:
                 self._learn(finding)
                 found.append(find_headers(data, finding.layout))

@@ -46,6 +46,7 @@ from hycube.protocol.link.transfer.markerless import (
 
 WITNESSES = 8  # frames on which a CRC or parity is tried
 _MOST_FRAMES = 256  # for headers and chains; their counts do not repeat among so many
+_MOST_EXAMINED = {False: 16384, True: 1024}  # supposed frames in one window, by `is_brief`
 _AGREEING_HEADERS = 4  # that are enough to show marked frames without a check
 
 
@@ -312,12 +313,15 @@ def _spacings(data: bytes, starts: list[int]) -> Iterator[tuple[list[int], int]]
                 yield equal if len(equal) > 2 else [at for at in group if rooms[at] >= size], size
 
 
-def find_unmarked(data: bytes, framing: Framing) -> Finding | None:
-    """The layout of frames that stand in the data without markers, at whole octets."""
-    return _or_uslp(partial(_try_unmarked, data), data, None, framing)
+def find_unmarked(data: bytes, framing: Framing, *, is_brief: bool = False) -> Finding | None:
+    """The layout of frames that stand in the data without markers, at whole octets.
+
+    Data that repeats itself offers many false frames. `is_brief` looks only at the likeliest.
+    """
+    return _or_uslp(partial(_try_unmarked, data, _MOST_EXAMINED[is_brief]), data, None, framing)
 
 
-def _try_unmarked(data: bytes, framing: Framing) -> Finding | None:
+def _try_unmarked(data: bytes, allowance: int, framing: Framing) -> Finding | None:
     if SHORTEST_FRAME <= len(data) <= LONGEST_FRAME:  # it may be a single one
         sample = _Sample(data, [0], len(data), 0, framing)
         coded = [each for kind in sample.kinds() for each in sample.shapes(kind) if each.depth]
@@ -335,7 +339,8 @@ def _try_unmarked(data: bytes, framing: Framing) -> Finding | None:
                 others = (match.start() for match in re.finditer(name, data))
                 every += [at for at in others if at not in every][: WITNESSES - len(every)]
                 padded = data + b"\xff" * (stride - SHORTEST_FRAME)
-            if found := _examine(_Sample(padded, every, stride, 0, framing)):
+            allowance -= min(len(every), _MOST_FRAMES)
+            if (found := _examine(_Sample(padded, every, stride, 0, framing))) or allowance < 0:
                 return found
     return None
 

@@ -9,6 +9,7 @@ from framings import Framed, aos, bare, encapsulated, in_reports, marked, space_
 from layers import cfdp, in_space_packets
 from link_reading import KEY, made, read, without
 
+from hycube.protocol.link import unwrapping
 from hycube.protocol.link.live import LiveReader
 from hycube.protocol.link.streams import Streams
 
@@ -164,3 +165,15 @@ def test_a_file_whose_missing_parts_were_left_as_zeros():
     parts, carried = framings.cut(bare(made()), 800)[0]
     parts[7] = bytes(800)
     assert read(b"".join(parts))[0] == without(made(), carried[7])
+
+
+def test_pdus_that_overlap_each_other_are_not_all_looked_through(monkeypatch):
+    first, *_ = pdus = cfdp(bare(made()), 100).blocks[1:4]
+    claim = first[:1] + (60_000).to_bytes(2) + first[3:20]
+    looked, find_ours = [], unwrapping.find_ours
+    monkeypatch.setattr(
+        unwrapping, "find_ours", lambda x, **more: looked.append(len(x)) or find_ours(x, **more)
+    )
+    dump = b"".join(pdus) + claim * 5000
+    read(dump)
+    assert 0 < sum(looked) < 100 * len(dump)

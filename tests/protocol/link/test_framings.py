@@ -7,6 +7,7 @@ import framings
 import numpy as np
 import pytest
 from framings import FRAMINGS, MARKER, Framed, aos, bare, kiss, marked, space_packet, tm
+from layers import LAYERS
 from link_faults import inverted, shifted
 from link_reading import KEY, made, read
 
@@ -293,10 +294,13 @@ def test_folding_agrees_with_the_standard_librarys_crc(length):
     assert crc16.sound_lengths(frames)[:, length].tolist() == expected
 
 
+FUZZED = [*FRAMINGS.values(), *LAYERS.values()]
+
+
 def fuzz(seed):
     """Wrong headers, lengths and pointers, often under a right CRC, must only lose packets."""
     rng = np.random.default_rng(seed)
-    framing = list(FRAMINGS.values())[seed % len(FRAMINGS)]
+    framing = FUZZED[seed % len(FUZZED)]
     sent = made(int(rng.integers(5, 16)), 700)
     foreign = [space_packet(7, n, rng.bytes(rng.integers(1, 60))) for n in range(2)]
     blocks, _ = framing.wrap([*sent[:3], *foreign, *sent[3:]])
@@ -311,19 +315,28 @@ def fuzz(seed):
         if had_crc:
             block[start:] = framings.with_crc(block[start:-2])
         blocks[index] = bytes(block[: rng.choice([len(block), rng.integers(1, len(block) + 1)])])
-    choices = {"frames": ["tm", "aos"], "frame_crc": [False, True], "kiss": [True], "rs_depth": [4]}
+    choices = {
+        "frames": ["tm", "aos", "uslp"],
+        "frame_crc": [False, True],
+        "kiss": [True],
+        "rs_depth": [4],
+    }
     choices |= {"frame_length": [32, 512, 892, 1115], "insert_zone": [0, 8, 256]}
     options = {key: each[seed % len(each)] for key, each in choices.items() if rng.random() < 0.1}
     if "insert_zone" in options:
         options["frames"] = "aos"
-    dump = b"".join(blocks)
+    dump = framing.record(b"".join(blocks), rng)
+    if dump != b"".join(blocks):  # a capture, whose own headers can be wrong as well
+        octets = np.frombuffer(dump, np.uint8).copy()
+        octets[rng.integers(min(len(dump), 150), size=2)] = rng.choice([0, 4, 6, 0x4F, 255], 2)
+        dump = octets.tobytes()
     found, link = read(dump, **options)
     assert set(found) <= set(sent)
-    assert 0 <= link.unrecognised_octets <= 2 * len(dump)  # a stream within a stream counts again
+    assert 0 <= link.unrecognised_octets <= 4 * len(dump)  # a stream within a stream counts again
 
 
 def test_fuzzing():
-    for seed in range(3 * len(FRAMINGS)):
+    for seed in range(2 * len(FUZZED)):
         fuzz(seed)
 
 
