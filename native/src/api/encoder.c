@@ -61,17 +61,22 @@ HYC_PUBLIC int32_t hycube_workspace_size(const hycube_config *config) {
     return measure_workspace(&trial, config);
 }
 
+/* Kept apart, so that its stack frame and that of measure_workspace do not add up. */
+static HYC_NOINLINE uint64_t dump_bound(hycube_encoder *encoder, uint32_t lines) {
+    const hyc_link *link = &encoder->scene.link;
+    const uint64_t data = IS_FORMAT1(encoder) ? hyc_format1_bound(&encoder->format1, lines)
+                                              : hyc_format2_bound(&encoder->format2, lines);
+    return data + hyc_message_repeats_bound(link, data) + hyc_link_end_bound(link) +
+           hyc_link_cost(link, 2 * (uint64_t)encoder->scene.header.cost);
+}
+
 HYC_PUBLIC int64_t hycube_bound(const hycube_config *config, uint32_t lines) {
     hycube_encoder trial;
     const int32_t result = measure_workspace(&trial, config);
     if (result < 0 || lines > HYC_MOST_LINES) {
         return result < 0 ? result : HYCUBE_ERROR_LIMIT;
     }
-    const uint64_t data = IS_FORMAT1(&trial) ? hyc_format1_bound(&trial.format1, lines)
-                                             : hyc_format2_bound(&trial.format2, lines);
-    const uint64_t repeats = hyc_message_repeats_bound(&trial.scene.link, data);
-    return (int64_t)(data + repeats + hyc_link_end_bound(&trial.scene.link) +
-                     hyc_link_cost(&trial.scene.link, 2 * (uint64_t)trial.scene.header.cost));
+    return (int64_t)dump_bound(&trial, lines);
 }
 
 static hycube_encoder *place_in(void *workspace) {

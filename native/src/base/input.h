@@ -15,6 +15,10 @@ enum hyc_phase {
 };
 
 typedef struct hyc_input {
+    enum hyc_phase phase;
+    bool is_bip;
+    bool is_limited; /* whether this call counts its steps */
+
     const uint16_t *codes; /* the current line */
     const uint64_t *times; /* of the current line, or null */
     const uint8_t *clouds; /* the current line's mask, an octet for each pixel, or null */
@@ -23,9 +27,6 @@ typedef struct hyc_input {
     uint32_t samples, bands;
     uint32_t expected_lines; /* of the scene; 0 if unknown */
     uint32_t line, column;   /* the next pixel to code */
-    enum hyc_phase phase;
-    bool is_bip;
-    bool is_limited; /* whether this call counts its steps */
 } hyc_input;
 
 /* The lent line that lies so many after the current one. */

@@ -51,7 +51,15 @@ typedef struct hyc_verdict {
     uint32_t bits;    /* that a pixel would take, in 1/256 */
 } hyc_verdict;
 
+/* Narrow fields come first, where short instructions reach them. */
 typedef struct hyc_fit {
+    enum hyc_fit_stage stage;
+    bool opens_change;   /* whether the scene changes at the segment's first line... */
+    bool ends_at_change; /* ...and after its last */
+    bool has_set_level;
+    bool needs_summing; /* whether the guard must sum the basis and the records again */
+    bool has_guest;     /* see `set_aside` */
+
     const hyc_plan *plan;
     const hyc_input *input;
     hyc_meter *meter; /* whose basis is the one being fitted */
@@ -65,20 +73,10 @@ typedef struct hyc_fit {
     int32_t *deviations;   /* room for an entry for each band */
     uint8_t *work;         /* see hyc_fit_size */
     uint32_t record_room;  /* octets for each record */
-    /* A guest is the basis of a brief interruption. The one before it is set aside, in the other
-     * record, and is taken up again without being sent again. */
-    bool has_guest;
-    hyc_message set_aside;
-    hyc_message record; /* of the basis in use */
 
-    enum hyc_fit_stage stage;
-    uint32_t step;       /* within the stage */
-    uint32_t lines;      /* of the segment */
-    uint32_t served;     /* lines that a new basis can expect to serve */
-    bool opens_change;   /* whether the scene changes at the segment's first line... */
-    bool ends_at_change; /* ...and after its last */
-    bool has_set_level;
-    int64_t line_aim;     /* under a rate: the bits that a line is to take */
+    uint32_t step;        /* within the stage */
+    uint32_t lines;       /* of the segment */
+    uint32_t served;      /* lines that a new basis can expect to serve */
     uint32_t looked_at;   /* pixels that the mean has been offered */
     uint32_t clear_share; /* of those that are neither void nor cloud, out of HYC_WHOLE_SHARE */
     uint32_t count;       /* pixels or points that the stage has taken so far */
@@ -92,17 +90,21 @@ typedef struct hyc_fit {
     int32_t noise;                /* under a bound: log of the usual band's deviation, in codes */
     int32_t usual_gain, old_gain; /* log of its gain, in the new basis and in the one in use */
     uint32_t measured;            /* pixels that the latest survey has seen */
-    uint16_t part_points[HYC_PARTS];  /* that it has in each part */
+    uint32_t level;               /* chosen for the segment */
+    uint32_t current;             /* which of the two records is in use */
+    uint32_t old_rank;            /* of the basis in use; 0 if there is none */
+    int64_t line_aim;             /* under a rate: the bits that a line is to take */
+    int64_t regret; /* bits that new bases would have saved since the last one was sent */
+    uint16_t part_points[HYC_PARTS];  /* of the survey, in each part */
     uint32_t part_weights[HYC_PARTS]; /* a line's bits over the mean line's, in 1/65,536 */
-    uint32_t level;                   /* chosen for the segment */
     hyc_writer writer;
-    uint32_t current;      /* which of the two records is in use */
-    uint32_t old_rank;     /* of the basis in use; 0 if there is none */
     hyc_verdict reference; /* the basis in use, on the segment where a new one was last tried */
     uint32_t reference_level;
-    uint32_t age;       /* segments since then */
-    int64_t regret;     /* bits that new bases would have saved since the last one was sent */
-    bool needs_summing; /* whether the guard must sum the basis and the records again */
+    uint32_t age; /* segments since then */
+    /* A guest is the basis of a brief interruption. The one before it is set aside, in the other
+     * record, and is taken up again without being sent again. */
+    hyc_message set_aside;
+    hyc_message record; /* of the basis in use */
 } hyc_fit;
 
 /* Room for a record: about an octet an entry. A basis that needs more is cut short. */

@@ -23,6 +23,10 @@ enum hyc_family {
 };
 
 typedef struct hyc_plan1 {
+    bool is_signed;  /* whether the samples are int16 */
+    bool has_void;   /* whether void pixels are looked for */
+    bool has_pilots; /* whether some pixels are sent in full: see pilots.c */
+
     union {
         uint32_t fields[HYC_PLAN1_FIELDS]; /* in their order on the wire */
         struct {
@@ -51,9 +55,6 @@ typedef struct hyc_plan1 {
             uint32_t alarm;        /* measurement units: a pixel whose probes sum to more is rare */
         };
     };
-    bool is_signed;        /* whether the samples are int16 */
-    bool has_void;         /* whether void pixels are looked for */
-    bool has_pilots;       /* whether some pixels are sent in full: see pilots.c */
     const uint8_t *tables; /* range coded: the settings, the mean and the vectors */
     uint32_t tables_size;  /* octets */
 } hyc_plan1;

@@ -17,7 +17,7 @@ static void note_resume(const hyc_format2 *self) {
     }
     resume->gap = control->gap;
     if (HYC_WITH_FORMAT3) {
-        resume->ties = self->scene.link.ties;
+        resume->ties = control->ties;
     }
     input->phase = input->phase > HYC_CLOSING ? HYC_CLOSING : input->phase;
     for (int own = 0; own < 2; own++) {
@@ -92,7 +92,7 @@ bool hyc_format2_recover(const hyc_control *control, hyc_resume *resume) {
 void hyc_format2_resume(hyc_format2 *self, const hyc_resume *resume) {
     self->scene.input = resume->input;
     if (HYC_WITH_FORMAT3) {
-        self->scene.link.ties = resume->ties;
+        self->control->ties = resume->ties;
     }
     self->control->gap = resume->gap;
     self->control->is_gap_due = resume->gap.count;

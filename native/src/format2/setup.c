@@ -102,6 +102,7 @@ uint64_t hyc_format2_reserve(hyc_format2 *self, hyc_arena *arena) {
 
 static void connect_parts(hyc_format2 *self) {
     hyc_scene *scene = &self->scene;
+    scene->link.ties = &self->control->ties;
     hyc_meter *meter = &self->control->meter;
     meter->plan = &self->plan;
     meter->input = &scene->input;

@@ -36,19 +36,14 @@ typedef struct hyc_resume {
     uint32_t seal;
 } hyc_resume;
 
-/* It opens the control zone, which directly follows the encoder's own struct. */
+/* It opens the control zone, which directly follows the encoder's own struct. Narrow fields come
+ * first, where short instructions reach them. */
 typedef struct hyc_control {
-    hyc_resume resumes[2];
-    hyc_meter meter;
-    hyc_coder coder;
-    hyc_fit fit;
-    hyc_learner learner;
-    int64_t pattern_room; /* packet octets that the learner may still send */
-    hyc_budget budget;
-    hyc_watch watch;
-    hyc_estimate estimate;
-    /* Link octets that a scene under rate control may have taken by now, and those that it has. */
-    int64_t allowance, spent;
+    bool is_gap_due;     /* whether `gap` has yet to be sent */
+    bool has_changed;    /* whether the current line is a change that the level must still follow */
+    bool is_line_open;   /* whether the current line is ready to be coded */
+    bool is_closing;     /* whether every open unit is to be sent before work goes on */
+    bool repeats_header; /* whether the header is to follow the first basis once more */
     /* A span is the lines that the encoder looks at together: the plan's segment, or as much of it
      * as was lent. With a fixed basis it is one line. Changes cut it into segments. */
     uint32_t span_end;    /* the first line after it */
@@ -56,12 +51,19 @@ typedef struct hyc_control {
     uint32_t next_change; /* the line at which the watch has seen one, plus one; 0 for none */
     uint32_t segment_end; /* the first line after the segment; 0 if none is open */
     hyc_gap gap;          /* the latest */
-    bool is_gap_due;      /* whether that has yet to be sent */
-    bool has_changed;    /* whether the current line is a change that the level must still follow */
-    bool is_line_open;   /* whether the current line is ready to be coded */
-    bool is_closing;     /* whether every open unit is to be sent before work goes on */
-    bool repeats_header; /* whether the header is to follow the first basis once more */
+    /* Link octets that a scene under rate control may have taken by now, and those that it has. */
+    int64_t allowance, spent;
+    hyc_budget budget;
+    int64_t pattern_room; /* packet octets that the learner may still send */
+    hyc_meter meter;
+    hyc_coder coder;
+    hyc_fit fit;
+    hyc_learner learner;
+    hyc_watch watch;
+    hyc_estimate estimate;
     hyc_times times;
+    hyc_ties ties; /* the link's */
+    hyc_resume resumes[2];
 } hyc_control;
 
 /* A run of the workspace that a checksum covers. */

@@ -58,8 +58,8 @@ static uint32_t body_room(const hyc_link *link, uint32_t stream) {
 /* Appends the packet that has just been sealed to its stream. */
 static void extend_stream(hyc_link *link, uint32_t stream, const uint8_t *head, uint32_t crc) {
     const uint32_t tail = tail_size(link), around = (uint32_t)link->overhead - link->secondary_size;
-    hyc_ties_add(&link->ties, stream, around + link->body_size, crc);
-    link->ties.digest += UNSUMMED >> link->kind & 1 ? 0 : crc;
+    hyc_ties_add(link->ties, stream, around + link->body_size, crc);
+    link->ties->digest += UNSUMMED >> link->kind & 1 ? 0 : crc;
     if (hyc_link_repairs(link)) {
         hyc_repair_add(&link->repair, stream, head, around - tail);
         hyc_repair_add(&link->repair, stream, link->body, link->body_size);
@@ -81,14 +81,14 @@ static void wrap_body(hyc_link *link, uint32_t kind, uint32_t stream, uint32_t p
     at = hyc_store(at, link->scene, 4);
     at = hyc_store(at, link->check, 2);
     if (link->version > 1) {
-        const uint32_t wraps = hyc_link_has_ties(link) ? link->ties.wraps[own] & 31 : 0;
+        const uint32_t wraps = hyc_link_has_ties(link) ? link->ties->wraps[own] & 31 : 0;
         at = hyc_store(at, part << 30 | wraps >> 2 << 27 | apid << 16 | (wraps & 3) << 14 | count,
                        HYC_ORIGIN_SIZE);
     }
     uint32_t crc = hyc_link_crc(link, 0, bare, (uint32_t)(at - bare));
     crc = hyc_link_crc(link, crc, link->body, link->body_size);
     if (hyc_link_has_ties(link)) {
-        tail = hyc_ties_write(&link->ties, stream, tail);
+        tail = hyc_ties_write(link->ties, stream, tail);
         crc = hyc_link_crc(link, crc, link->wrapping, HYC_TIE_SIZE);
     }
     hyc_store(tail, crc, HYC_PACKET_TAIL);
@@ -101,7 +101,7 @@ static void wrap_body(hyc_link *link, uint32_t kind, uint32_t stream, uint32_t p
     }
     link->packet_counts[own] = (count + 1) & HYC_COUNT_MASK;
     if (hyc_link_has_ties(link) && count == HYC_COUNT_MASK) {
-        link->ties.wraps[own]++;
+        link->ties->wraps[own]++;
     }
     link->framer = (uint8_t)route_of(link, stream, HYCUBE_OWN_CHANNEL);
     start_packet(link, (uint32_t)(at - head), 2);
@@ -138,7 +138,7 @@ static bool wrap_repair(hyc_link *link) {
 
 /* The payload of the end unit, by which the ground proves that it has the whole scene. */
 static uint8_t *write_ending(const hyc_link *link, uint8_t *at) {
-    const hyc_ties *ties = &link->ties;
+    const hyc_ties *ties = link->ties;
     at = hyc_store(at, ties->digest, 4);
     at = hyc_store(at, (uint32_t)link->first_counts[0] << 8 | ties->passed, 3);
     for (uint32_t i = 0; i < ties->passed; i++) {

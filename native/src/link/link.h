@@ -56,18 +56,21 @@ typedef struct hyc_framer {
     uint8_t count;         /* of the next frame */
 } hyc_framer;
 
-/* Arrays of two hold the main route, then the remainder's own. */
+/* Arrays of two hold the main route, then the remainder's own. Narrow fields come first, where
+ * short instructions reach them. */
 typedef struct hyc_link {
-    hyc_crc_tables *crc;
-    hyc_channel *channel;     /* only with HYCUBE_CADU */
-    const uint8_t *secondary; /* the caller's secondary header */
-    uint8_t *wrapping;        /* the tail and the head of the packet that is leaving */
-    hyc_framer framers[2];
-    hyc_ties ties;
-    hyc_repair repair;
-    hyc_kernels kernels; /* for the CRCs */
+    bool follows_frames; /* whether fragments end where frames do */
+    uint8_t overhead;    /* octets that a packet adds to its body */
+    uint8_t depth;       /* of the Reed-Solomon interleaving; 0 for none */
+    uint8_t version;     /* of the packets */
+    uint8_t secondary_size;
+    uint8_t remainder_route; /* enum hycube_route */
+    hyc_kernels kernels;     /* for the CRCs */
+    uint8_t kind;            /* of the unit that is leaving */
+    uint8_t framer;          /* of the packet that is leaving */
+    uint8_t parts_left;      /* of the packet that is leaving, after the current one */
+
     uint16_t apids[2], first_counts[2], packet_counts[2];
-    uint32_t scene;
     uint16_t check;        /* the plan's last two octets */
     uint16_t unit_size;    /* octets of a frame with marker and parity; 0 for bare packets */
     uint16_t frame_length; /* octets */
@@ -75,16 +78,14 @@ typedef struct hyc_link {
     uint16_t longest_body; /* octets of a unit that one packet can carry */
     uint16_t usual_body;   /* octets of a fragment, which repair needs to be short */
     uint16_t repair_cost;  /* octets of repair packets for every 1,024 of other packets */
-    bool follows_frames;   /* whether fragments end where frames do */
-    uint8_t overhead;      /* octets that a packet adds to its body */
-    uint8_t depth;         /* of the Reed-Solomon interleaving; 0 for none */
-    uint8_t version;       /* of the packets */
-    uint8_t secondary_size;
-    uint8_t remainder_route; /* enum hycube_route */
 
-    uint8_t kind;         /* of the unit that is leaving */
-    uint8_t framer;       /* of the packet that is leaving */
-    uint8_t parts_left;   /* of the packet that is leaving, after the current one */
+    hyc_crc_tables *crc;
+    hyc_channel *channel;     /* only with HYCUBE_CADU */
+    const uint8_t *secondary; /* the caller's secondary header */
+    uint8_t *wrapping;        /* the tail and the head of the packet that is leaving */
+    hyc_ties *ties;           /* only in format 3, which keeps them */
+    uint32_t scene;
+
     const uint8_t *unit;  /* what is left of the unit */
     const uint8_t *body;  /* of the packet that is leaving; null for an idle packet */
     const uint8_t *part;  /* waiting for a frame */
@@ -93,6 +94,8 @@ typedef struct hyc_link {
     int32_t surplus; /* with repair: octets in `sent` less those that packets have taken */
     uint64_t sent;   /* packet octets so far, but for repair packets; the latest unit at its most */
     uint64_t padded; /* octets of idle packets */
+    hyc_framer framers[2];
+    hyc_repair repair;
 } hyc_link;
 
 HYC_INLINE bool hyc_link_has_ties(const hyc_link *link) {

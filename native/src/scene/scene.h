@@ -7,14 +7,15 @@
 #include "../rate/rate.h"
 
 typedef struct hyc_scene {
+    hyc_kernels kernels;
+    uint8_t announced[3]; /* the header's first part: the expected lines */
+    hyc_tables *tables;
+    uint8_t *scratch; /* for the unit of a message, a gap or the end */
+
     hyc_input input;
     hyc_link link;
     hyc_message header;
     hyc_rate rate;
-    hyc_tables *tables;
-    uint8_t *scratch; /* for the unit of a message, a gap or the end */
-    hyc_kernels kernels;
-    uint8_t announced[3]; /* the header's first part: the expected lines */
 } hyc_scene;
 
 /* Checks the config, and sets up the link and the header for a plan of this format. */
