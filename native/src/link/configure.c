@@ -118,9 +118,9 @@ void hyc_link_start(hyc_link *link, const hycube_config *config) {
         hyc_store(lines, config->lines, sizeof lines);
         uint32_t crc = hyc_link_crc(link, 0, lines, sizeof lines);
         crc = hyc_link_crc(link, crc, config->plan, config->plan_size);
-        link->ties.digest = config->metadata_size
-                                ? hyc_link_crc(link, crc, config->metadata, config->metadata_size)
-                                : crc;
+        link->ties->digest = config->metadata_size
+                                 ? hyc_link_crc(link, crc, config->metadata, config->metadata_size)
+                                 : crc;
     }
 }
 
