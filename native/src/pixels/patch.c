@@ -207,8 +207,8 @@ HYC_INLINE void find_neighbours(hyc_pixel_run *run) {
 }
 
 /* How many of the run's first pixels need nothing between their rows but flags of zero. */
-HYC_INLINE uint32_t plain_pixels(const hyc_coder *coder, const hyc_pixel_run *run,
-                                 uint64_t threshold) {
+HYC_INLINE uint32_t stretch_length(const hyc_coder *coder, const hyc_pixel_run *run,
+                                   uint64_t threshold) {
     if (HYC_IS_BOUNDED(coder->plan) || HYC_HAS_GASES(coder->plan)) {
         return 0;
     }
@@ -234,7 +234,7 @@ HYC_INLINE uint32_t code_stretch_of_run(hyc_coder *coder, const hyc_pixel_run *r
     }
     hyc_patch *patch = run->patch;
     hyc_stretch stretch = run->stretch;
-    stretch.count = plain_pixels(coder, run, threshold);
+    stretch.count = stretch_length(coder, run, threshold);
     if (!stretch.count) {
         return 0;
     }
