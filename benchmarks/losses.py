@@ -67,10 +67,13 @@ def snr_under_loss(
     return [point.snr for point in under_loss(cube, dump, shares, draws)]
 
 
-def _print(first: str, heads: Sequence[str], rows: dict[str, list[str]]) -> None:
+def _print(title: str, heads: Sequence[str], rows: dict[str, list[str]]) -> None:
+    print(f"{title}:\n")
     labels = (label if label == "default" else f"`{label}`" for label in rows)
-    cells = zip([first, *[""] * (len(rows) - 1)], labels, rows.values(), strict=True)
-    print_table(["Figure", "Options", *heads], ([*names, *row] for *names, row in cells))
+    print_table(
+        ["Options", *heads],
+        ([label, *row] for label, row in zip(labels, rows.values(), strict=True)),
+    )
 
 
 def main() -> None:
@@ -90,9 +93,9 @@ def main() -> None:
     snrs = {label: [point.snr for point in row] for label, row in found.items()}
     flagged = {label: [100 * point.flagged for point in row] for label, row in found.items()}
     rows = {label: [rates[label], *(f"{snr:.1f}" for snr in snrs[label])] for label in found}
-    _print("SNR, dB", ["Rate", *heads], rows)
+    _print("The SNR, in dB", ["Rate", *heads], rows)
     rows = {label: [f"{share:.0f}" for share in row] for label, row in flagged.items()}
-    _print("Pixels lost, %", heads, rows)
+    _print("The pixels that were lost, in per cent", heads, rows)
 
     rows = {}
     for label in LOSSLESS_DESIGNS:
@@ -100,7 +103,9 @@ def main() -> None:
         points = under_loss(cube, dump, SHARES, 1)  # it has frames enough for one draw to do
         rows[label] = [f"{8 * len(dump) / cube.size:.2f}"]
         rows[label] += [f"{100 * point.flagged:.0f}" for point in points]
-    _print("Lossless: pixels not exact, %", ["Rate", *heads], rows)
+    _print(
+        "For a lossless scene, the pixels that are not exact, in per cent", ["Rate", *heads], rows
+    )
 
     if arguments.plot:
         panels = {

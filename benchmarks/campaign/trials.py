@@ -30,6 +30,7 @@ NOISE_DRIFT = 0.25
 # Where good pixels cannot be exact, their RMS error may grow by these factors.
 GROWTH_WITHOUT_NEIGHBOURS = 1.5  # under the default solver
 GROWTH_WITHOUT_PILOTS = 4  # a blind scene's basis is then learnt from as few as 40 pairs
+TM_COUNTS = 256  # among more frames than this, the count no longer undoes a shuffle
 DEFAULT_SOLVER_SHARE = 0.2  # of the trials; it is slower
 
 
@@ -96,6 +97,8 @@ def pass_through(rng: Generator, frame: Callable[[str], Framed], *, may_rewrite:
     framed = frame(framing)
     dump, intact, remains, longest_row = damaged(rng, framed.blocks, faults)
     if longest_row < _rhythm_needed(framing):
+        intact = set()
+    if "shuffle" in faults and "TM" in framing and len(framed.blocks) > TM_COUNTS:
         intact = set()
     certain, possible = (_packets_within(framed, blocks) for blocks in (intact, remains))
     touched = set().union(*(framed.carried[block] for block in remains))
