@@ -5,7 +5,7 @@ The strips are simulated: real scenes, seen through the measured patterns of rea
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ import numpy as np
 import peers
 import scenes
 from bounded import rate_within
-from detectors import Detector, long_strip
+from detectors import FULL_SCALE, Detector, long_strip
 from quality import geometry_plan, round_trip
 from report import number, print_table
+from synthetic import mirrored
 
+import hycube
 from hycube.protocol.base import Array
 
 LINES = 512
@@ -36,6 +38,8 @@ OTHERS = [
     ("abu-urban-4", "emit", range(500, 637)),
     ("abu-airport-2", "aviris_ng", range(580)),
 ]
+HARD = ("abu-airport-2", "aviris_ng", range(330, 458))
+SATURATED_SHARE = 0.02
 
 
 def one_pass(cube: Array, **design: Any) -> tuple[int, Array]:
@@ -62,12 +66,12 @@ class Strip:
     def counts(self) -> Array:
         return self.detector.counts(self.clean)
 
-    def loss(self, rate: float, **design: Any) -> float:
+    def loss(self, rate: float, segment: int | None = None, **design: Any) -> float:
         """The decibels by which the raw strip falls below the clean one, at the same rate."""
         bad = self.detector.bad
         even = Detector(np.zeros(bad.shape), np.ones(bad.shape), bad)
-        clean = even.snr(self.clean, one_pass(self.clean, rate=rate)[1])
-        decoded = one_pass(self.counts, rate=rate, **design)[1]
+        clean = even.snr(self.clean, one_pass(self.clean, rate=rate, segment=segment)[1])
+        decoded = one_pass(self.counts, rate=rate, segment=segment, **design)[1]
         return clean - self.detector.snr(self.counts, decoded)
 
 
@@ -99,13 +103,37 @@ def other_rows(data: Path) -> Iterator[list[str]]:
         yield [strip.title, f"{columns[0]} to {columns[-1]}", *map(number, figures)]
 
 
+def hard_rows(data: Path) -> Iterator[list[str]]:
+    strip = Strip.of(data, *HARD)
+    for segment in (None, 32, 8):
+        title = f"`--segment {segment}`" if segment else "Default segment"
+        yield [title, *(number(strip.loss(RATES[0], segment, pattern=x)) for x in (True, False))]
+    room = FULL_SCALE - strip.detector.dark.mean()
+    bright = np.rint(strip.clean * (room / np.quantile(strip.clean[::7], 1 - SATURATED_SHARE)))
+    strip = replace(strip, clean=bright.clip(max=2 * room).astype(np.int16))
+    title = f"Brightened until {SATURATED_SHARE:.0%} of the samples saturate"
+    yield [title, *(number(strip.loss(RATES[0], pattern=x)) for x in (True, False))]
+
+
+def counted_strip(data: Path) -> Array:
+    """The strip on which native/targets/instructions.py counts, as EMIT would see it."""
+    clean = mirrored(scenes.scene(data, "salinas_a"), 212, 614)
+    return Detector.measured(data, "emit", range(614), clean.shape[2]).counts(clean)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of the scenes")
-    data = parser.parse_args().data
+    parser.add_argument("--save", type=Path, help="only write a raw strip to count instructions on")
+    arguments = parser.parse_args()
+    data = arguments.data
+    if arguments.save:
+        hycube.write_cube(arguments.save, counted_strip(data))
+        return
     heads = ["Lossless", *map("±{}".format, LIMITS[1:]), *map("dB lost at {:g}".format, RATES)]
     print_table(["Strip", *heads], compared_rows(data))
     print_table(["Strip", "Columns", *heads], other_rows(data))
+    print_table(["Case", heads[-2], "With `--no-pattern`"], hard_rows(data))
 
 
 if __name__ == "__main__":
