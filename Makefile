@@ -32,6 +32,7 @@ lint: $(VENV)/.dev
 	clang-format --dry-run -Werror $(C_FILES)
 	cppcheck --quiet --error-exitcode=1 --std=c11 --enable=warning,style,performance,portability \
 		--inline-suppr -Inative/include native/src/*/ native/ground native/examples
+	$(BIN)/python native/targets/misra.py
 
 wheel: $(VENV)/.dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel

@@ -30,7 +30,7 @@ OWN_CHECKS = {"uninitvar": "9.1", "missingReturn": "17.4", "overlappingWriteUnio
 
 
 def findings() -> dict[str, list[str]]:
-    """The places at which each rule is broken. With no processor named, only the portable code is seen."""
+    """Where each rule is broken. With no processor named, only the portable code is seen."""
     with tempfile.TemporaryDirectory() as folder:  # the add-on writes files beside the sources
         for part in ("src", "include"):
             shutil.copytree(NATIVE / part, Path(folder, part))
