@@ -22,7 +22,7 @@ import hycube
     [
         ("quality small.npy --plot plot.png", "| Mean | |"),
         ("bounded small.npy --plot plot.png", "| | JPEG-LS |"),
-        ("losses small.npy --draws 1 --plot plot.png", "| | `--spread` |"),
+        ("losses small.npy --draws 1 --plot plot.png", "| `--spread` |"),
         ("papers source-cs --runs 1", "| 0 | 6 |"),
         ("maps --seeds 1", "| 1/32 |"),
     ],

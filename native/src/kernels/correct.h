@@ -90,6 +90,7 @@ HYC_ON_LANES HYC_INLINE void hyc_undo_lanes(const hyc_correcting *job, size_t ba
     const hyc_lanes ceiling = HYC_LANES_OF((int16_t)job->ceiling);
     const hyc_lanes plateau = HYC_LANES_OF((int16_t)job->plateau);
     const int16_t *offsets = job->offsets, *gains = job->gains, *end = gains + bands;
+    HYC_UNROLL_SCALAR
     for (int16_t *codes = job->spectrum; gains != end; codes += HYC_LANE_COUNT) {
         const int16_t *from = codes;
         const hyc_lanes raw = hyc_next_lanes(&from);
@@ -116,6 +117,7 @@ HYC_ON_LANES HYC_NOINLINE static size_t hyc_apply_fast(const hyc_correcting *job
     const hyc_lanes pivot = HYC_LANES_OF((int16_t)job->pivot);
     const hyc_lanes ceiling = HYC_LANES_OF((int16_t)job->ceiling);
     const int16_t *offsets = job->offsets, *gains = job->gains, *end = gains + bands;
+    HYC_UNROLL_SCALAR
     for (int16_t *codes = job->spectrum; gains != end; codes += HYC_LANE_COUNT) {
         const int16_t *from = codes;
         const hyc_lanes gain = hyc_next_lanes(&gains), square = HYC_LANES_TIMES(gain, gain);

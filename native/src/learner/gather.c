@@ -90,6 +90,7 @@ HYC_NOINLINE static void add_pixel(const hyc_desk *desk, uint32_t pixel,
             nearest = sums;
         }
     }
+    HYC_UNROLL_SCALAR
     for (size_t band = 0; band < bands; band++) {
         nearest[band] += spectrum[band];
     }
@@ -101,7 +102,9 @@ HYC_NOINLINE static void add_pixel(const hyc_desk *desk, uint32_t pixel,
 HYC_NOINLINE static uint64_t succeed(const int16_t *restrict spectrum, int16_t *restrict earlier,
                                      int16_t *restrict scaled, size_t bands) {
     int64_t energy = 0;
-    for (const int16_t *end = spectrum + bands; spectrum != end; spectrum++) {
+    const int16_t *end = spectrum + bands;
+    HYC_UNROLL_SCALAR
+    for (; spectrum != end; spectrum++) {
         const int16_t half = (int16_t)((*spectrum - *earlier) >> 1);
         *scaled++ = half;
         *earlier++ = *spectrum;

@@ -43,7 +43,8 @@ static uint32_t lay_desk(hyc_desk *desk, uint32_t bands, uint8_t *work) {
     return (uint32_t)arena.used;
 }
 
-uint32_t hyc_learner_size(const hyc_plan *plan) {
+/* Inlined, its desk would deepen the stack of every part that reserves memory. */
+HYC_NOINLINE uint32_t hyc_learner_size(const hyc_plan *plan) {
     hyc_desk desk;
     return lay_desk(&desk, plan->bands, NULL);
 }

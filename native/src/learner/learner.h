@@ -47,6 +47,12 @@ typedef struct hyc_probe {
 } hyc_probe;
 
 typedef struct hyc_learner {
+    enum hyc_learner_stage stage;
+    bool is_whole;    /* whether this version stands alone */
+    bool is_stale;    /* whether all columns are to be learnt, not only those with news */
+    bool has_news;    /* whether the ceiling has changed, or a column has news */
+    bool has_spreads; /* whether the open unit has them */
+
     hyc_pattern *pattern;
     const hyc_plan *plan;
     const hyc_input *input;
@@ -61,7 +67,6 @@ typedef struct hyc_learner {
     int32_t wariness;    /* log: how much more than usual a probe must find, after recent updates */
 
     /* Within a segment. */
-    enum hyc_learner_stage stage;
     uint32_t round;  /* within the stage */
     uint32_t column; /* where the next step works; in training, the sampled column's number */
     uint32_t turn;   /* within the gathering of one chunk */
@@ -69,22 +74,19 @@ typedef struct hyc_learner {
     uint32_t segment_lines; /* the first of them, which are about to be coded */
     uint32_t level;         /* of the measurements' step, or HYC_UNKNOWN_LEVEL */
     int32_t spare;          /* octets of the budget that are left */
-    hyc_probe probe;
-    int32_t tolerance;    /* log of the squared error in a sample that the goal accepts anyway */
-    int32_t noise;        /* log of what the subspace leaves of a sample, in squared codes */
-    int32_t noise_total;  /* of such logs, in this round */
-    uint32_t noise_count; /* how many */
-    uint32_t sampled;     /* columns in the reference spectrum */
-    uint32_t weight;      /* their pixels */
+    int32_t tolerance;      /* log of the squared error in a sample that the goal accepts anyway */
+    int32_t noise;          /* log of what the subspace leaves of a sample, in squared codes */
+    int32_t noise_total;    /* of such logs, in this round */
+    uint32_t noise_count;   /* how many */
+    uint32_t sampled;       /* columns in the reference spectrum */
+    uint32_t weight;        /* their pixels */
     int32_t darkest, brightest; /* signed codes, among their means */
     uint32_t held, unsaturated; /* a bit for each column of the chunk: see gather.c */
     uint32_t base;              /* the id of the version that this one adds to */
     uint32_t coarseness;        /* added to the step code, to stay within the budget */
+
+    hyc_probe probe;
     hyc_writer writer;
-    bool is_whole;    /* whether this version stands alone */
-    bool is_stale;    /* whether all columns are to be learnt, not only those with news */
-    bool has_news;    /* whether the ceiling has changed, or a column has news */
-    bool has_spreads; /* whether the open unit has them */
 } hyc_learner;
 
 /* With fewer bands, a pattern could hardly be told from the scene. */

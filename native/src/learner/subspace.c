@@ -57,6 +57,7 @@ static void train_on_vector(const hyc_desk *desk, bool is_tested) {
     for (uint32_t row = 0; row < desk->rank; row++) {
         int64_t *restrict products = products_of(desk, row);
         const int32_t weight = weights[row];
+        HYC_UNROLL_SCALAR
         for (size_t band = 0, bands = desk->bands; band < bands; band++) {
             products[band] += (int64_t)weight * scaled[band];
         }

@@ -5,6 +5,7 @@
 /* Of all but the last of an even number of words. */
 HYC_NOINLINE static int16_t sum_of_words(const int16_t *words, uint32_t count) {
     uint32_t sum = 0;
+    HYC_UNROLL_SCALAR
     for (const int16_t *pair = words; pair != words + count; pair += 2) {
         uint32_t both;
         HYC_COPY_ALIGNED(&both, pair, sizeof both);
