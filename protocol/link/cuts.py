@@ -14,6 +14,10 @@ from hycube.protocol.link.transfer import crc16
 from hycube.protocol.link.transfer.layouts import MARKER_OCTETS
 from hycube.protocol.link.unwrapping import TAG, intact_at
 
+# Octets that must lie in the first piece. Fewer could be the start of many a packet, so the rest
+# of another one would complete them.
+_OWN_START = max(packets.HEAD_SIZES.values())
+
 
 def cut_start(piece: bytes, earliest: int = 0) -> int | None:
     """Where one of our packets seems to start that does not end within this piece."""
@@ -34,7 +38,7 @@ def head_and_tail(
 ) -> tuple[int, int] | None:
     """The sizes that mend the packet or the marked frame at `start` in the first piece."""
     for head, tail in product(heads, tails):
-        is_inside = head <= start <= len(pieces[0]) - tail - MARKER_SIZE
+        is_inside = head <= start <= len(pieces[0]) - tail - _OWN_START
         if is_inside and _starts_intact(joined(pieces, head, tail)[start - head :]):
             return head, tail
     return None

@@ -105,7 +105,8 @@ class Scanner:
     def _search(self, limit: int) -> None:
         """Move on to the next likely start, after nothing could be read at this one."""
         here, tried = self._place, [(self._place, start) for start in self._expected]
-        if self._cuts_allowed and (following := after_cut_packet(self._buffer, here)):
+        following = after_cut_packet(self._buffer, here, may_slip=self._depth == 0)
+        if following and self._cuts_allowed:
             self._cuts_allowed -= 1
             self._place, self._expected = following, [Start.FOREIGN]
             return

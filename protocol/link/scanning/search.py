@@ -24,7 +24,7 @@ from hycube.protocol.link.unwrapping import (
 SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eight million
 FOREIGN_CHAIN = 6  # headers in a row that show packets rather than noise
 _MARKER_OCTETS = np.frombuffer(layouts.MARKER_OCTETS, np.uint8)
-_OUR_HEADER = re.compile(rb"[\0-\7].[\xc0-\xff]..." + TAG.pattern, re.DOTALL)
+_OUR_HEADER = re.compile(rb"[\0-\7].[\xc0-\xff]..." + TAG.pattern + b"(?P<scene>.{6})", re.DOTALL)
 _IS_TAG = np.isin(np.arange(256), list(TAGS))
 # Octets read beyond a window, so that a packet that starts within it shows its signature.
 _OVERLAP = LONGEST_SECONDARY + HEAD_SIZES[2]
@@ -83,18 +83,21 @@ def find_headers(data: bytes, layout: layouts.Layout) -> list[int]:
     return list(places[layouts.opens_frame(heads, layout)].tolist())
 
 
-def after_cut_packet(buffer: bytes, place: Place) -> Place | None:
-    """If one of our packets starts here but was cut, where the next seems to start.
+def after_cut_packet(buffer: bytes, place: Place, *, may_slip: bool) -> Place | None:
+    """If one of our packets starts here but was cut, where the next of its scene seems to start.
 
-    That is far quicker than a search for everything, and enough in a stream of bare packets.
+    That is far quicker than a search for everything, and enough in a stream of bare packets. Where
+    bits `may_slip`, it looks no further than the packet's stated end, lest it pass shifted ones.
     """
     at = place.bit // 8
-    if not (place.is_plain and _OUR_HEADER.match(buffer, at)):
+    if not (place.is_plain and (cut := _OUR_HEADER.match(buffer, at))):
         return None
-    following = _OUR_HEADER.search(buffer, at + 1, at + LONGEST)
-    if not following or buffer.find(layouts.MARKER_OCTETS, at, following.start()) >= 0:
+    end = at + (size_at(buffer, at) if may_slip else LONGEST) + HEAD_SIZES[1]
+    following = _OUR_HEADER.search(buffer, at + 1, end)
+    if not following or following["scene"] != cut["scene"]:
         return None
-    return Place(8 * following.start())
+    has_marker = buffer.find(layouts.MARKER_OCTETS, at, following.start()) >= 0
+    return None if has_marker else Place(8 * following.start())
 
 
 def opens_chain(buffer: bytes, place: Place, beyond: int = 0) -> bool:

@@ -43,10 +43,12 @@ from hycube.protocol.link.transfer.markerless import (
     MOST_INTERLEAVED,
     find_recurrences,
 )
+from hycube.protocol.link.unwrapping import TAG
 
 WITNESSES = 8  # frames on which a CRC or parity is tried
 _MOST_FRAMES = 256  # for headers and chains; their counts do not repeat among so many
 _MOST_EXAMINED = {False: 16384, True: 1024}  # supposed frames in one window, by `is_brief`
+_TAGGED_HEAD = 24  # octets from the tag of one of our packets to the end of its fields
 _AGREEING_HEADERS = 4  # that are enough to show marked frames without a check
 
 
@@ -330,6 +332,8 @@ def _try_unmarked(data: bytes, allowance: int, framing: Framing) -> Finding | No
     for starts, distance in find_recurrences(data):
         if data.endswith(MARKER_OCTETS, 0, starts[0]):
             continue
+        if all(TAG.search(data, max(at - _TAGGED_HEAD, 0), at + 2) for at in starts[:WITNESSES]):
+            continue  # what recurs is the head of our own packets, where they have one size
         for stride in _strides(data, starts[0], distance):
             turns = range(0, distance + 1, stride)
             every = sorted({at + turn for at in starts for turn in turns})

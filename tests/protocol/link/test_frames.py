@@ -16,6 +16,7 @@ from link_reading import KEY, made, read, without
 from support import dump_of
 
 import hycube
+from hycube.protocol.link import cuts
 from hycube.protocol.link.carriers.sorter import PacketSorter
 from hycube.protocol.link.dump import DumpReader
 from hycube.protocol.link.live import LiveReader
@@ -149,6 +150,13 @@ def test_encrypted_frames_are_named(standard):
 def test_frames_with_a_stream_of_bytes(wrap, content):
     found, link = read(marked(wrap(content(made()))).dump)
     assert (found, link.doubts()) == (made(), [])
+
+
+def test_the_start_of_one_packet_and_the_rest_of_another_do_not_show_how_a_stream_was_cut():
+    first, second = made()[:2]
+    assert cuts.head_and_tail([bytes(30) + first[:10], second], 30, range(20), [0]) is None
+    longer = [b"head" + first[:20], b"head" + first[20:]]
+    assert cuts.head_and_tail(longer, 4, range(20), [0]) == (4, 0)
 
 
 @pytest.mark.parametrize("standard", [tm, aos])

@@ -163,6 +163,12 @@ def test_two_stray_frames_without_a_check_give_the_packets_that_they_hold_whole(
     assert found == [sent[index] for index in sorted(whole)]
 
 
+def test_packets_between_two_slips_that_cancel_out_are_found():
+    sent = made(40)
+    before, between, after = (b"".join(part) for part in (sent[:12], sent[12:20], sent[20:]))
+    assert set(read(before[:-9] + shifted(between, 3) + after)[0]) == set(sent) - {sent[11]}
+
+
 def test_a_damaged_last_frame_does_not_suggest_another_length():
     blocks, _ = marked(tm(bare(made()[:6])))
     early = MARKER + framings.with_crc(blocks[0][4:700]) + b"\x55" * 417
