@@ -17,8 +17,8 @@ typedef struct hyc_chunk {
 
 /* The basis in use, and the chunk that was last staged. A spectrum has the basis's width. */
 typedef struct hyc_meter {
-    hyc_basis basis;
-    hyc_pattern pattern; /* the detector's, which staging undoes while it is active */
+    hyc_kernels kernels;
+
     const hyc_plan *plan;
     const hyc_input *input;
     int16_t *spectra;   /* the chunk's pixels */
@@ -26,8 +26,10 @@ typedef struct hyc_meter {
     int32_t *sums;      /* the chunk's measurements, the basis's `slots` to a pixel */
     uint64_t *outside;  /* for each pixel, the energy that the basis leaves, in squared codes */
     int16_t *rebuilt;   /* one pixel's spectrum, in signed codes */
-    int64_t excess;     /* of the first row's squared length over what it should be */
-    hyc_kernels kernels;
+
+    int64_t excess; /* of the first row's squared length over what it should be */
+    hyc_basis basis;
+    hyc_pattern pattern; /* the detector's, which staging undoes while it is active */
 } hyc_meter;
 
 #define HYC_HAS_PATTERN(meter) (HYC_WITH_PATTERN && (meter)->pattern.is_active)

@@ -16,6 +16,8 @@ enum {
 
 /* One open patch. Each block of columns fills its own, so no lines need buffering. */
 typedef struct hyc_patch {
+    uint8_t state; /* enum hyc_pixel_state, of its latest pixel */
+
     hyc_writer writer;
     uint32_t first_line, first_column, first_level;
     uint32_t line, level; /* of its latest pixel */
@@ -24,11 +26,13 @@ typedef struct hyc_patch {
     uint32_t digest; /* of flags, levels and rare pixels' indices */
     uint32_t
         seal; /* of its pixels in the open remainder; 0 if it has none. It outlives the patch. */
-    uint8_t state; /* enum hyc_pixel_state, of its latest pixel */
 } hyc_patch;
 
 /* The open unit of a bounded scene's remainder. */
 typedef struct hyc_remainder {
+    bool has_shares; /* whether it has stated them */
+    bool is_full;
+
     hyc_writer writer;
     hyc_bit_writer bits; /* format 3's prefix codes */
     hyc_grading grading;
@@ -40,8 +44,6 @@ typedef struct hyc_remainder {
     uint32_t plain_bits;  /* of the latest plain pixel's codes */
     uint32_t open_seals;  /* those that its end will bring */
     uint32_t size;        /* octets of payload so far, with those seals */
-    bool has_shares;      /* whether it has stated them */
-    bool is_full;
 } hyc_remainder;
 
 /* What a bounded scene keeps from one unit of its remainder to the next. Arrays have an entry for
@@ -57,6 +59,8 @@ typedef struct hyc_bounding {
 } hyc_bounding;
 
 typedef struct hyc_coder {
+    bool is_staged; /* whether `chunk` is measured and waiting to be coded */
+
     const hyc_plan *plan;
     hyc_input *input;
     hyc_meter *meter;
@@ -67,16 +71,16 @@ typedef struct hyc_coder {
     uint8_t *work;    /* see hyc_patches_size */
     int32_t *indices; /* an entry for each band of the width */
     uint32_t *limits; /* bounded scenes: each band's limit, then 2^32 over each one's step */
-    hyc_bounding bounding;
-    hyc_remainder remainder;
-    hyc_chunk chunk;
-    int64_t room;       /* link octets left for the current line's rare pixels */
-    uint64_t usual_gap; /* running mean of the squared error of rows that a pixel skips */
     uint32_t patch_count;
     uint32_t basis_id;   /* of the basis in use */
     uint32_t closed;     /* patches already looked at, while all are being closed */
     uint32_t full_patch; /* the index, plus one, of a patch that is full and not yet queued */
-    bool is_staged;      /* whether `chunk` is measured and waiting to be coded */
+
+    hyc_chunk chunk;
+    int64_t room;       /* link octets left for the current line's rare pixels */
+    uint64_t usual_gap; /* running mean of the squared error of rows that a pixel skips */
+    hyc_remainder remainder;
+    hyc_bounding bounding;
 } hyc_coder;
 
 /* Octets of the work zone. */
