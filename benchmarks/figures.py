@@ -1,4 +1,4 @@
-"""The speed benchmark's figures, and the tables of docs/benchmarks.md that they fill."""
+"""The speed benchmark's figures, and the tables of docs/speed.md that they fill."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
