@@ -71,7 +71,7 @@ def test_water_saves_its_bits_for_the_land_after_it(is_length_known, is_fixed):
 def test_a_brief_interruption_does_not_cost_the_lands_basis_again():
     land = landscape((60, 256, 48))
     cloud = interruptions.interruption(np.random.default_rng(0), "cloud", 6, land)
-    strip = np.concatenate([land[:30], cloud, land[30:]])
+    strip = np.concatenate([land[:30], cloud, land[29::-1]])
     plan = read_plan(plan_for(land, is_fixed=False, rate=1.0))
     dump = run_encoder(plan, strip, link=PACKETS)
     used = {fields[0]: fields[4] for kind, fields in units_in(dump) if kind == Kind.PATCH}
@@ -86,6 +86,17 @@ def test_the_padding_of_flushes_counts_towards_the_rate(is_fixed):
     dump = b"".join(encoder.push(line) + encoder.flush() for line in land) + encoder.finish()
     assert rate(dump, land) == pytest.approx(1.0, rel=0.05)
     assert snr(land, hycube.decode(dump).data) > 40
+
+
+def test_flushed_lines_use_the_frame_that_they_must_send_anyway():
+    """The rate is one frame a line, so the header's debt can never be repaid."""
+    land = landscape((100, 188, 48))
+    plan = read_plan(plan_for(land, is_fixed=False, rate=1.0))
+    calls = [("push", 1, None), ("flush",)] * len(land) + [("finish",)]
+    dump = b"".join(run_calls(plan, land, calls))
+    assert b"".join(run_calls(plan, land, calls, "numba")) == dump
+    later = dump[len(dump) // 2 :]
+    assert later.count(b"U") < len(later) / 2  # the octet that idle packets hold
 
 
 @pytest.mark.parametrize("is_fixed", [False, True], ids=["fitted", "fixed"])

@@ -91,7 +91,7 @@ def test_the_whole_library_is_within_its_budgets_on_cortex_m4(build):
 def switched_cases():
     """A case that needs no optional part, and one for each switch that must refuse it."""
     cube, packets = landscape((24, 20, 16)), hycube.Link(kind="packets")
-    fixed = replace(read_plan(hycube.make_plan(cube, rate=2.0, format=2)), goal=Goal.LEVEL)
+    fixed = replace(read_plan(hycube.make_plan(cube, rate=4.0, format=2)), goal=Goal.LEVEL)
     fitted, newer = replace(fixed, basis=b""), replace(fixed, version=3)
 
     def case(plan, **link):

@@ -36,7 +36,8 @@ def python_surface():
             if inspect.isclass(value) and not dataclasses.is_dataclass(value):
                 for method in (each for each in vars(value) if not each.startswith("_")):
                     yield f"{name}.{method}"
-                    yield from _parameters(f"{name}.{method}", getattr(value, method))
+                    if callable(member := getattr(value, method)):
+                        yield from _parameters(f"{name}.{method}", member)
 
 
 def command_surface():

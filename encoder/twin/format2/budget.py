@@ -17,6 +17,8 @@ NEAREST = 16  # lines: paying off the last of a debt would ruin a scene's last l
 NOISE_SAVING = 85  # a third of a bit a sample, in 1/256, which costs noise 2 dB at most
 OPEN_LOAN = 128  # lines over which a loan is repaid if the scene's end is unknown...
 LONGEST_LOAN = 4096  # ...and at most
+HEAVY_PADDING_SHIFT = 5  # padding is heavy from 1/32 of the rate
+FREE_BITS_AN_OCTET = 5  # a flush sends a frame anyway, so under 5/8 of one saves nothing
 MOST_SAVED = 128  # lines' worth of bits
 SPENDING_LINES = 24  # at the end of a scene, in which the last savings are spent
 # Where the end is unknown, savings may never be spent. Noise may still save this many lines' worth,
@@ -32,6 +34,7 @@ class Budget:
         self.last_used = 0  # bits that the line before took
         self._padding = 0  # running mean of the bits that flushes add to a line
         self._padded = 0  # all such bits so far
+        self._free_bits = 0  # running mean of those that a flushed line may take at no cost
         self._loan = 0  # bits
         saved = WHOLE_SHARE * NOISE_SAVING * plan.bands // (plan.rate | 1)
         self.noise_share = max(WHOLE_SHARE - saved, LEAST_SHARE)
@@ -60,7 +63,7 @@ class Budget:
         """The bits that each of the `lines` from `line` should take, if content with `share`."""
         debt, horizon, least = (
             self.rate.debt,
-            self.rate.lines_ahead(line, NEAREST),
+            self._horizon(line),
             WHOLE_SHARE // 4,
         )
         if share < WHOLE_SHARE:
@@ -68,7 +71,13 @@ class Budget:
             horizon, least = max(lines, NEAREST), share
         # Padding is owed again on every line.
         aim = self.line_bits - self._padding - self._instalment(line) - divide(debt, horizon)
-        return clamp(aim, self.line_bits * least // WHOLE_SHARE, 4 * self.line_bits)
+        least = clamp(self._free_bits, self.line_bits * least // WHOLE_SHARE, self.line_bits)
+        return clamp(aim, least, 4 * self.line_bits)
+
+    def _horizon(self, line: int) -> int:
+        """The lines over which a debt is repaid; few where flushes are frequent."""
+        is_heavy = self._padding > self.line_bits >> HEAVY_PADDING_SHIFT
+        return NEAREST if is_heavy else self.rate.lines_ahead(line, NEAREST)
 
     def end_line(self, weight: int, line: int, lines: int, open_octets: int) -> None:
         """Set the level for `line`, from which its segment has so many `lines`.
@@ -79,6 +88,8 @@ class Budget:
         padding = 8 * self._downlink.cost(self._downlink.padded) - self._padded
         self._padded += padding
         self._padding += padding - self._padding >> 3
+        free_bits = FREE_BITS_AN_OCTET * self._downlink.frame_data if padding else 0
+        self._free_bits += free_bits - self._free_bits >> 3
         repaid = self._instalment(line)
         self._loan -= repaid
         due = (self.line_bits * weight >> LINE_WEIGHT_BITS) - padding - repaid
@@ -88,6 +99,6 @@ class Budget:
         usual = max(wanted, aim)
         # One odd line must not coarsen the next, so a great excess counts only as it repeats.
         self.last_used = clamp(used, 0, 2 * max(self.last_used, usual))
-        rate.steer(self.last_used, wanted, usual, rate.lines_ahead(line, NEAREST))
+        rate.steer(self.last_used, wanted, usual, self._horizon(line))
         if self.share == WHOLE_SHARE:
             self.usual_level = rate.level

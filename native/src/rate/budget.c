@@ -12,7 +12,10 @@ enum {
     /* Where the end is unknown, savings may never be spent. Noise may still save this many lines'
      * worth, but other lines only one in so many of the scene so far. */
     OPEN_SAVED = 64,
-    OPEN_SAVED_SHARE = 24
+    OPEN_SAVED_SHARE = 24,
+    HEAVY_PADDING_SHIFT = 5, /* padding is heavy from 1/32 of the rate */
+    /* A flush sends a frame in any case, so aiming at under 5/8 of one would save nothing. */
+    FREE_BITS_AN_OCTET = 5
 };
 
 void hyc_budget_start(hyc_budget *budget, hyc_rate *rate, const hyc_input *input,
@@ -50,9 +53,17 @@ static uint32_t lines_to_save(const hyc_budget *budget, uint32_t share, uint32_t
                    OPEN_SAVED);
 }
 
+/* The lines over which a debt is repaid. Padding takes up any small saving, so where flushes are
+ * frequent only a brisk change of step saves a frame. */
+static uint32_t horizon_of(const hyc_budget *budget) {
+    return budget->padding > budget->line_bits >> HEAVY_PADDING_SHIFT
+               ? NEAREST
+               : hyc_lines_ahead(budget->input, NEAREST);
+}
+
 int64_t hyc_aim(const hyc_budget *budget, uint32_t share, uint32_t lines) {
     int64_t debt = budget->rate->debt, least = 0;
-    uint32_t horizon = hyc_lines_ahead(budget->input, NEAREST);
+    uint32_t horizon = horizon_of(budget);
     if (HYC_WITH_LOOK_AHEAD && share < HYC_WHOLE_SHARE) {
         debt += budget->line_bits * lines_to_save(budget, share, lines);
         horizon = hyc_max(lines, NEAREST);
@@ -61,6 +72,7 @@ int64_t hyc_aim(const hyc_budget *budget, uint32_t share, uint32_t lines) {
     /* Padding is owed again on every line. */
     const int64_t aim = budget->line_bits - budget->padding - instalment(budget) - debt / horizon;
     least = budget->line_bits * (least ? least : HYC_WHOLE_SHARE / 4) >> 8;
+    least = hyc_clamp(budget->free_bits, least, budget->line_bits);
     return hyc_clamp(aim, least, 4 * budget->line_bits);
 }
 
@@ -70,6 +82,8 @@ void hyc_budget_end_line(hyc_budget *budget, const hyc_link *link, uint32_t weig
     const int64_t padding = (int64_t)(8 * hyc_link_cost(link, link->padded) - budget->padded);
     budget->padded += (uint64_t)padding;
     budget->padding += (padding - budget->padding) >> 3;
+    const int32_t free_bits = padding ? FREE_BITS_AN_OCTET * link->data_size : 0;
+    budget->free_bits += (free_bits - budget->free_bits) >> 3;
     const int64_t repaid = instalment(budget);
     budget->loan -= repaid;
     const int64_t used =
@@ -79,7 +93,7 @@ void hyc_budget_end_line(hyc_budget *budget, const hyc_link *link, uint32_t weig
     /* One odd line must not coarsen the next, so a great excess counts only as it repeats. */
     budget->last_used =
         hyc_clamp(used, 0, 2 * (budget->last_used > usual ? budget->last_used : usual));
-    hyc_steer(rate, budget->last_used, wanted, usual, hyc_lines_ahead(budget->input, NEAREST));
+    hyc_steer(rate, budget->last_used, wanted, usual, horizon_of(budget));
     if (budget->share == HYC_WHOLE_SHARE) {
         budget->usual_level = rate->quantiser.level;
     }

@@ -21,6 +21,7 @@ typedef struct hyc_budget {
     int64_t padding;      /* running mean of the bits that flushes add to a line */
     uint64_t padded;      /* all such bits so far */
     int64_t loan;         /* bits: see hyc_borrow */
+    int32_t free_bits;    /* running mean of those that a flushed line may take at no cost */
     uint32_t share;       /* of the rate that lines now take, out of HYC_WHOLE_SHARE */
     uint32_t noise_share; /* that which noise takes */
     uint32_t usual_level; /* of the latest line that took the whole rate */
