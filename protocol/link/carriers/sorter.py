@@ -11,6 +11,7 @@ from hycube.protocol.link.cuts import cut_start
 from hycube.protocol.link.findings import Findings
 from hycube.protocol.link.packets import IDLE_APID, PRIMARY_SIZE, SECONDARY_FLAG, is_untouched
 from hycube.protocol.link.streams import Streams
+from hycube.protocol.link.transfer.layouts import MARKER_OCTETS
 
 _MOST_TUNNELS = 8
 _IDLE_START = IDLE_APID.to_bytes(2)
@@ -85,6 +86,8 @@ class PacketSorter:
             if pdu := self._pdu_in(packet, ours):
                 vouches |= pdu.confirms(pdus.get(pdu.transaction)) or self._files.knows(pdu)
                 pdus[pdu.transaction] = pdu
+            elif ours and not is_ours and packet.count(MARKER_OCTETS) > 1:
+                break  # no wrapper, but noise that would swallow the frames behind it
             if vouches or _counts_on(packet, next_counts):
                 for each in waiting:
                     self._add_other(*each)

@@ -15,7 +15,12 @@ from hycube.protocol.link.channels.virtual_channels import VirtualChannels
 from hycube.protocol.link.findings import Findings
 from hycube.protocol.link.framing import LONGEST_FRAME, Framing
 from hycube.protocol.link.scanning import kiss
-from hycube.protocol.link.scanning.search import FOREIGN_CHAIN, after_cut_packet, opens_chain
+from hycube.protocol.link.scanning.search import (
+    FOREIGN_CHAIN,
+    after_cut_packet,
+    opens_chain,
+    opens_intact_packet,
+)
 from hycube.protocol.link.scanning.starts import Start, Starts
 from hycube.protocol.link.scanning.sync import Synchroniser
 from hycube.protocol.link.streams import Streams
@@ -50,6 +55,8 @@ class Scanner:
         self._is_fresh = True  # whether `_place` is the stream's start or the end of what was read
         self._overlap = 0  # octets before `_place` in which something else may start
         self._cuts_allowed = 0  # cut packets that may still be passed over without a search
+        # Octets of packets that nothing vouched for, by whether they could be foreign ones.
+        self._doubtful = {False: 0, True: 0}
         self._most_doubtful = 16 * LOOKAHEAD  # octets
         self._starts = Starts(framing, self._frames, self._sorter)
 
@@ -150,24 +157,24 @@ class Scanner:
         return True
 
     def _take_packets(self, is_final: bool, *, may_start_foreign: bool) -> bool:
-        place, has_credit = self._place, self._sorter.doubtful_octets < self._most_doubtful
+        place, sorter = self._place, self._sorter
         head = octets_at(self._buffer, place, packets.PRIMARY_SIZE)
         if len(head) < packets.PRIMARY_SIZE:
             return False
-        if not (has_credit or self._is_fresh):  # then only a single CRC can be afforded
-            packet = octets_at(self._buffer, place, packets.size_of(head))
-            if not packets.is_untouched(packet):
-                return False
+        has_credit = self._doubtful[may_start_foreign] < self._most_doubtful
+        if not (has_credit or self._is_fresh or opens_intact_packet(self._buffer, place)):
+            return False
         span = _CHAIN_SPAN if may_start_foreign else packets.size_of(head)
-        data = octets_at(self._buffer, place, span)
+        data, before = octets_at(self._buffer, place, span), sorter.doubtful_octets
         is_last = is_final and place.bit // 8 + len(data) >= len(self._buffer) - 1
-        taken = self._sorter.add_chain(data, may_start_foreign=may_start_foreign, is_final=is_last)
+        taken = sorter.add_chain(data, may_start_foreign=may_start_foreign, is_final=is_last)
         if taken:
             self._claim(place.bit, place.bit + 8 * taken, Start.FOREIGN)
             if taken > LONGEST_FRAME:  # so these packets are in no frame
                 self._cuts_allowed = _MOST_CUTS
         elif has_credit:
-            self._sorter.add_unvouched(data)
+            sorter.add_unvouched(data)
+        self._doubtful[may_start_foreign] += sorter.doubtful_octets - before
         return taken > 0
 
     def _take_kiss(self, limit: int) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -9,13 +10,21 @@ from hycube.protocol.base import Array
 from hycube.protocol.link import channel
 from hycube.protocol.link.bits import Place, octets_at
 from hycube.protocol.link.frames import FRAME_HEAD, MARKER_SIZE
-from hycube.protocol.link.packets import HEAD_SIZES, LONGEST, PRIMARY_SIZE, SHORTEST, SIGNATURE
+from hycube.protocol.link.packets import (
+    HEAD_SIZES,
+    LONGEST,
+    PRIMARY_SIZE,
+    SHORTEST,
+    SIGNATURE,
+    size_of,
+)
 from hycube.protocol.link.transfer import layouts
 from hycube.protocol.link.unwrapping import (
     LONGEST_HEADER,
     LONGEST_SECONDARY,
     TAG,
     TAGS,
+    intact_at,
     is_encapsulation,
     size_at,
     starts_before,
@@ -25,6 +34,7 @@ SEARCH_ERRORS = 2  # bits of a marker; that matches noise at one position in eig
 FOREIGN_CHAIN = 6  # headers in a row that show packets rather than noise
 _MARKER_OCTETS = np.frombuffer(layouts.MARKER_OCTETS, np.uint8)
 _OUR_HEADER = re.compile(rb"[\0-\7].[\xc0-\xff]..." + TAG.pattern + b"(?P<scene>.{6})", re.DOTALL)
+_MOST_TAGS = 4  # a secondary header may hold a few false ones, and each costs a CRC
 _IS_TAG = np.isin(np.arange(256), list(TAGS))
 # Octets read beyond a window, so that a packet that starts within it shows its signature.
 _OVERLAP = LONGEST_SECONDARY + HEAD_SIZES[2]
@@ -81,6 +91,13 @@ def find_headers(data: bytes, layout: layouts.Layout) -> list[int]:
     places = np.flatnonzero(octets[: 1 - FRAME_HEAD] == first)
     heads = octets[places[:, None] + np.arange(FRAME_HEAD)]
     return list(places[layouts.opens_frame(heads, layout)].tolist())
+
+
+def opens_intact_packet(buffer: bytes, place: Place) -> bool:
+    """Whether an intact packet of ours starts here, as far as its first few tags show."""
+    packet = octets_at(buffer, place, size_of(octets_at(buffer, place, PRIMARY_SIZE)))
+    tags = islice(TAG.finditer(packet, PRIMARY_SIZE, PRIMARY_SIZE + _OVERLAP), _MOST_TAGS)
+    return any(intact_at(packet, 0, tag.start()) for tag in tags)
 
 
 def after_cut_packet(buffer: bytes, place: Place, *, may_slip: bool) -> Place | None:

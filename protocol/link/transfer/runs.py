@@ -135,6 +135,8 @@ class _UslpWalk:
             ends.append(end)
             at, width = end + gap, max(width, len(frame))
             is_last = end <= len(data) < at + self._marker_size + USLP_HEAD
+            if gap and self._unit_end(end):  # so the gap is not regular after all
+                is_last, at = True, len(data)
             end = self._unit_end(at)
             whole += is_proven or is_last or end > 0
         width = max(width, 2 * USLP_HEAD)
