@@ -34,7 +34,7 @@ void hyc_prefix_build(hyc_prefix_tables *tables);
 
 /* How many low bits of a value bypass the table. `place` is a log code less HYC_FIRST_PREFIXED. */
 HYC_INLINE uint32_t hyc_prefix_bypass(uint32_t place) {
-    return (uint32_t)hyc_clamp32(((int32_t)place - 2 * (HYC_PREFIX_TABLES - 4)) >> 3, 0, 15);
+    return (uint32_t)hyc_clamp32(((int32_t)place - 2 * (HYC_PREFIX_TABLES - 4)) >> 3, 0, INT32_MAX);
 }
 
 HYC_INLINE uint32_t hyc_prefix_table(uint32_t place, uint32_t bypass) {

@@ -64,6 +64,12 @@ enum { BANDS_AT_ONCE = 8 };
                          : "memory");                                                              \
     } while (0)
 
+/* Left to itself, gcc keeps twice the width on the stack. */
+HYC_INLINE const int16_t *next_row(const int16_t *row, size_t width) {
+    __asm__ volatile("add %0, %0, %1, lsl #1" : "+r"(row) : "r"(width));
+    return row;
+}
+
 /* One loop serves the low parts and then the high ones, since it takes every register. */
 HYC_NOINLINE static void sum_bands(const int16_t *rows, size_t width, const int16_t *parts,
                                    const int16_t *const ends[2], int32_t *totals) {
@@ -82,10 +88,10 @@ HYC_NOINLINE static void sum_bands(const int16_t *rows, size_t width, const int1
             parts += 2;
             ADD_FOUR(sums, rows, 0, pair, b);
             ADD_FOUR(sums + 4, rows, 8, pair, b);
-            rows += width;
+            rows = next_row(rows, width);
             ADD_FOUR(sums, rows, 0, pair, t);
             ADD_FOUR(sums + 4, rows, 8, pair, t);
-            rows += width;
+            rows = next_row(rows, width);
         } while (parts != end);
         if (parts == last) {
             break;

@@ -163,7 +163,7 @@ HYC_INLINE void code_indices(hyc_coder *coder, uint32_t grade, bool has_saturate
 
 /* The bits that some of a pixel's codes take plain. They never fall within a unit, so that its
  * grades stay alike. */
-HYC_INLINE uint32_t plain_bits_of(const hyc_coder *coder, const int16_t *actual, size_t count) {
+static uint32_t plain_bits_of(const hyc_coder *coder, const int16_t *actual, size_t count) {
     const uint16_t flip = hyc_flip(coder->plan);
     uint16_t all = 1;
     for (size_t band = 0; band < count; band++) {
@@ -173,7 +173,7 @@ HYC_INLINE uint32_t plain_bits_of(const hyc_coder *coder, const int16_t *actual,
 }
 
 /* An index costs a little over two bits more than the log of the mean magnitude. Its grade costs
- * about three bits, which counts where the bands are few. */
+ * about three bits, which counts where the bands are few. No total is over 2^27. */
 static bool is_cheaper_plain(const hyc_coder *coder, uint32_t bits) {
     const uint32_t bands = coder->plan->bands;
     return (bands < 16 ? 10u : 5u) * (uint64_t)coder->remainder.usual_total > (uint64_t)bands

@@ -58,7 +58,7 @@ void hyc_remainder_start(hyc_coder *coder) {
     bounding->shares.is_batched = HYC_IS_FORMAT3(plan);
     bounding->is_lossless = !any_limit;
     bounding->credit = FIRST_CREDIT;
-    if (HYC_IS_FORMAT3(plan)) {
+    if (HYC_WITH_FORMAT3) {
         hyc_prefix_build(bounding->prefixes);
     }
 }
@@ -83,8 +83,7 @@ static void open_unit(hyc_coder *coder) {
         hyc_put_shares(coder);
         return;
     }
-    hyc_put_bits(&unit->writer, coder->bounding.is_lossless, 1);
-    hyc_put_bits(&unit->writer, HYC_HAS_CEILING(coder), 1);
+    hyc_put_bits(&unit->writer, 2u * coder->bounding.is_lossless + HYC_HAS_CEILING(coder), 2);
     if (HYC_HAS_CEILING(coder)) {
         const uint16_t ceiling = (uint16_t)coder->meter->pattern.ceiling;
         hyc_put_bits(&unit->writer, ceiling, 16);
@@ -118,7 +117,7 @@ static uint8_t *join_codes(hyc_coder *coder, uint8_t **end) {
 
 void hyc_remainder_close(hyc_coder *coder) {
     hyc_remainder *unit = &coder->remainder;
-    for (uint32_t index = 0; HYC_IS_FORMAT3(coder->plan) && index < coder->patch_count; index++) {
+    for (uint32_t index = 0; HYC_WITH_FORMAT3 && index < coder->patch_count; index++) {
         if (coder->patches[index].seal) {
             put_seal(unit, &coder->patches[index]);
         }
@@ -158,7 +157,7 @@ void hyc_remainder_code(hyc_coder *coder, hyc_patch *patch, uint32_t octets) {
     if (!unit->items) {
         open_unit(coder);
     }
-    if (hyc_has_samples(patch->state) && HYC_HAS_PATTERN(meter)) {
+    if (HYC_HAS_PATTERN(meter) && hyc_has_samples(patch->state)) {
         hyc_pattern_apply(&meter->pattern, coder->input->column, meter->rebuilt);
     }
     if (HYC_IS_FORMAT3(coder->plan)) {

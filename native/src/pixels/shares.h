@@ -57,12 +57,16 @@ HYC_LOOP void hyc_shares_prepare(hyc_shares *self) {
     self->waiting = 1u << self->batch_bits;
 }
 
+/* A quotient, or the most that 32 bits hold. */
+static inline uint32_t hyc_capped_quotient(uint64_t dividend, uint64_t divisor) {
+    const uint64_t quotient = dividend / divisor;
+    return quotient >> 32 ? UINT32_MAX : (uint32_t)quotient;
+}
+
 /* Format 2's scales. */
 HYC_INLINE void hyc_share_out(const hyc_shares *self, uint32_t grade, uint32_t *restrict scales) {
-    const uint64_t exact = ((uint64_t)hyc_total_of(grade) << 30) / self->whole;
-    const uint32_t gain = exact < UINT32_MAX ? (uint32_t)exact : UINT32_MAX;
-    const uint32_t most =
-        (uint32_t)hyc_clamp(((int64_t)HYC_SCALE_LIMIT << 20) / (gain | 1), 0, UINT32_MAX);
+    const uint32_t gain = hyc_capped_quotient((uint64_t)hyc_total_of(grade) << 30, self->whole);
+    const uint32_t most = hyc_capped_quotient((uint64_t)HYC_SCALE_LIMIT << 20, gain | 1);
     const uint32_t *restrict shares = self->shares, floor = self->floor;
     for (size_t band = 0, bands = self->bands; band < bands; band++) {
         scales[band] = (uint32_t)((uint64_t)hyc_min(shares[band] + floor, most) * gain >> 20);
