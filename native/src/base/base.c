@@ -6,6 +6,10 @@ void *hyc_take(hyc_arena *arena, uint64_t size) {
     return start;
 }
 
+HYC_NOINLINE int32_t hyc_narrow(int64_t value, int32_t low, int32_t high) {
+    return (int32_t)hyc_clamp(value, low, high);
+}
+
 uint32_t hyc_sqrt(uint64_t value) {
     uint32_t root = 0;
     for (uint32_t bit = 1u << 31; bit; bit >>= 1) {

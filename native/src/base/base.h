@@ -74,6 +74,9 @@ HYC_INLINE int32_t hyc_clamp32(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
 }
 
+/* Clamps a wide value to narrow limits. As a call, it takes half the code of hyc_clamp. */
+int32_t hyc_narrow(int64_t value, int32_t low, int32_t high);
+
 HYC_INLINE bool hyc_within(uint32_t value, uint32_t low, uint32_t high) {
     return low <= value && value <= high;
 }

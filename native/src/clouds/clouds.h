@@ -49,7 +49,7 @@ typedef struct hyc_cloud_job {
 
 /* The signed code from which shapes are measured, given that of a value of zero. */
 static inline int32_t hyc_cloud_origin(int64_t zero) {
-    return (int32_t)hyc_clamp(zero, INT16_MIN, INT16_MAX);
+    return hyc_narrow(zero, INT16_MIN, INT16_MAX);
 }
 
 /* Takes in a pixel's choice of shape and its change of gain. */

@@ -72,13 +72,15 @@ static uint32_t dark_level(const filter_job *job) {
     }
     const uint64_t moment = (uint64_t)own_moment(job, darkest) << job->exponent;
     const int64_t spread = DARK_DEVIATIONS * (int64_t)hyc_sqrt(moment / hyc_max(job->sampled, 1));
-    return (uint32_t)hyc_clamp(job->mean[darkest] - job->zero - spread, 0, UINT16_MAX);
+    return (uint32_t)hyc_narrow(job->mean[darkest] - job->zero - spread, 0, UINT16_MAX);
 }
 
 /* A band that never changes would seem free of noise, and take all the weight. */
 static int64_t signature_at(const filter_job *job, uint32_t band) {
     const int64_t light = job->mean[band] - job->zero - (uint16_t)job->filter[HYC_FILTER_DARK];
-    return own_moment(job, band) ? absorption_at(job, band) * hyc_clamp(light, 0, BRIGHTEST) : 0;
+    return own_moment(job, band)
+               ? absorption_at(job, band) * (int64_t)hyc_narrow(light, 0, BRIGHTEST)
+               : 0;
 }
 
 static int64_t scaled_signature(const filter_job *job, uint32_t band) {
@@ -100,7 +102,7 @@ static int64_t less_products(int64_t start, const int32_t *one, const int32_t *o
 }
 
 HYC_NOINLINE static int32_t over_pivot(int64_t value, int32_t pivot) {
-    return (int32_t)hyc_clamp(value / (pivot > 0 ? pivot : 1), -FACTOR_LIMIT, FACTOR_LIMIT);
+    return hyc_narrow(value / (pivot > 0 ? pivot : 1), -FACTOR_LIMIT, FACTOR_LIMIT);
 }
 
 /* Added to the diagonal: the rounding of decoded codes, the matrix's own, and for a sample of few

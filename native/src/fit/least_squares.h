@@ -15,7 +15,7 @@ typedef int32_t hyc_system[HYC_TAPS + 1][HYC_TAPS + 1];
 void hyc_eliminate(hyc_system system);
 
 static inline int32_t hyc_limited_moment(int64_t moment) {
-    return (int32_t)hyc_clamp(moment, -HYC_MOMENT_LIMIT, HYC_MOMENT_LIMIT);
+    return hyc_narrow(moment, -HYC_MOMENT_LIMIT, HYC_MOMENT_LIMIT);
 }
 
 #endif

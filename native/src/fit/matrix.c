@@ -79,7 +79,7 @@ static void note_signal(hyc_fit *fit, const int16_t *matrix) {
     uint64_t energy = hyc_power(hyc_energy_log(fit, trace_of(basis, matrix)));
     for (uint32_t band = 0; band < basis->bands; band++) {
         const int64_t level =
-            hyc_clamp(basis->mean[band] - hyc_zero(fit->plan), -(1 << 25), 1 << 25);
+            hyc_narrow(basis->mean[band] - hyc_zero(fit->plan), -(1 << 25), 1 << 25);
         energy += (uint64_t)(level * level);
     }
     fit->signal = hyc_log(energy);
@@ -138,7 +138,7 @@ static uint64_t find_component(const hyc_fit *fit, const hyc_fit_memory *own) {
     uint64_t energy = 0;
     for (uint32_t band = 0; band < basis->bands; band++) {
         const int64_t entry = root ? vector[band] * ((int64_t)1 << 31) / root : 0;
-        vector[band] = (int32_t)hyc_clamp(entry, -ENTRY_LIMIT, ENTRY_LIMIT);
+        vector[band] = hyc_narrow(entry, -ENTRY_LIMIT, ENTRY_LIMIT);
         energy += (uint64_t)((int64_t)vector[band] * vector[band]) >> HYC_ENTRY_BITS;
     }
     return energy;

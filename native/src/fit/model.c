@@ -186,7 +186,7 @@ uint32_t hyc_easy_share(hyc_fit *fit) {
         level += EASY_STRIDE;
     }
     const int64_t share = line_bits_at(fit, level) * HYC_WHOLE_SHARE / (budget->line_bits + 1);
-    return (uint32_t)hyc_clamp(share, 1, HYC_WHOLE_SHARE);
+    return (uint32_t)hyc_narrow(share, 1, HYC_WHOLE_SHARE);
 }
 
 uint64_t hyc_left_cost(const hyc_fit *fit, uint32_t rank, uint32_t level, bool is_old) {
@@ -232,5 +232,5 @@ static int64_t cost_of(const hyc_fit *fit, uint32_t rank, bool is_old) {
 
 int64_t hyc_saving(const hyc_fit *fit, uint32_t rank) {
     const int64_t bits = cost_of(fit, fit->old_rank, true) - cost_of(fit, rank, false);
-    return hyc_clamp(bits, -(1 << 20), 1 << 20) * (int64_t)segment_pixels(fit) / 256;
+    return hyc_narrow(bits, -(1 << 20), 1 << 20) * (int64_t)segment_pixels(fit) / 256;
 }

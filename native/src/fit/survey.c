@@ -207,8 +207,7 @@ static void solve_weights(const row_totals *total, uint64_t noise, int32_t weigh
             /* cppcheck-suppress uninitvar ; later weights are solved for first */
             rest -= (int64_t)system[one][other] * weights[other];
         }
-        weights[one] =
-            (int32_t)hyc_clamp(rest / system[one][one], -(2 << WEIGHT_BITS), 2 << WEIGHT_BITS);
+        weights[one] = hyc_narrow(rest / system[one][one], -(2 << WEIGHT_BITS), 2 << WEIGHT_BITS);
     }
 }
 

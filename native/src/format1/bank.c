@@ -68,7 +68,7 @@ static bool read_mean(const hyc_plan1 *plan, hyc_reader *reader, const hyc_table
     }
     for (uint32_t band = 0; band < plan->bands; band++) {
         int64_t value = (int64_t)mean[band] * plan->mean_step - (plan->is_signed ? 0 : 32768);
-        mean[band] = (int32_t)hyc_clamp(value, INT16_MIN, INT16_MAX);
+        mean[band] = hyc_narrow(value, INT16_MIN, INT16_MAX);
     }
     return true;
 }

@@ -54,7 +54,7 @@ bool hyc_pilots_take(hyc_format1 *self) {
     }
     /* The measurements' step in codes. It is in sixteenths of a unit, and a unit is 256 / norm. */
     uint32_t step =
-        (uint32_t)hyc_clamp(16 * self->scene.rate.quantiser.step / self->bank.norm, 1, UINT16_MAX);
+        (uint32_t)hyc_narrow(16 * self->scene.rate.quantiser.step / self->bank.norm, 1, UINT16_MAX);
     const int16_t *first = self->spectra + pixel * self->bank.width;
     hyc_put_bits(&lane->writer, step, STEP_BITS);
     put_spectrum(self, first, NULL, step);

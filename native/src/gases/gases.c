@@ -47,8 +47,7 @@ static int32_t gas_index(const int16_t *filter, const hyc_gas_job *job) {
     for (int32_t i = 0; i < filter[HYC_FILTER_COUNT]; i++) {
         output += (int64_t)(spectrum[i] - mean[i]) * filter[HYC_FILTER_HEAD + i];
     }
-    return (int32_t)hyc_clamp(output >> filter[HYC_FILTER_SHIFT], -HYC_VALUE_LIMIT,
-                              HYC_VALUE_LIMIT);
+    return hyc_narrow(output >> filter[HYC_FILTER_SHIFT], -HYC_VALUE_LIMIT, HYC_VALUE_LIMIT);
 }
 
 uint32_t hyc_gases_code(const hyc_filters *filters, const hyc_gas_job *job, uint32_t digest) {

@@ -101,8 +101,8 @@ static void improve_gains(const hyc_desk *desk) {
         }
         const int64_t wanted = desk->gains[band] * energy + desk->entry.gains[band] * prior -
                                product * (1 << (HYC_PATTERN_GAIN_BITS - HYC_PATTERN_FINE));
-        desk->gains[band] = (int16_t)hyc_clamp(wanted / (energy + prior), -HYC_PATTERN_GAIN_LIMIT,
-                                               HYC_PATTERN_GAIN_LIMIT);
+        desk->gains[band] = (int16_t)hyc_narrow(wanted / (energy + prior), -HYC_PATTERN_GAIN_LIMIT,
+                                                HYC_PATTERN_GAIN_LIMIT);
         desk->energies[band] = (uint64_t)energy;
     }
 }

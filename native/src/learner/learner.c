@@ -91,7 +91,7 @@ void hyc_learner_open(hyc_learner *learner, uint32_t lines, uint32_t held, uint3
             (uint64_t)plan->rate * plan->samples * hyc_pattern_horizon(learner) / (256 * 8);
         budget = hyc_clamp(budget, 0, (int64_t)octets / RATE_SHARE);
     }
-    learner->spare = (int32_t)hyc_clamp(budget, 0, INT32_MAX) -
+    learner->spare = hyc_narrow(budget, 0, INT32_MAX) -
                      (int32_t)(HYC_PATTERN_UNIT_OCTETS * hyc_divide_up(plan->samples, HYC_CHUNK));
     learner->age += learner->age ? lines : 0;
     learner->wariness =

@@ -55,8 +55,8 @@ static void solve_offsets(const hyc_desk *desk) {
         jump[band] -= outside[band];
     }
     const uint64_t allowed = (uint64_t)hyc_length(outside, desk->bands) << (JUMP_BITS + 1);
-    const int32_t share = (int32_t)hyc_clamp(
-        (int64_t)(allowed / (hyc_length(jump, desk->bands) + 1)), 0, 1 << JUMP_BITS);
+    const int32_t share =
+        hyc_narrow((int64_t)(allowed / (hyc_length(jump, desk->bands) + 1)), 0, 1 << JUMP_BITS);
     for (uint32_t band = 0; band < desk->bands; band++) {
         const int32_t taken = (int32_t)((int64_t)jump[band] * share >> JUMP_BITS);
         trend[band] += jump[band] - taken + (taken >> 2);

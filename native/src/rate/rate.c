@@ -36,9 +36,9 @@ void hyc_steer(hyc_rate *rate, int64_t used, int64_t wanted, int64_t usual, uint
          * the loop critically. The first periods and large excesses move faster. */
         uint32_t inertia = hyc_min(horizon / 4, used > 2 * usual ? HURRIED : SLOWEST);
         inertia = hyc_max(1, hyc_min(inertia, ++rate->updates));
-        const int64_t move = hyc_clamp((used - wanted) * FINE_OCTAVE / (slope * inertia),
-                                       -2 * FINE_OCTAVE, 4 * FINE_OCTAVE);
-        rate->fine_level = hyc_clamp32(rate->fine_level + (int32_t)move, 0, 256 * HYC_LEVELS - 1);
+        const int32_t move = hyc_narrow((used - wanted) * FINE_OCTAVE / (slope * inertia),
+                                        -2 * FINE_OCTAVE, 4 * FINE_OCTAVE);
+        rate->fine_level = hyc_clamp32(rate->fine_level + move, 0, 256 * HYC_LEVELS - 1);
     }
     rate->symbols = 0;
     rate->quantiser = hyc_quantiser_at((uint32_t)rate->fine_level >> 8);
