@@ -110,8 +110,11 @@ def after_cut_packet(buffer: bytes, place: Place, *, may_slip: bool) -> Place | 
     if not (place.is_plain and (cut := _OUR_HEADER.match(buffer, at))):
         return None
     end = at + (size_at(buffer, at) if may_slip else LONGEST) + HEAD_SIZES[1]
-    following = _OUR_HEADER.search(buffer, at + 1, end)
-    if not following or following["scene"] != cut["scene"]:
+    headers = _OUR_HEADER.finditer(buffer, at + 1, end)
+    following = next(
+        (each for each in islice(headers, _MOST_TAGS) if each["scene"] == cut["scene"]), None
+    )
+    if not following:
         return None
     has_marker = buffer.find(layouts.MARKER_OCTETS, at, following.start()) >= 0
     return None if has_marker else Place(8 * following.start())
