@@ -20,6 +20,7 @@ from hycube.protocol.link.transfer.data_field import NO_START
 from hycube.protocol.link.unwrapping import FILL, LONGEST_HEADER, fill_end, size_at
 
 _FILL = bytes([FILL])
+_TELLING_START = 96  # octets; a packet's count, which its CRC covers, lies within so many
 _LONGEST_SHARED_STEP = (
     16  # of a count that other channels use too; a longer one is taken for a loss
 )
@@ -175,6 +176,8 @@ class Reassembler:
             found.append(packet if is_intact else FromDamagedFrame(packet))
         if is_right or (is_right is None and is_sure):
             self._open = []
+            if not is_in_order and len(portions[0].data) < _TELLING_START:
+                self._strays.keep(portions[:1], [])  # it may yet be another packet's start
             if min(steps) > 0 and 1 < max(steps) <= _LONGEST_SHARED_STEP:
                 self._strays.longest_step = max(self._strays.longest_step, *steps)
                 self.bridged.append((portions[0].number, portions[-1].number))
