@@ -94,7 +94,7 @@ def rows(data: Path, seeds: range) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of the scenes")
-    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--first", type=int, default=2000, help="the first seed")
     parser.add_argument("--strips", type=int, default=60, help="for each kind of plan")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.strips)

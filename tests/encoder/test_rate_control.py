@@ -68,6 +68,21 @@ def test_water_saves_its_bits_for_the_land_after_it(is_length_known, is_fixed):
     assert reached == pytest.approx(0.4, rel=0.05)
 
 
+@pytest.mark.parametrize("before", ["blank", "water", "saturated"])
+def test_one_line_of_land_between_interruptions_gets_a_basis(before):
+    """The bits saved make its basis so fine, and so dear, that the old one seems the cheaper."""
+    rng, land = np.random.default_rng(0), landscape((40, 96, 198))
+    first, last = (
+        interruptions.interruption(rng, *kind, land) for kind in ((before, 60), ("cloud", 1))
+    )
+    strip = np.concatenate([first, land[:1], last, land[1:]])
+    plan = plan_for(land, is_fixed=False, rate=1.0)
+    alone, _ = interruptions.line_snrs(land, plan, is_length_known=False)
+    snrs, _ = interruptions.line_snrs(strip, plan, is_length_known=False)
+    assert snrs[60] > alone.min() - 3
+    assert run_encoder(read_plan(plan), strip, "numba") == run_encoder(read_plan(plan), strip)
+
+
 def test_a_brief_interruption_does_not_cost_the_lands_basis_again():
     land = landscape((60, 256, 48))
     cloud = interruptions.interruption(np.random.default_rng(0), "cloud", 6, land)

@@ -205,16 +205,22 @@ class Fitter:
         shape = share_rows(plan, model.rank_at(level))
         rank, outside, self._age = shape.rank, model.outside(shape.rank), 0
         if (old := self._kept) and tested:
-            record_bits = model.record_bits(rank, level)
+            record_bits, is_misfit = model.record_bits(rank, level), False
             if plan.goal != Goal.RATE or self._can_afford(segment, model, record_bits):
                 # Under a bound, a level belongs to its basis's gains.
                 old_level = rate.level if plan.goal == Goal.BOUND else level
                 saving = model.pixel_cost(tested, old.basis.rank, old_level, outside, self._gains)
                 saving -= model.pixel_cost(survey, rank, level, outside, model.gains)
                 self._regret += clamp(saving, 0, LARGEST_SAVING) * len(lines) * plan.samples // 256
+                is_misfit = (
+                    plan.goal == Goal.RATE
+                    and segment.opens_change
+                    and not model.is_noise
+                    and tested.is_usually_rare(rare.threshold(plan, outside, level))
+                )
             else:
                 self._age = OLDEST  # so as to try again if such lines go on
-            if self._regret <= record_bits:
+            if self._regret <= record_bits and not is_misfit:
                 sets_level = plan.goal not in (Goal.RATE, Goal.BOUND)  # those have theirs already
                 if sets_level:
                     rate.set_level(level, SETTLED)

@@ -102,6 +102,10 @@ class Survey:
         unused = sum(fine_energy(2 * row.root_mean_square) for row in self.sizes[rank:])
         return (total << FINE_BITS) // max(len(self.outside_logs), 1) + unused
 
+    def is_usually_rare(self, threshold: int) -> bool:
+        """A rate has room for only a few rare pixels, so such a basis is no choice."""
+        return self.left_cost(len(self.sizes), threshold) >> FINE_BITS > threshold
+
     def _part_bits(self, part: int, rank: int, level: int) -> int:
         """What a pixel of this part would take, in 1/256 bit; a void one takes next to nothing."""
         residuals = _residuals(self._points[self._parts == part])[:, :rank]

@@ -162,6 +162,15 @@ static bool can_afford(const hyc_fit *fit, uint32_t record_bits) {
     return each * fit->lines >= record_bits;
 }
 
+/* Whether a change has left the basis in use so wrong that the usual pixel would be rare. A rate
+ * has room for only a few rare pixels, so such a basis is no choice, however dear a new one is. */
+static bool is_misfit(const hyc_fit *fit) {
+    const uint64_t threshold =
+        hyc_rare_threshold(fit->plan, fit->meter->basis.outside, hyc_quantiser_at(fit->level).step);
+    return fit->opens_change && !hyc_is_noise(fit) &&
+           hyc_outside_cost(fit, true, threshold) >> HYC_FINE_BITS > threshold;
+}
+
 static void decide(hyc_fit *fit) {
     hyc_basis *basis = &fit->meter->basis;
     const bool holds_rate = HYC_HOLDS_RATE(fit->plan);
@@ -175,7 +184,8 @@ static void decide(hyc_fit *fit) {
     const bool is_barred = shares && !can_afford(fit, record_bits);
     const int64_t saving = fit->old_rank && !is_barred ? hyc_saving(fit, basis->rank) : 0;
     fit->regret += saving > 0 ? saving : 0;
-    const bool pays = !fit->old_rank || fit->regret > record_bits;
+    const bool pays =
+        !fit->old_rank || fit->regret > record_bits || (shares && !is_barred && is_misfit(fit));
     /* With the old basis, the rate control knows better, and a bound's level stays right. */
     fit->has_set_level = pays || (!holds_rate && !HYC_IS_BOUNDED(fit->plan));
     if (fit->has_set_level) {
