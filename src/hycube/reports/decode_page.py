@@ -58,7 +58,8 @@ class DecodePage:
     def add(self, tile: DecodedTile) -> None:
         corner = tile.core[:2]
         self._colour.add(*corner, tile.cube)
-        self._severity.add(*corner, np.maximum(_SEVERITY_OF_MASK[tile.mask], tile.rare))
+        rare = tile.rare * _SEVERITY.index(None)
+        self._severity.add(*corner, np.maximum(_SEVERITY_OF_MASK[tile.mask], rare))
         self._pixels += np.bincount(tile.mask.ravel(), minlength=len(self._pixels))
         if tile.abundances is not None:
             self._abundances.add(*corner, tile.abundances[..., :MOST_MAPS])
