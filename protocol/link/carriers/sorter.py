@@ -86,8 +86,8 @@ class PacketSorter:
             if pdu := self._pdu_in(packet, ours):
                 vouches |= pdu.confirms(pdus.get(pdu.transaction)) or self._files.knows(pdu)
                 pdus[pdu.transaction] = pdu
-            elif ours and not is_ours and packet.count(MARKER_OCTETS) > 1:
-                break  # no wrapper, but noise that would swallow the frames behind it
+            elif not is_ours and (ours or packets.looks_ours(packet)) and MARKER_OCTETS in packet:
+                break  # noise or a cut packet, which would swallow the frames behind it
             if vouches or _counts_on(packet, next_counts):
                 for each in waiting:
                     self._add_other(*each)
