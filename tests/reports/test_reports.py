@@ -125,6 +125,15 @@ def test_a_clean_scene_says_so_and_has_no_empty_map(tmp_path, design):
     assert 0.85 < payloads / rate(dump, landscape((96, 90, 48))) < 1
 
 
+def test_a_rare_pixel_that_was_sent_in_full_is_drawn_as_no_fault(tmp_path):
+    cube = landscape((48, 60, 48)).copy()
+    plan = hycube.make_plan(cube, rate=1.0)
+    cube[20, 30, ::2] += 3000
+    dump = hycube.encode(cube, plan=plan)
+    assert hycube.decode(dump).report["basis"]["rare_pixels"] > 0
+    assert not any("Map of the mask" in caption for caption in page_of(tmp_path, dump).pictures)
+
+
 @pytest.fixture(scope="module")
 def troubled():
     """A bounded strip with times, in which every kind of loss occurs."""
