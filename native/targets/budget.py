@@ -105,7 +105,8 @@ def breaches(found: Footprint, code_budget: int, spaces: dict[str, int]) -> list
     checks = {
         f"code and constants take {found.code} bytes, over {code_budget}": found.code > code_budget,
         f"writable static data takes {found.writable} bytes": found.writable > 0,
-        f"the stack takes {found.stack} bytes": found.stack is None or found.stack > STACK_BUDGET,
+        "the compiler gave no call graph; a compiler cache may have lost it": found.stack is None,
+        f"the stack takes {found.stack} bytes": (found.stack or 0) > STACK_BUDGET,
         f"undefined symbols: {foreign}": bool(foreign),
     }
     for name, size in spaces.items():
