@@ -39,6 +39,7 @@ SLOWER_BY: list[tuple[Place, Place, float]] = [
         for length in ("short", "long")
     ),
     (("encoder", "Lossless decoding, two cores"), ("encoder", "Lossless encoding, one core"), 1),
+    (("encoder", "Lossless, BIL"), ("encoder", "CCSDS 121 (libaec)"), 1 / 1.3),
     # The same, but for the noise of timing.
     (("together", "As installed"), ("together", "With one BLAS thread each"), 1.15),
     *((("parsing", f"`{link}`"), ("parsing", CRC), 10) for link in ("packets", "frames", "cadu")),
@@ -65,7 +66,7 @@ def print_verdicts(tables: Tables) -> None:
     print_table(
         ["Ratio", "Found", "At most", "Verdict"],
         (
-            (name, f"{found:.2f}", f"{most:g}", "met" if found <= most else "MISSED")
+            (name, f"{found:.2f}", f"{most:.3g}", "met" if found <= most else "MISSED")
             for name, found, most in _ratios(tables)
         ),
     )

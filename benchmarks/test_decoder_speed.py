@@ -28,7 +28,8 @@ EQUAL_QUALITY = 0.1  # decibels
 MOST_ITERATIONS = 60
 
 
-def test_lossless_decoding_beside_encoding(measure, cube):
+@pytest.mark.parametrize("is_decoding", [False, True])
+def test_lossless_decoding_beside_encoding(measure, cube, is_decoding):
     """From a cube in memory to frames in memory on one core, and back on two."""
     job = Job(geometry_plan(cube, max_error=0), lines=len(cube), bip=True)
     lines = np.ascontiguousarray(cube)
@@ -37,12 +38,13 @@ def test_lossless_decoding_beside_encoding(measure, cube):
         encoder = open_backend("native", job)
         return encoder.push(lines), encoder.finish()
 
-    dump, encoding = measure("encoder", "Lossless encoding, one core", encode, rounds=5)
-    decoded, decoding = measure(
-        "encoder", "Lossless decoding, two cores", lambda: hycube.decode(dump, workers=2), rounds=5
-    )
-    decoding.note = f"{decoding.speed / encoding.speed:.2f} times the speed of encoding"
-    assert np.array_equal(decoded.data, cube)
+    if is_decoding:
+        dump, name = b"".join(encode()), "Lossless decoding, two cores"
+        decoded, _ = measure("encoder", name, lambda: hycube.decode(dump, workers=2), rounds=5)
+        assert np.array_equal(decoded.data, cube)
+    else:
+        parts, _ = measure("encoder", "Lossless encoding, one core", encode, rounds=5)
+        assert sum(map(len, parts)) < cube.nbytes
 
 
 class Problem:

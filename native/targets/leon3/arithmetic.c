@@ -47,3 +47,11 @@ int64_t __divdi3(int64_t dividend, int64_t divisor) {
 int64_t __moddi3(int64_t dividend, int64_t divisor) {
     return dividend - __divdi3(dividend, divisor) * divisor;
 }
+
+/* gcc calls this for a shift in code that it takes to be rarely run. */
+uint64_t __ashldi3(uint64_t value, int places) {
+    while (places-- > 0) {
+        value += value;
+    }
+    return value;
+}
