@@ -167,7 +167,8 @@ class StripCutter:
         bases = {nearest, *(patch.basis for patch in patches if patch.payload)}
         near = self._scene.pattern.version_near(core.top)
         stamps = (stamp_of(self._scene.plan, patch.payload) for patch in patches)
-        versions = {stamp.version for stamp in stamps if stamp} | {near} - {None}
+        wanted = (near, *(stamp.version for stamp in stamps if stamp))
+        versions = {version for version in wanted if version is not None}
         return Strip(
             core,
             held,
