@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml build_native.py $(wildcard native/src/*/* native/include/* native/ground/*)
 C_FILES := $(wildcard native/*/*.[ch] native/src/*.c native/src/*/*.[ch] native/targets/leon3/*.[ch])
+# cppcheck sees the whole library, since a switch makes conditions constant by design.
+SWITCHES = $(shell grep -oE "HYCUBE_(NO_[A-Z0-9_]+|FIXED_PLANS_ONLY)" native/src/base/switches.h | sort -u)
 DATA ?= ../shared/data
 
 .PHONY: demo test lint cross sizes wheel bench fuzz yamcs clean
@@ -31,7 +33,7 @@ lint: $(VENV)/.dev
 		--cache-dir $(CURDIR)/.mypy_cache -p hycube
 	clang-format --dry-run -Werror $(C_FILES)
 	cppcheck --quiet --error-exitcode=1 --std=c11 --enable=warning,style,performance,portability \
-		--inline-suppr -Inative/include native/src/*/ native/ground native/examples
+		-j2 $(addprefix -U,$(SWITCHES)) --inline-suppr -Inative/include native/src/*/ native/ground native/examples
 	$(BIN)/python native/targets/misra.py
 
 wheel: $(VENV)/.dev

@@ -43,6 +43,7 @@ HYC_INLINE uint32_t hyc_prefix_table(uint32_t place, uint32_t bypass) {
 
 /* Counts the values 0, -1, 1, -2... as 0, 1, 2, 3... */
 HYC_INLINE uint32_t hyc_zigzag(int32_t value) {
+    /* cppcheck-suppress shiftTooManyBitsSigned ; base.h asserts an arithmetic shift */
     return (uint32_t)value << 1 ^ (uint32_t)(value >> 31);
 }
 

@@ -128,9 +128,9 @@ static void gather_line(const hyc_desk *desk, uint32_t ahead, uint32_t pixels) {
         } else if (learner->turn < SATURATED_TURNS || learner->unsaturated & bit) {
             taken &= ~bit;
         }
-        energies[pixel] = taken & bit ? succeed(spectrum, desk->earlier + place,
-                                                desk->scaled + place, desk->bands)
-                                      : 0;
+        energies[pixel] = (taken & bit) ? succeed(spectrum, desk->earlier + place,
+                                                  desk->scaled + place, desk->bands)
+                                        : 0;
     }
     const uint32_t compared = taken & learner->held;
     learner->held |= taken;

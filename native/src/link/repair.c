@@ -26,7 +26,7 @@ void hyc_repair_start(hyc_repair *repair) {
     for (uint32_t exponent = 0; exponent < ERASURE_ORDER; exponent++) {
         memory->points[exponent + 1] = (uint8_t)power;
         memory->logs[power] = (uint8_t)exponent;
-        power = power << 1 ^ (power & 0x80 ? ERASURE_FIELD : 0);
+        power = (uint8_t)(power << 1 ^ ((power & 0x80) ? ERASURE_FIELD : 0));
     }
     for (uint32_t row = 0; row < ERASURE_POINTS; row++) {
         uint32_t sum = 0; /* logs[0] is 0, so a row's distance from itself adds nothing */

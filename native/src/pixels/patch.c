@@ -242,6 +242,7 @@ HYC_INLINE uint32_t code_stretch_of_run(hyc_coder *coder, const hyc_pixel_run *r
     stretch.state_scale = hyc_has_states(coder->plan) ? &patch->state_scale : NULL;
     stretch.input = coder->input;
     const uint32_t done = hyc_code_stretch(&run->rows, &stretch);
+    /* cppcheck-suppress unsignedLessThanZero ; `done` is 0 only in builds without the kernel */
     for (uint32_t pixel = 1; stretch.state_scale && pixel < done; pixel++) {
         patch->digest = hyc_digest(patch->digest, HYC_CLEAR);
     }
