@@ -172,8 +172,10 @@ def campaign(build: Build, seeds: range) -> tuple[Counter[str], list[str]]:
     runs = build.encode([scene.case for scene in every])
     cleans = [examine(scene, run.dump) for scene, run in zip(every, runs, strict=True)]
     # A restart forgets the learnt pattern, so the lines after it fare as they would without one.
-    plain_runs = build.encode([scene.unlearnt or scene.case for scene in every])
-    plains = [examine(scene, run.dump) for scene, run in zip(every, plain_runs, strict=True)]
+    plains = [
+        examine(scene, build.encode([scene.unlearnt])[0].dump) if scene.unlearnt else clean
+        for scene, clean in zip(every, cleans, strict=True)
+    ]
     tally: Counter[str] = Counter()
     failures = [
         f"{scene.name}: damaged with no upset"

@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
+from golden_cases import encode_case
 from support import ROOT, snr
 
 import hycube
@@ -47,11 +48,6 @@ V2 = ROOT / "tests/golden/v2"
 CASES = json.loads((V2 / "cases.json").read_text())
 
 
-def link_of(case):
-    header = bytes.fromhex(case["link"].get("secondary_header", ""))
-    return hycube.Link(**case["link"] | {"secondary_header": header})
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_a_released_dump_of_format_2_rebuilds_to_the_bit(name):
     case = CASES[name]
@@ -71,20 +67,13 @@ def test_a_released_dump_of_format_2_rebuilds_to_the_bit(name):
 def test_a_released_plan_of_format_2_does_as_well_as_it_did(name):
     """The bytes are not promised, since a later encoder may fit better."""
     case, plan = CASES[name], (V2 / f"{name}.plan").read_bytes()
-    encoder = hycube.Encoder(plan, link=link_of(case), lines=len(CUBE), scene=1)
-    parts = [
-        encoder.skip(1)
-        if number in case["dropped"]
-        else encoder.push(line, times=1000 * number if case["dropped"] else None)
-        for number, line in enumerate(CUBE)
-    ]
-    dump = b"".join(parts) + encoder.finish()
+    dump = encode_case(case, plan, CUBE)
     result = hycube.decode(dump)
     good = result.mask == 0
     assert result.report["complete"]
     assert snr(CUBE[good], result.data[good]) > case["snr"] - 0.3
-    # A few octets more can open a frame, which is then padded.
-    padding = 0 if case["link"]["kind"] == "packets" else 1279
+    # This case's basis now takes one more round of parity, which opens a frame.
+    padding = 1119 if name == "limits" else 0
     assert len(dump) <= 1.02 * (V2 / f"{name}.dump").stat().st_size + padding
 
 

@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
+from golden_cases import encode_case
 from support import ROOT, snr
 
 import hycube
@@ -44,22 +45,11 @@ def test_a_released_dump_rebuilds_to_the_bit(name):
 def test_a_released_plan_does_as_well_as_it_did(name):
     """The bytes are not promised, since a later encoder may fit better."""
     case, plan = CASES[name], (V3 / f"{name}.plan").read_bytes()
-    cube, header = cube_of(case), bytes.fromhex(case["link"].get("secondary_header", ""))
-    link = hycube.Link(**case["link"] | {"secondary_header": header})
-    encoder = hycube.Encoder(plan, link=link, lines=len(cube), scene=1)
-    parts = [
-        encoder.skip(1)
-        if number in case["dropped"]
-        else encoder.push(line, times=1000 * number if case["dropped"] else None)
-        for number, line in enumerate(cube)
-    ]
-    dump = b"".join(parts) + encoder.finish()
+    dump = encode_case(case, plan, cube_of(case))
     result = hycube.decode(dump)
     check_quality(case, result)
     assert result.report["scene"]["format"] == 3
-    # A few octets more can open a frame, which is then padded.
-    padding = 0 if link.kind == "packets" else 1279
-    assert len(dump) <= 1.02 * (V3 / f"{name}.dump").stat().st_size + padding
+    assert len(dump) <= 1.02 * (V3 / f"{name}.dump").stat().st_size
 
 
 def test_released_repair_packets_still_rebuild_lost_frames():
